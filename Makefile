@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+UV := .tools/bin/uv
+RUNTIME := .venv/.runtime
+DEV := .venv/.dev
+
+.PHONY: run test lint regret clean
+
+run: $(RUNTIME)  ## Start the service; options go in ARGS
+	$(BIN)/autobid serve $(ARGS)
+
+test: $(DEV)
+	$(BIN)/pytest -n 2 $(ARGS)
+
+lint: $(DEV)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+regret: $(DEV)  ## Measure regret against the horizon and redraw its plot
+	$(BIN)/python -m load_tests.regret
+
+clean:
+	rm -rf .venv .tools dist
+
+$(UV):
+	$(PYTHON) -m venv .tools
+	.tools/bin/pip install --quiet uv==0.13.15
+
+$(RUNTIME): pyproject.toml uv.lock | $(UV)
+	$(UV) sync --quiet --frozen --inexact --no-dev --python $(PYTHON)
+	touch $@
+
+$(DEV): pyproject.toml uv.lock | $(UV)
+	$(UV) sync --quiet --frozen --all-extras --python $(PYTHON)
+	touch $@ $(RUNTIME)

@@ -1,0 +1,64 @@
+"""What callers say about one auction, and what they hear back.
+
+Plain dictionaries, because pydantic makes these several times faster than models.
+"""
+
+from typing import Annotated, Literal, NotRequired, get_args
+
+from pydantic import ConfigDict, Field, with_config
+from typing_extensions import TypedDict
+
+from autobid import limits
+from autobid.campaign import Amount, CampaignId
+
+Reason = Literal["paused", "not_running", "budget_exhausted", "roi_guard", "below_floor", "not_worth_it"]
+REASONS: tuple[Reason, ...] = get_args(Reason)
+Status = Literal["settled", "late", "duplicate"]
+
+AuctionId = Annotated[str, Field(min_length=1, max_length=limits.TEXT_CHARS)]
+Segment = Annotated[str, Field(max_length=limits.TEXT_CHARS)]
+
+STRICT = ConfigDict(strict=True, extra="forbid", use_attribute_docstrings=True)
+
+
+@with_config(STRICT)
+class Ask(TypedDict):
+    """An impression to bid on."""
+
+    campaign_id: CampaignId
+    auction_id: NotRequired[AuctionId | None]
+    """Unique within the campaign. Send one to make retries safe; otherwise the service makes one."""
+    value: Amount
+    """What winning is worth to the advertiser."""
+    floor: NotRequired[Amount | None]
+    segment: NotRequired[Segment | None]
+    """Any label that predicts the competing price: exchange, site, ad size."""
+
+
+class Answer(TypedDict):
+    """A bid, or null and the reason. A bid of 0 is a bid."""
+
+    auction_id: str
+    bid: float | None
+    win_probability: float
+    reason: Reason | None
+
+
+@with_config(STRICT)
+class Report(TypedDict):
+    """How an auction ended."""
+
+    campaign_id: CampaignId
+    auction_id: AuctionId
+    won: bool
+    competing_bid: NotRequired[Amount | None]
+    """The highest other bid, or the minimum bid to win."""
+    price: NotRequired[Amount | None]
+    """What a win was charged: at most the bid, which is the default."""
+
+
+class Receipt(TypedDict):
+    """What a report did to the books."""
+
+    auction_id: str
+    status: Status

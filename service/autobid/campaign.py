@@ -1,0 +1,188 @@
+"""A campaign as callers see it: its settings and its state."""
+
+import math
+from datetime import UTC, datetime
+from functools import cache
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from autobid import limits
+from autobid.errors import InvalidRequest, describe
+
+PolicyName = Literal["adaptive", "known_prices", "staged", "explore_commit"]
+Constraint = Literal["none", "roi", "budget", "daily_budget"]
+
+_timezones = cache(available_timezones)
+
+
+def _moment(given: object) -> datetime:
+    try:
+        moment = datetime.fromisoformat(given) if isinstance(given, str) else given
+        if isinstance(moment, datetime) and moment.tzinfo is not None:
+            return moment.astimezone(UTC)
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError("must be a date and time with its offset, such as 2030-01-31T00:00:00Z")
+
+
+def _timezone(name: str) -> str:
+    if name not in _timezones() or name == "localtime":
+        raise ValueError("must be an IANA time zone, such as America/New_York")
+    return name
+
+
+def _whole(given: object) -> object:
+    """JSON does not tell 100000 from 1e5."""
+    return int(given) if isinstance(given, float) and given.is_integer() else given
+
+
+def _distribution(points: list[list[float]]) -> list[list[float]]:
+    total = math.fsum(probability for _, probability in points)
+    if abs(total - 1) > 1e-6:
+        raise ValueError(f"the probabilities must add up to 1, not {total:g}")
+    return points
+
+
+CAMPAIGN_ID_PATTERN = r"^[A-Za-z0-9._:-]+$"
+CampaignId = Annotated[str, Field(max_length=limits.CAMPAIGN_ID_CHARS, pattern=CAMPAIGN_ID_PATTERN)]
+Amount = Annotated[float, Field(ge=0, le=limits.AMOUNT, allow_inf_nan=False)]
+TargetRoi = Annotated[float, Field(ge=limits.TARGET_ROI[0], le=limits.TARGET_ROI[1], allow_inf_nan=False)]
+MaxBid = Annotated[float, Field(ge=limits.MAX_BID[0], le=limits.MAX_BID[1], allow_inf_nan=False)]
+Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON), BeforeValidator(_whole)]
+Seconds = Annotated[float, Field(ge=0.001, le=limits.SECONDS, allow_inf_nan=False)]
+Moment = Annotated[datetime, BeforeValidator(_moment)]
+Distribution = Annotated[
+    list[Annotated[list[Amount], Field(min_length=2, max_length=2)]],
+    Field(min_length=1, max_length=limits.PRICE_POINTS),
+    AfterValidator(_distribution),
+]
+
+
+class Strict(BaseModel):
+    """No unknown fields, and no reading of "1" or true as a number."""
+
+    model_config = ConfigDict(strict=True, extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class CampaignConfig(Strict):
+    """What a campaign aims for. All amounts are per auction, in one unit of your choosing."""
+
+    target_roi: TargetRoi
+    """Keep value won >= target_roi x spend."""
+    max_bid: MaxBid
+    """No bid is higher."""
+    policy: PolicyName = "adaptive"
+    horizon: Horizon | None = None
+    """The expected number of auctions. Bidding goes on past it."""
+    budget: Amount | None = None
+    """Cap on lifetime spend."""
+    daily_budget: Amount | None = None
+    """Cap on spend per calendar day in `timezone`."""
+    timezone: Annotated[str, AfterValidator(_timezone)] = "UTC"
+    starts_at: Moment | None = None
+    ends_at: Moment | None = None
+    price_distribution: Distribution | None = None
+    """[[price, probability], ...] of the competing bid, for `known_prices`."""
+    feedback_timeout_s: Seconds = 60
+    """A bid with no feedback by then counts as lost and frees its hold."""
+    retention_s: Seconds = 900
+    """How long an auction is remembered, for repeats and late wins."""
+    paused: bool = False
+    seed: Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_whole)] | None = None
+    """With it, the same calls in the same order give the same bids."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        faults = []
+        if self.horizon is None and self.policy in ("known_prices", "explore_commit"):
+            faults.append(f"horizon: {self.policy} needs one")
+        if self.policy == "known_prices" and self.price_distribution is None:
+            faults.append("price_distribution: known_prices needs one")
+        if self.policy != "known_prices" and self.price_distribution is not None:
+            faults.append(f"price_distribution: only known_prices takes one; {self.policy} learns prices")
+        if self.starts_at and self.ends_at and self.ends_at <= self.starts_at:
+            faults.append("ends_at: must be after starts_at")
+        if faults:
+            raise ValueError("; ".join(faults))
+        return self
+
+
+class CampaignChange(Strict):
+    """The settings that can change. A field left out stays; null clears a budget, date or horizon."""
+
+    target_roi: TargetRoi = Field(default_factory=float)
+    budget: Amount | None = None
+    daily_budget: Amount | None = None
+    starts_at: Moment | None = None
+    ends_at: Moment | None = None
+    horizon: Horizon | None = None
+    paused: bool = Field(default_factory=bool)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_fixed_fields(cls, given: Any) -> Any:
+        fixed = CampaignConfig.model_fields.keys() - cls.model_fields.keys()
+        if isinstance(given, dict) and (named := sorted(fixed & given.keys())):
+            raise ValueError(f"{', '.join(named)}: cannot change once the campaign exists")
+        return given
+
+    def applied_to(self, config: CampaignConfig) -> CampaignConfig:
+        changes = self.model_dump(exclude_unset=True)
+        if config.policy != "adaptive" and changes.get("horizon", config.horizon) != config.horizon:
+            raise InvalidRequest(f"horizon: cannot change under {config.policy}, only under adaptive")
+        try:
+            return CampaignConfig.model_validate(config.model_dump() | changes)
+        except ValidationError as error:
+            raise InvalidRequest(describe(error.errors())) from None
+
+
+class CampaignState(BaseModel):
+    """A campaign's settings and books."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    id: str
+    config: CampaignConfig
+    auctions: int
+    bids: int
+    wins: int
+    pending: int
+    """Bids that await feedback."""
+    spend: float
+    value: float
+    reserved: float
+    """The sum of the pending bids."""
+    roi: float | None
+    """Value over spend; null until something is spent."""
+    roi_slack: float
+    """Value - target x price, summed over the wins, each at the target that held when it was bid."""
+    roi_slack_held: float
+    """The slack that pending bids would use up if they won."""
+    budget_left: float | None
+    """Budget - spend - reserved, and not under 0."""
+    daily_budget_left: float | None
+    spend_today: float
+    spend_yesterday: float
+    dual: float
+    """The multiplier of the ROI constraint (lambda)."""
+    stage: int
+    binding: Constraint
+    """The constraint that held the latest bid down."""
+    no_bids: dict[str, int]
+    """Auctions without a bid, by reason."""
+    timeouts: int
+    late_wins: int
+    expected_wins: float
+    """The sum of win_probability over the bids that are no longer pending."""
+    reports: int
+    """Outcomes reported, without repeats."""

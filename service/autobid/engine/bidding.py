@@ -1,0 +1,90 @@
+"""From asks to the policy's proposals, and from the ledger's reply to answers."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import get_args
+
+from autobid.auction import REASONS, Answer, Ask
+from autobid.campaign import Constraint
+from autobid.engine.desk import Desk
+from autobid.errors import Conflict, Refusal
+from autobid.evidence import segment_code
+from autobid.store import scripts, wire
+from autobid.store.wire import CERTAIN, NONE
+
+CONSTRAINTS: tuple[Constraint, ...] = get_args(Constraint)
+FRESH_S = 1.0  # books older than this are checked before a bid is based on them
+_REASON_BY_CODE = (None, *REASONS)
+_CODE_BY_REASON = {reason: code for code, reason in enumerate(_REASON_BY_CODE)}
+
+
+class Bidding:
+    script = scripts.BID
+
+    def __init__(self, refit: Callable[[Desk], None]) -> None:
+        self._refit = refit
+
+    def request(self, desk: Desk, items: list[Ask], seconds_left: float) -> bytes | None:
+        if not desk.can_bid():
+            return None
+        now, books = desk.now(), desk.books
+        plan = desk.policy.propose(items, desk.standing(books, now), desk.draw)
+        # One try on condition that the books are current, then one without: rivals cannot starve a worker.
+        check = not desk.just_caught_up and (desk.exact or time.monotonic() - desk.heard_at > FRESH_S)
+        day = desk.day(now)
+        parts = [
+            wire.BID_HEADER.pack(
+                desk.stored.terms.stamp,
+                books.version if check else NONE,
+                (now + seconds_left) * 1000,
+                day.number,
+                day.start * 1000,
+                day.end * 1000,
+                plan.stage,
+                math.nan if plan.log_dual is None else plan.log_dual,
+                CONSTRAINTS.index(plan.binding),
+            )
+        ]
+        pack, digest = wire.PROPOSAL.pack, wire.digest
+        price_ticks, value_ticks = desk.stored.price.at_least, desk.stored.value.nearest
+        for ask, (bid, chance, fallback, fallback_chance, step, reason) in zip(items, plan.proposals, strict=False):
+            value = ask["value"]
+            parts.append(
+                pack(
+                    digest(ask["auction_id"] or ""),
+                    value_ticks(value),
+                    NONE if bid is None else price_ticks(bid),
+                    round(chance * CERTAIN),
+                    NONE if fallback is None else price_ticks(fallback),
+                    round(fallback_chance * CERTAIN),
+                    step,
+                    _CODE_BY_REASON[reason],
+                    value,
+                    ask.get("floor") or 0.0,
+                    segment_code(ask.get("segment")),
+                )
+            )
+        return b"".join(parts)
+
+    def results(self, desk: Desk, items: list[Ask], reply: bytes) -> list[Answer | Refusal]:
+        desk.just_caught_up = reply[0] == wire.Verdict.BEHIND
+        if not desk.exact and desk.wants_refit():
+            self._refit(desk)
+        amount, max_bid = desk.stored.price.amount, desk.config.max_bid
+        answers: list[Answer | Refusal] = []
+        for ask, (code, ticks, chance) in zip(items, wire.ANSWER.iter_unpack(reply[wire.BODY_START :]), strict=False):
+            auction_id = ask["auction_id"] or ""
+            if code == wire.OTHER_VALUE:
+                answers.append(Conflict(f"value: auction {auction_id!r} was first sent with another value"))
+                continue
+            answers.append(
+                {
+                    "auction_id": auction_id,
+                    # A max_bid with more digits than a tick is held rounded up, and bid as it was typed.
+                    "bid": None if code else min(amount(int(ticks)), max_bid),
+                    "win_probability": chance / CERTAIN,
+                    "reason": _REASON_BY_CODE[code],
+                }
+            )
+        return answers

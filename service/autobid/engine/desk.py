@@ -1,0 +1,91 @@
+"""What one worker knows of one campaign: a copy that may be stale, and never has the last word."""
+
+import hashlib
+import math
+import time
+from collections.abc import Callable
+
+from autobid.days import Day, day_at
+from autobid.policies import POLICIES
+from autobid.policies.base import Standing
+from autobid.store import arrays, wire
+from autobid.store.campaigns import Stored
+from autobid.store.layout import LIMB, Books, campaign_key
+
+# Unread evidence: past the first size a refit is due, and past the second calls wait for it.
+BACKLOG_BYTES, FULL_BACKLOG_BYTES = 96_000, 256_000
+
+
+class Desk:
+    def __init__(self, stored: Stored, clock: Callable[[], float] | None) -> None:
+        self.stored, self.config, self.key = stored, stored.config, campaign_key(stored.id)
+        self.books, self.heard_at = stored.books, time.monotonic()
+        self.outdated = False  # the settings changed, or the campaign is gone
+        self.just_caught_up = False
+        self.refit_not_before = 0.0
+        self._clock = clock
+        self._day = Day(0, 0.0, 0.0)
+        self.adopt(stored.model, stored.books)
+        # An exact campaign waits for current books and a current model; the others never wait.
+        self.exact = self.policy.sequential or self.config.seed is not None
+        source = b"draw" + stored.secret if self.config.seed is None else b"%d" % self.config.seed
+        self.seed = int.from_bytes(hashlib.sha256(source).digest()[:6])
+        self.draw = self.seed / 2**48
+
+    def adopt(self, model: bytes | None, books: Books) -> None:
+        """`books` are from a moment when `model` was the current one."""
+        self.policy = POLICIES[self.config.policy](self.config, arrays.unpack(model))
+        self.model_number = books.model
+        self.hear(books)
+
+    def hear(self, books: Books) -> None:
+        """Replies can overtake each other, and a failover can take the books back: the later clock decides."""
+        if (books.now, books.version) >= (self.books.now, self.books.version) or books.now < self.books.now - 1000:
+            self.books, self.heard_at = books, time.monotonic()
+
+    def now(self) -> float:
+        """The store's clock, in Unix seconds."""
+        return self._clock() if self._clock else self.books.now / 1000 + time.monotonic() - self.heard_at
+
+    def day(self, now: float) -> Day:
+        if not self._day.start <= now < self._day.end:
+            self._day = day_at(now, self.config.timezone)
+        return self._day
+
+    def is_due(self, books: Books) -> bool:
+        return self.policy.is_due(int(books.turns), books.now / 1000) or wire.unread_bytes(books) > BACKLOG_BYTES
+
+    def wants_refit(self) -> bool:
+        return self.model_number != self.books.model or self.is_due(self.books)
+
+    def can_settle(self) -> bool:
+        return not self.outdated and wire.unread_bytes(self.books) <= FULL_BACKLOG_BYTES
+
+    def can_bid(self) -> bool:
+        return self.can_settle() and not (self.exact and self.wants_refit())
+
+    def standing(self, books: Books, now: float) -> Standing:
+        terms, price, value, day = self.stored.terms, self.stored.price.rough, self.stored.value.rough, self.day(now)
+        reserved = books.reserved_high * LIMB + books.reserved_low
+        left = today = math.inf
+        if self.config.budget is not None:
+            left = price((terms.budget_high - books.spend_high) * LIMB + terms.budget_low - books.spend_low - reserved)
+        if self.config.daily_budget is not None:
+            high, low = terms.daily_budget_high, terms.daily_budget_low
+            if books.day >= day.number:
+                high -= books.day_spend_high + books.day_reserved_high
+                low -= books.day_spend_low + books.day_reserved_low
+            today = price(high * LIMB + low)
+        return Standing(
+            int(books.turns),
+            int(books.stage),
+            books.log_dual,
+            int(books.pending),
+            value(books.slack_high * LIMB + books.slack_low),
+            value(books.held_high * LIMB + books.held_low),
+            left,
+            today,
+            price(reserved),
+            now,
+            day.end,
+        )

@@ -1,0 +1,123 @@
+"""Bids, feedback and campaigns, over lists: a single bid is a batch of one."""
+
+import asyncio
+import secrets
+from collections.abc import AsyncIterator, Callable, Sequence
+from typing import TypeVar
+
+from autobid.auction import Answer, Ask, Receipt, Report
+from autobid.campaign import CampaignChange, CampaignConfig, CampaignState
+from autobid.engine.bidding import Bidding
+from autobid.engine.desk import Desk
+from autobid.engine.desks import Desks
+from autobid.engine.lanes import Lanes
+from autobid.engine.settling import Settling
+from autobid.engine.statement import statement
+from autobid.errors import InvalidRequest, Refusal
+from autobid.policies import POLICIES
+from autobid.store import scripts
+from autobid.store.campaigns import Campaigns, Stored
+from autobid.store.connection import Store
+from autobid.store.layout import INDEX_KEY
+
+Item = TypeVar("Item", Ask, Report)
+Result = TypeVar("Result")
+
+READ_TOGETHER = 50  # campaigns; few enough that bids get their turn in between
+
+
+class Engine:
+    """Make it inside the event loop that will use it."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._campaigns = Campaigns(store)
+        self._desks = Desks(store, self._campaigns)
+        self._bids: Lanes[Ask, Answer] = Lanes(store, Bidding(self._desks.refit_in_background))
+        self._reports: Lanes[Report, Receipt] = Lanes(store, Settling())
+
+    async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
+        for ask in asks:
+            if not ask.get("auction_id"):  # before the first try, so that a replay finds it
+                ask["auction_id"] = secrets.token_hex(16)
+        return await self._each_campaign(self._bids, asks, Desk.can_bid)
+
+    async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]:
+        return await self._each_campaign(self._reports, reports, Desk.can_settle)
+
+    async def create(self, campaign_id: str, config: CampaignConfig) -> bool:
+        """False if it exists already, with the same settings."""
+        if config.policy not in POLICIES:
+            raise InvalidRequest(f"policy: name one of {', '.join(POLICIES)}")
+        return await self._campaigns.create(campaign_id, config, POLICIES[config.policy].guarded)
+
+    async def change(self, campaign_id: str, change: CampaignChange) -> None:
+        while True:
+            stored = await self._campaigns.read(campaign_id)
+            if await self._campaigns.amend(stored, change.applied_to(stored.config)):
+                return
+
+    async def delete(self, campaign_id: str) -> None:
+        await self._campaigns.delete(campaign_id)
+        self._desks.drop(campaign_id)
+
+    async def state(self, campaign_id: str) -> CampaignState:
+        return statement(await self._campaigns.read(campaign_id))
+
+    async def page(self, after: str | None, limit: int) -> tuple[list[CampaignState], str | None]:
+        """Campaigns in the order of their ids, and where to go on from if there are more."""
+        ids = await self._campaigns.ids(after, limit + 1)
+        shown, states = ids[:limit], []
+        for start in range(0, len(shown), READ_TOGETHER):
+            found = await self._campaigns.read_many(shown[start : start + READ_TOGETHER])
+            states += [statement(stored) for stored in found if isinstance(stored, Stored)]
+        return states, shown[-1] if len(ids) > limit else None
+
+    async def pages(self) -> AsyncIterator[list[CampaignState]]:
+        """Every campaign, a few at a time. Reading a campaign also expires what is due in it."""
+        after: str | None = ""
+        while after is not None:
+            states, after = await self.page(after, READ_TOGETHER)
+            yield states
+
+    async def tidy(self, pause: float) -> None:
+        """Frees the memory of campaigns that get no calls. Any number of workers may do so at once."""
+        self._desks.drop_idle()
+        async for _ in self.pages():
+            await asyncio.sleep(pause)
+
+    async def check_store(self) -> None:
+        """Raises StoreUnavailable unless the store takes writes."""
+        await self._store.run(scripts.PROBE, [INDEX_KEY])
+
+    async def close(self) -> None:
+        await self._desks.close()
+        await self._store.close()
+
+    async def _each_campaign(
+        self, lanes: Lanes[Item, Result], items: Sequence[Item], is_ready: Callable[[Desk], bool]
+    ) -> list[Result | Refusal]:
+        groups: dict[str, list[Item]] = {}
+        for item in items:
+            groups.setdefault(item["campaign_id"], []).append(item)
+        if len(groups) == 1:
+            return await self._one_campaign(lanes, items, is_ready)
+        results = await asyncio.gather(*(self._one_campaign(lanes, group, is_ready) for group in groups.values()))
+        in_order = dict(zip(groups, map(iter, results), strict=True))
+        return [next(in_order[item["campaign_id"]]) for item in items]
+
+    async def _one_campaign(
+        self, lanes: Lanes[Item, Result], items: Sequence[Item], is_ready: Callable[[Desk], bool]
+    ) -> list[Result | Refusal]:
+        campaign_id = items[0]["campaign_id"]
+        results: list[Result | Refusal] = []
+        try:
+            desk = self._desks.get(campaign_id)
+            if desk and not desk.outdated:  # the lane checks the rest, once for all who share the trip
+                results = await lanes.submit(desk, items)
+            while len(results) < len(items):
+                desk = await self._desks.prepare(campaign_id, is_ready)
+                results += await lanes.submit(desk, items[len(results) :])
+        except Refusal as refusal:
+            results += [refusal] * (len(items) - len(results))
+        return results

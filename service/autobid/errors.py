@@ -1,0 +1,64 @@
+"""The ways in which a call is refused."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+
+class Refusal(Exception):
+    """A call that was not carried out. The message names the field and the cause."""
+
+    status: ClassVar[int]
+    code: ClassVar[str]
+
+    def body(self) -> dict[str, str]:
+        # The detail may quote input, which may hold lone surrogates.
+        return {"code": self.code, "detail": str(self).encode(errors="backslashreplace").decode()}
+
+
+class InvalidRequest(Refusal):
+    status, code = 422, "invalid_request"
+
+
+class Malformed(InvalidRequest):
+    status = 400
+
+
+class UnknownCampaign(Refusal):
+    status, code = 404, "unknown_campaign"
+
+    def __init__(self, campaign_id: str) -> None:
+        super().__init__(f"campaign_id: there is no campaign {campaign_id!r}")
+
+
+class UnknownAuction(Refusal):
+    status, code = 404, "unknown_auction"
+
+
+class Conflict(Refusal):
+    status, code = 409, "conflict"
+
+
+class TooLarge(Refusal):
+    status, code = 413, "too_large"
+
+
+class StoreUnavailable(Refusal):
+    status, code = 503, "store_unavailable"
+
+
+class UsageError(Exception):
+    """Something for the operator to put right; shown as one line, with no traceback."""
+
+
+def describe(errors: Iterable[Mapping[str, Any]], most: int = 10) -> str:
+    """Pydantic's errors as `field: cause; field: cause`, without echoing the input."""
+    lines = []
+    for error in list(errors)[:most]:
+        field = ".".join(str(part)[:64] for part in error["loc"])
+        if error["type"] == "value_error":
+            cause = error["msg"].removeprefix("Value error, ")
+        else:
+            cause = "unknown field" if error["type"] == "extra_forbidden" else error["msg"]
+            field = field or "body"
+        lines.append(f"{field}: {cause}" if field else cause)
+    return "; ".join(lines)

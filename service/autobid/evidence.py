@@ -1,0 +1,48 @@
+"""What a campaign has seen since its policy last learned: the store writes it, policies read it."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+IndexArray = NDArray[np.intp]
+BoolArray = NDArray[np.bool_]
+Arrays = dict[str, NDArray[Any]]
+
+
+def segment_code(segment: str | None) -> int:
+    """Segments are kept as 32-bit codes, so no label takes room or reaches a key. 0 is none."""
+    return zlib.crc32(segment.encode()) if segment else 0
+
+
+@dataclass(frozen=True)
+class Auctions:
+    """Consecutive auctions, numbered from `first`. Amounts have single precision."""
+
+    first: int
+    value: FloatArray
+    floor: FloatArray
+    segment: IndexArray
+    bid: FloatArray  # NaN: no bid
+    time: FloatArray  # Unix seconds
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Reports in the order of their arrival."""
+
+    auction: IndexArray  # its number
+    lag: IndexArray  # auctions that passed between the bid and the report
+    won: BoolArray
+    revised: BoolArray  # an earlier report called this auction lost
+    bid: FloatArray  # NaN: no bid
+    competing_bid: FloatArray  # NaN: not told
+
+
+@dataclass(frozen=True)
+class Evidence:
+    auctions: Auctions
+    outcomes: Outcomes

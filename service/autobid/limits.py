@@ -1,0 +1,14 @@
+"""Every bound on input."""
+
+BODY_BYTES = 2**20
+BATCH_ITEMS = 1_000
+PAGE_ITEMS = 1_000
+CAMPAIGN_ID_CHARS = 128
+TEXT_CHARS = 256  # auction ids and segments
+PRICE_POINTS = 10_000  # in a price_distribution
+AMOUNT = 1e18
+MAX_BID = (1e-9, 1e12)
+TARGET_ROI = (1e-12, 1e12)
+HORIZON = 10**15
+SECONDS = 30 * 86_400  # timeouts and retention
+OPEN_REQUESTS = 4_096  # per worker

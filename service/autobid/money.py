@@ -1,0 +1,55 @@
+"""Amounts as whole ticks, so that sums are exact.
+
+A tick is the power of ten that gives a campaign's largest usual amount 14 digits. That is few enough
+for a double to tell every tick from the next, and for Lua, which has only doubles, to add them exactly.
+"""
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+
+DIGITS = 14
+_EXACT_PRODUCT = 2.0**49  # under this, a product of doubles is off by much less than half a tick
+
+
+class Scale:
+    """Converts between the caller's doubles and ticks of 10 ** -decimals."""
+
+    __slots__ = ("_factor", "_ratio", "decimals")
+
+    def __init__(self, decimals: int) -> None:
+        self.decimals = decimals
+        self._factor = float(f"1e{decimals}")
+        self._ratio = 10 ** max(decimals, 0), 10 ** max(-decimals, 0)
+
+    @classmethod
+    def fitting(cls, largest: float) -> "Scale":
+        return cls(DIGITS - 1 - Decimal(repr(largest)).adjusted())
+
+    def amount(self, ticks: int) -> float:
+        """The double nearest to that many ticks."""
+        return ticks * self._ratio[1] / self._ratio[0]
+
+    def rough(self, ticks: float) -> float:
+        """The same, quickly and to within a rounding error: for decisions, never for the books."""
+        return ticks / self._factor
+
+    def nearest(self, amount: float) -> int:
+        ticks = amount * self._factor
+        return round(ticks if ticks < _EXACT_PRODUCT else self._as_typed(amount))
+
+    def at_least(self, amount: float) -> int:
+        """The fewest ticks that, read back as a double, are not under `amount`."""
+        ticks = self.nearest(amount)
+        return ticks + (self.amount(ticks) < amount)
+
+    def at_most(self, amount: float) -> int:
+        return math.floor(self._as_typed(amount))
+
+    def _as_typed(self, amount: float) -> Fraction:
+        return Fraction(repr(amount)) * Fraction(*self._ratio)
+
+
+def exchange_rate(target_roi: float, price: Scale, value: Scale) -> float:
+    """The ticks of value that one tick of spend must earn."""
+    return float(Decimal(repr(target_roi)).scaleb(value.decimals - price.decimals))

@@ -1,0 +1,81 @@
+"""What a policy is given and what it gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from autobid.auction import Ask, Reason
+from autobid.campaign import CampaignConfig, Constraint
+from autobid.evidence import Arrays, Evidence
+
+
+class Standing(NamedTuple):
+    """The books as this worker last saw them, in the campaign's unit."""
+
+    turns: int  # auctions so far, but for those while paused or outside the dates
+    stage: int  # the one that log_dual belongs to
+    log_dual: float
+    pending: int
+    slack: float
+    slack_held: float
+    budget_left: float  # infinite without a budget
+    daily_budget_left: float
+    reserved: float
+    now: float  # Unix seconds
+    day_end: float
+
+
+class Proposal(NamedTuple):
+    """The ledger places `bid` if it fits the caps, or else `fallback` if that does."""
+
+    bid: float | None
+    win_probability: float = 0.0
+    fallback: float | None = None
+    fallback_probability: float = 0.0
+    dual_step: float = 0.0  # added to log lambda if the bid is placed
+    reason: Reason | None = None
+
+
+NOT_WORTH_IT = Proposal(None, reason="not_worth_it")
+BELOW_FLOOR = Proposal(None, reason="below_floor")
+
+
+class Plan(NamedTuple):
+    proposals: list[Proposal]  # for the first asks; fewer than all if the model ends before they do
+    stage: int  # a new one starts log lambda from 0
+    log_dual: float | None = None  # from a policy that solves for lambda and takes no steps
+    binding: Constraint = "roi"
+
+
+class Lesson(NamedTuple):
+    model: Arrays  # all that bidding needs; every worker loads it
+    memory: Arrays  # what only the next lesson needs
+
+
+class Policy(ABC):
+    """One campaign's bidder, on one read-only model. A new campaign's model is empty."""
+
+    guarded: ClassVar[bool] = False  # the ledger refuses bids that could break the ROI target
+    sequential: ClassVar[bool] = True  # each bid builds on the one before, so needs current books
+
+    def __init__(self, config: CampaignConfig, model: Arrays) -> None:
+        self.config = config
+
+    @abstractmethod
+    def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
+        """`draw`, in [0, 1), is the campaign's one random number."""
+
+    @abstractmethod
+    def learn(self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator) -> Lesson:
+        """Fold in what was seen since the last lesson. May be called before it is due."""
+
+    @abstractmethod
+    def is_due(self, turns: int, now: float) -> bool:
+        """Whether the model should be replaced before the next bid."""
+
+    @classmethod
+    def stage(cls, config: CampaignConfig, turns: int) -> int:
+        """The stage of the latest of `turns` auctions. Unless a policy says otherwise, stages double."""
+        return max(turns, 1).bit_length()

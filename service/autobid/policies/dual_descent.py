@@ -1,0 +1,56 @@
+"""Algorithm 1 of the paper, which all three published policies run on some price distribution."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+
+from autobid.auction import Ask
+from autobid.campaign import CampaignConfig
+from autobid.evidence import FloatArray
+from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Plan, Proposal, Standing
+from autobid.policies.envelope import envelope
+
+LOG_DUAL_BOUND = 30.0
+
+
+class DualDescent:
+    """Best response to lambda, then a mirror-descent step on the expected gain.
+
+    The policy plans with `bids` and submits the matching one of `submitted`.
+    """
+
+    def __init__(
+        self,
+        config: CampaignConfig,
+        bids: FloatArray,
+        win_rate: FloatArray,
+        horizon: int,
+        submitted: FloatArray | None = None,
+    ) -> None:
+        hull = envelope(bids, win_rate)
+        self._marginal_cost = hull.marginal_cost.tolist()
+        self._win_rate = hull.win_rate.tolist()
+        self._payment = hull.payment.tolist()
+        self._submitted = (bids if submitted is None else submitted)[hull.choice].tolist()
+        self._target_roi = config.target_roi
+        self._step_size = 1 / math.sqrt(horizon) / config.max_bid  # the paper's prices end at 1
+
+    def plan(self, asks: Sequence[Ask], standing: Standing, stage: int) -> Plan:
+        log_dual = standing.log_dual if standing.stage == stage else 0.0
+        proposals = []
+        for ask in asks:
+            proposal = self._propose(ask, log_dual)
+            log_dual = min(max(log_dual + proposal.dual_step, -LOG_DUAL_BOUND), LOG_DUAL_BOUND)
+            proposals.append(proposal)
+        return Plan(proposals, stage)
+
+    def _propose(self, ask: Ask, log_dual: float) -> Proposal:
+        value = ask["value"] / self._target_roi
+        vertex = bisect_left(self._marginal_cost, (1 + math.exp(-log_dual)) * value)
+        if vertex == 0:
+            return NOT_WORTH_IT
+        bid, win_rate = self._submitted[vertex], self._win_rate[vertex]
+        if bid < (ask.get("floor") or 0):
+            return BELOW_FLOOR
+        gain = value * win_rate - self._payment[vertex]
+        return Proposal(bid, win_rate, dual_step=-self._step_size * gain)

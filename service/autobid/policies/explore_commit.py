@@ -1,0 +1,69 @@
+"""Algorithm 3: try each bid of a grid, then run Algorithm 1 on the win rates found."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from autobid.auction import Ask
+from autobid.campaign import CampaignConfig
+from autobid.evidence import Arrays, Evidence, FloatArray
+from autobid.policies.base import BELOW_FLOOR, Lesson, Plan, Policy, Proposal, Standing
+from autobid.policies.dual_descent import DualDescent
+
+
+def _grid_size(horizon: int) -> tuple[int, int]:
+    """The paper's K and M: how many bids to try, and how often each."""
+    repeats = math.isqrt(horizon - 1) + 1
+    return math.isqrt(repeats - 1) + 1, repeats
+
+
+class ExploreCommit(Policy):
+    def __init__(self, config: CampaignConfig, model: Arrays) -> None:
+        super().__init__(config, model)
+        assert config.horizon
+        self._horizon = config.horizon
+        self._levels, self._repeats = _grid_size(config.horizon)
+        self._trials = self._levels * self._repeats
+        self._grid = np.minimum(np.arange(self._levels + 1) * config.max_bid / self._levels, config.max_bid)
+        self._descent = None
+        if model:
+            rest = max(config.horizon - self._trials, 1)
+            self._descent = DualDescent(config, self._grid[:-1], model["win_rate"][1:], rest, self._grid[1:])
+
+    def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
+        if self._descent:
+            return self._descent.plan(asks, standing, stage=2)
+        proposals = []
+        for turn, ask in zip(range(standing.turns, self._trials), asks, strict=False):
+            bid = float(self._grid[turn // self._repeats])
+            guess = bid / self.config.max_bid  # nothing is known yet: take prices as uniform
+            proposals.append(BELOW_FLOOR if bid < (ask.get("floor") or 0) else Proposal(bid, guess))
+        return Plan(proposals, stage=1, binding="none")
+
+    def is_due(self, turns: int, now: float) -> bool:
+        return self._descent is None and turns >= self._trials
+
+    def learn(self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator) -> Lesson:
+        auctions, outcomes = evidence.auctions, evidence.outcomes
+        tried, won, end = (memory.get(name, np.array(0)) for name in ("tried", "won", "end"))
+        if self._descent is None:
+            tried = tried + self._by_level(auctions.bid[~np.isnan(auctions.bid)])
+            end = np.array(auctions.first + len(auctions.bid))
+        # A trial's report counts whenever it comes, even after the commit.
+        won = won + self._by_level(outcomes.bid[outcomes.won & (outcomes.auction < end)])
+        memory = {"tried": tried, "won": won, "end": end}
+        if standing.turns < self._trials:
+            return Lesson({}, memory)
+        estimate = np.append(np.maximum.accumulate(won / np.maximum(tried, 1)), 1)
+        optimism = math.sqrt(math.log(self._horizon) / (2 * self._repeats))
+        return Lesson({"win_rate": np.minimum(estimate + optimism, 1)}, memory)
+
+    def _by_level(self, bids: FloatArray) -> FloatArray:
+        level = np.rint(bids / self.config.max_bid * self._levels).astype(int)
+        return np.bincount(level, minlength=self._levels)[: self._levels].astype(float)
+
+    @classmethod
+    def stage(cls, config: CampaignConfig, turns: int) -> int:
+        assert config.horizon
+        return 1 if turns <= math.prod(_grid_size(config.horizon)) else 2

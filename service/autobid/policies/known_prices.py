@@ -1,0 +1,35 @@
+"""Algorithm 1: the price distribution is given."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from autobid.auction import Ask
+from autobid.campaign import CampaignConfig
+from autobid.evidence import Arrays, Evidence
+from autobid.policies.base import Lesson, Plan, Policy, Standing
+from autobid.policies.dual_descent import DualDescent
+
+
+class KnownPrices(Policy):
+    def __init__(self, config: CampaignConfig, model: Arrays) -> None:
+        super().__init__(config, model)
+        assert config.horizon and config.price_distribution
+        prices, probability = np.array(config.price_distribution).T
+        bids, place = np.unique(prices, return_inverse=True)
+        win_rate = np.minimum(np.cumsum(np.bincount(place, probability)), 1)
+        allowed = bids <= config.max_bid
+        self._descent = DualDescent(config, bids[allowed], win_rate[allowed], config.horizon)
+
+    def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
+        return self._descent.plan(asks, standing, stage=1)
+
+    def learn(self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator) -> Lesson:
+        return Lesson({}, {})
+
+    def is_due(self, turns: int, now: float) -> bool:
+        return False
+
+    @classmethod
+    def stage(cls, config: CampaignConfig, turns: int) -> int:
+        return 1

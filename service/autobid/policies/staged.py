@@ -1,0 +1,64 @@
+"""Algorithm 2: stages that double, each a fresh Algorithm 1 on an optimistic estimate of prices."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from autobid.auction import Ask
+from autobid.campaign import CampaignConfig
+from autobid.evidence import Arrays, Evidence, FloatArray, Outcomes
+from autobid.policies.base import Lesson, Plan, Policy, Standing
+from autobid.policies.dual_descent import DualDescent
+
+MOST_PRICES = 8_192  # the histogram is exact up to this many distinct prices
+TIE_BREAK = 1e-6  # how far above a lost tie the price to beat is taken to be, as a share of it
+
+
+class Staged(Policy):
+    def __init__(self, config: CampaignConfig, model: Arrays) -> None:
+        super().__init__(config, model)
+        self._model = model or {"stage": np.array(1), "bids": np.zeros(1), "win_rate": np.ones(1)}
+        self._stage = int(self._model["stage"])
+        self._last_turn = 2**self._stage - 1
+        length = 2 ** (self._stage - 1)
+        self._descent = DualDescent(config, self._model["bids"], self._model["win_rate"], length)
+
+    def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
+        return self._descent.plan(asks[: self._last_turn - standing.turns], standing, self._stage)
+
+    def is_due(self, turns: int, now: float) -> bool:
+        return turns >= self._last_turn
+
+    def learn(self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator) -> Lesson:
+        memory = self._counted(memory, self._prices_to_beat(evidence.outcomes))
+        if not self.is_due(standing.turns, standing.now):
+            return Lesson(self._model, memory)
+        prices, counts = memory["prices"], memory["counts"]
+        seen = counts.sum()
+        win_rate = np.cumsum(counts) / seen + math.log(seen) / math.sqrt(seen) if seen else np.ones(1)
+        allowed = prices <= self.config.max_bid
+        stage = np.array(self.stage(self.config, standing.turns + 1))
+        model = {"stage": stage, "bids": prices[allowed], "win_rate": np.minimum(win_rate, 1)[allowed]}
+        return Lesson(model, memory)
+
+    def _prices_to_beat(self, outcomes: Outcomes) -> FloatArray:
+        price, bid = outcomes.competing_bid, outcomes.bid
+        lost_tie = ~outcomes.won & (price <= bid)
+        price = np.where(lost_tie, bid + TIE_BREAK * np.maximum(bid, TIE_BREAK * self.config.max_bid), price)
+        price = np.where(price > self.config.max_bid, np.inf, price)
+        return np.asarray(price[~np.isnan(price) & ~outcomes.revised])
+
+    @staticmethod
+    def _counted(memory: Arrays, new: FloatArray) -> Arrays:
+        """The histogram with `new` added. It always has the price 0, which is always a candidate bid."""
+        prices, place = np.unique(np.append(memory.get("prices", 0.0), new), return_inverse=True)
+        counts = np.bincount(place, np.append(memory.get("counts", 0.0), np.ones(len(new))))
+        if len(prices) > MOST_PRICES:
+            # Bins of equal mass, each under its highest price; a heavy price always ends its bin.
+            below = np.cumsum(counts)
+            share = below // (below[-1] / (MOST_PRICES // 2))
+            keep = np.diff(share, prepend=-1) > 0
+            keep[-2:] = True
+            prices, counts = prices[keep], np.diff(below[keep], prepend=0)
+        return {"prices": prices, "counts": counts}

@@ -1,0 +1,140 @@
+"""Creating, reading, changing and deleting stored campaigns, and the index that lists them."""
+
+import asyncio
+import json
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from autobid.campaign import CampaignConfig
+from autobid.errors import Conflict, Refusal, UnknownCampaign
+from autobid.money import Scale
+from autobid.store import scripts, wire
+from autobid.store.connection import Store
+from autobid.store.layout import BOOKS, FORMAT, INDEX_KEY, TERMS, Books, Terms, campaign_key
+
+_FIELDS = "config", "decimals", "secret"
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A campaign as it stood at one moment."""
+
+    id: str
+    config: CampaignConfig
+    price: Scale
+    value: Scale
+    secret: bytes  # random, and lasts as long as the campaign
+    terms: Terms
+    books: Books
+    model: bytes | None  # only if it was asked for
+
+
+class Campaigns:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    async def create(self, campaign_id: str, config: CampaignConfig, guarded: bool) -> bool:
+        """False if the campaign exists with these settings, or was created with them."""
+        price, value = Scale.fitting(config.max_bid), Scale.fitting(config.max_bid * config.target_roi)
+        secret, text = secrets.token_bytes(32), config.model_dump_json()
+        fields: dict[str, Any] = {
+            "format": FORMAT,
+            "config": text,
+            "first_config": text,
+            "decimals": json.dumps([price.decimals, value.decimals]),
+            "secret": secret,
+            "terms": _new_terms(config, price, value, guarded),
+            "books": bytes(BOOKS.size),
+        }
+        # The index is in another slot, so it cannot change atomically with the campaign. It is written
+        # first, in case of a crash, and again afterwards, in case of a racing delete.
+        await self.enlist(campaign_id)
+        pairs = [part for pair in fields.items() for part in pair]
+        stored_format, owner, *configs = await self._store.run(scripts.CREATE, [campaign_key(campaign_id)], pairs)
+        await self.enlist(campaign_id)
+        if stored_format != b"%d" % FORMAT:
+            raise wire.newer_format(campaign_id, stored_format)
+        current, first = map(CampaignConfig.model_validate_json, configs)
+        if config not in (current, first):
+            fields_apart = ", ".join(name for name, given in config if given != getattr(current, name))
+            raise Conflict(f"{fields_apart}: campaign {campaign_id!r} exists with other settings; use PATCH")
+        return bool(owner == secret)
+
+    async def amend(self, stored: Stored, config: CampaignConfig) -> bool:
+        """False if the settings are no longer those of `stored`."""
+        terms = _new_terms(config, stored.price, stored.value, bool(stored.terms.guarded))
+        args = TERMS.pack(*stored.terms), terms, config.model_dump_json()
+        return bool(await self._store.run(scripts.AMEND, [campaign_key(stored.id)], args))
+
+    async def delete(self, campaign_id: str) -> None:
+        key = campaign_key(campaign_id)
+        stored_format = await self._store.command("HGET", key, "format")
+        if stored_format not in (None, b"%d" % FORMAT):
+            raise wire.newer_format(campaign_id, stored_format)
+        if stored_format:
+            await self._store.command("UNLINK", key)
+        await self._store.command("ZREM", INDEX_KEY, campaign_id)
+        if await self._store.command("EXISTS", key):  # created again in the meantime
+            await self.enlist(campaign_id)
+        if not stored_format:
+            raise UnknownCampaign(campaign_id)
+
+    async def enlist(self, campaign_id: str) -> None:
+        await self._store.command("ZADD", INDEX_KEY, 0, campaign_id)
+
+    async def ids(self, after: str | None, limit: int) -> list[str]:
+        """In byte order. May name a campaign whose creation or deletion was cut short."""
+        start = f"({after}" if after else "-"
+        found = await self._store.command("ZRANGEBYLEX", INDEX_KEY, start, "+", "LIMIT", 0, limit)
+        return [campaign_id.decode() for campaign_id in found]
+
+    async def read(self, campaign_id: str) -> Stored:
+        """With all that is due expired."""
+        return _or_raise((await self.read_many([campaign_id]))[0])
+
+    async def read_model(self, campaign_id: str) -> Stored:
+        (reply,) = await self._store.run(scripts.READ, [campaign_key(campaign_id)], (*_FIELDS, "model"))
+        return _or_raise(_decoded(campaign_id, reply))
+
+    async def read_many(self, ids: Sequence[str]) -> list[Stored | Refusal]:
+        replies: dict[str, list[Any]] = {}
+        waiting = list(ids)
+        while waiting:
+            replies.update(zip(waiting, await self._read_once(waiting), strict=True))
+            waiting = [name for name in waiting if replies[name][0][0] == wire.Verdict.BEHIND]
+        return [_decoded(name, replies[name]) for name in ids]
+
+    async def _read_once(self, ids: Sequence[str]) -> list[list[Any]]:
+        keys = [campaign_key(name) for name in ids]
+        groups = [[key] for key in keys] if self._store.is_cluster else [keys]
+        replies = await asyncio.gather(*(self._store.run(scripts.READ, group, _FIELDS) for group in groups))
+        return [reply for group in replies for reply in group]
+
+
+def _new_terms(config: CampaignConfig, price: Scale, value: Scale, guarded: bool) -> bytes:
+    return TERMS.pack(*Terms.of(config, price, value, guarded, stamp=secrets.randbits(53)))
+
+
+def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
+    if refusal := wire.refusal_in(reply[0], campaign_id):
+        return refusal
+    _, terms, books, config, decimals, secret, *model = reply
+    price, value = map(Scale, json.loads(decimals))
+    return Stored(
+        campaign_id,
+        CampaignConfig.model_validate_json(config),
+        price,
+        value,
+        secret,
+        Terms._make(TERMS.unpack(terms)),
+        wire.books_in(books),
+        model[0] if model else None,
+    )
+
+
+def _or_raise(found: Stored | Refusal) -> Stored:
+    if isinstance(found, Refusal):
+        raise found
+    return found

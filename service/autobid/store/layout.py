@@ -1,0 +1,114 @@
+"""The stored format: one hash for each campaign. Python and Lua both take it from here."""
+
+import math
+import struct
+from typing import NamedTuple, Self
+
+from autobid.campaign import CampaignConfig
+from autobid.money import Scale, exchange_rate
+
+FORMAT = 1
+INDEX_KEY = "autobid:campaigns"
+LIMB = 2**48  # a total is high * LIMB + low, so it stays exact far beyond the 53 bits of a double
+CHUNK = 32  # entries in each stored piece of a log
+ID_BYTES = 12  # of an auction id's digest
+
+
+def campaign_key(campaign_id: str) -> str:
+    return f"autobid:{{{campaign_id}}}"
+
+
+def joined(high: float, low: float) -> int:
+    return int(high) * LIMB + int(low)
+
+
+class Books(NamedTuple):
+    """A campaign's running figures, all doubles. Amounts are ticks and times are Unix milliseconds."""
+
+    version: float  # rises with every change
+    now: float  # the store's clock at the latest call
+    auctions: float
+    turns: float
+    bids: float
+    wins: float
+    pending: float
+    timeouts: float
+    late_wins: float
+    expected_wins: float  # in ten-thousandths
+    reports: float
+    paused: float  # this and the next five: no-bids by reason
+    not_running: float
+    budget_exhausted: float
+    roi_guard: float
+    below_floor: float
+    not_worth_it: float
+    spend_high: float
+    spend_low: float
+    value_high: float
+    value_low: float
+    slack_high: float
+    slack_low: float
+    reserved_high: float
+    reserved_low: float
+    held_high: float  # of the slack
+    held_low: float
+    day: float
+    day_spend_high: float
+    day_spend_low: float
+    day_reserved_high: float
+    day_reserved_low: float
+    eve_spend_high: float  # the day before
+    eve_spend_low: float
+    log_dual: float
+    stage: float
+    binding: float
+    model: float  # how many have been stored
+    memory_pages: float
+    lease_until: float  # one worker is refitting; the others need not
+    seen: float  # length of the log of auctions, and how much of it the policy has read
+    seen_read: float
+    outcomes: float  # the same for the log of outcomes
+    outcomes_read: float
+    timeout_place: float  # in the log of ids: no bid before it is still open
+    timeout_due: float
+    forget_place: float  # no auction before it is still remembered
+    forget_due: float
+
+
+class Terms(NamedTuple):
+    """The part of a campaign's settings that the ledger enforces."""
+
+    stamp: float  # random, and new with every change, so that a worker's stale copy never matches
+    rate: float
+    guarded: float
+    budget_high: float
+    budget_low: float
+    daily_budget_high: float
+    daily_budget_low: float
+    paused: float
+    starts: float
+    ends: float
+    timeout: float
+    retention: float
+
+    @classmethod
+    def of(cls, config: CampaignConfig, price: Scale, value: Scale, guarded: bool, stamp: int) -> Self:
+        def cap(amount: float | None) -> tuple[float, float]:
+            return (math.inf, 0) if amount is None else divmod(price.at_most(amount), LIMB)
+
+        return cls(
+            stamp,
+            exchange_rate(config.target_roi, price, value),
+            guarded,
+            *cap(config.budget),
+            *cap(config.daily_budget),
+            config.paused,
+            config.starts_at.timestamp() * 1000 if config.starts_at else -math.inf,
+            config.ends_at.timestamp() * 1000 if config.ends_at else math.inf,
+            config.feedback_timeout_s * 1000,
+            config.retention_s * 1000,
+        )
+
+
+BOOKS = struct.Struct(f"<{len(Books._fields)}d")
+TERMS = struct.Struct(f"<{len(Terms._fields)}d")

@@ -1,0 +1,50 @@
+"""What a policy has learned, and the evidence that it has yet to read."""
+
+from dataclasses import dataclass
+
+from autobid.evidence import Evidence
+from autobid.store import scripts, wire
+from autobid.store.campaigns import Stored
+from autobid.store.connection import Argument, Store
+from autobid.store.layout import TERMS, Books, Terms, campaign_key
+
+PAGE_BYTES = 8_000  # memory is stored in pages, and a lesson writes only those that it changed
+LEASE_MS = 2_000
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that a refit needs, from one moment."""
+
+    stamp: float
+    books: Books
+    model: bytes | None
+    pages: list[bytes]
+    evidence: Evidence
+
+
+async def study(store: Store, campaign: Stored, give_way: bool) -> Study | None:
+    """With `give_way`, None if another worker is refitting."""
+    reply = await store.run(scripts.STUDY, [campaign_key(campaign.id)], [LEASE_MS if give_way else 0])
+    if refusal := wire.refusal_in(reply[0], campaign.id):
+        raise refusal
+    if reply[0][0] == wire.Verdict.BEHIND:
+        return None
+    _, terms, packed_books, model, pages, seen, outcomes = reply
+    books = wire.books_in(packed_books)
+    evidence = wire.evidence_in(seen, outcomes, books, campaign.price)
+    return Study(Terms._make(TERMS.unpack(terms)).stamp, books, model, pages, evidence)
+
+
+async def save(store: Store, campaign_id: str, basis: Study, model: bytes, memory: bytes) -> Books | None:
+    """None if the campaign or its model changed since `basis`; then nothing is stored."""
+    books = basis.books
+    pages = [memory[start : start + PAGE_BYTES] for start in range(0, len(memory), PAGE_BYTES)]
+    args: list[Argument] = [int(n) for n in (basis.stamp, books.model, books.seen, books.outcomes, len(pages))]
+    if model != basis.model:
+        args += "model", model
+    for number, page in enumerate(pages):
+        if number >= len(basis.pages) or page != basis.pages[number]:
+            args += f"memory:{number + 1}", page
+    reply = await store.run(scripts.SAVE_LESSON, [campaign_key(campaign_id)], args)
+    return wire.books_in(reply, 1) if reply[0] == wire.Verdict.DONE else None

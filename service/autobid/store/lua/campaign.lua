@@ -1,0 +1,51 @@
+-- Opening and saving a campaign's hash. Writes are gathered and made together at the end.
+
+local DONE, MISSING, NEWER, CHANGED, BEHIND = '\0', '\1', '\2', '\3', '\4'
+
+-- ARGV[1] is a simulated time, or empty for the store's own clock, which all workers share.
+local now = tonumber(ARGV[1])
+if not now then
+  local time = redis.call('TIME')
+  now = time[1] * 1000 + math.floor(time[2] / 1000)
+end
+
+-- Returns the campaign and the `extra` fields (from index 4), or nil and why not.
+local function open(key, extra)
+  local found = redis.call('HMGET', key, 'format', 'terms', 'books', unpack(extra))
+  if not found[1] then return nil, MISSING end
+  if found[1] ~= FORMAT then return nil, NEWER .. found[1] end
+  local books = unpack_books(found[3])
+  books.now = now
+  return {key = key, terms = unpack_terms(found[2]), books = books, writes = {}}, found
+end
+
+local function write(campaign, field, content)
+  local writes = campaign.writes
+  local count = #writes
+  writes[count + 1], writes[count + 2] = field, content
+end
+
+-- Returns the packed books.
+local function save(campaign)
+  local packed = pack_books(campaign.books)
+  redis.call('HSET', campaign.key, 'books', packed, unpack(campaign.writes))
+  return packed
+end
+
+-- A log is a row of entries of one size. Whole chunks are the fields `name:0`, `name:1` and so on;
+-- the rest, its tail, is the field `name`.
+local function chunk_field(name, place)
+  return string.format('%s:%d', name, place / CHUNK)
+end
+
+local function append(campaign, name, length, tail, entries)
+  if #entries == 0 then return end
+  local bytes, start = #entries[1] * CHUNK, 1
+  local content = (tail or '') .. table.concat(entries)
+  while #content - start + 1 >= bytes do
+    write(campaign, chunk_field(name, length), content:sub(start, start + bytes - 1))
+    start, length = start + bytes, length + CHUNK
+  end
+  write(campaign, name, content:sub(start))
+end
+

@@ -1,0 +1,61 @@
+"""Assembles the Lua scripts from their shared parts and the stored layout."""
+
+import hashlib
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import NamedTuple
+
+from autobid.auction import REASONS
+from autobid.store import layout
+
+
+class Script(NamedTuple):
+    source: str
+    sha: str
+
+
+def _codec(name: str, fields: Sequence[str]) -> str:
+    """Lua that turns packed doubles into a table and back. `x_high` and `x_low` become the pair `x`."""
+    shape = f"'<{'d' * len(fields)}'"
+    entries, parts = [], []
+    for field in fields:
+        total, _, limb = field.rpartition("_")
+        if limb == "high":
+            entries.append(f"{total} = {{{field}, {total}_low}}")
+            parts += [f"t.{total}[1]", f"t.{total}[2]"]
+        elif limb != "low":
+            entries.append(f"{field} = {field}")
+            parts.append(f"t.{field}")
+    return (
+        f"local function unpack_{name}(packed)\n"
+        f"  local {', '.join(fields)} = struct.unpack({shape}, packed)\n"
+        f"  return {{{', '.join(entries)}}}\nend\n"
+        f"local function pack_{name}(t) return struct.pack({shape}, {', '.join(parts)}) end\n"
+    )
+
+
+_PRELUDE = (
+    f"local FORMAT, LIMB, CHUNK = '{layout.FORMAT}', {layout.LIMB}, {layout.CHUNK}\n"
+    f"local ID_BYTES, REASONS = {layout.ID_BYTES}, {{{', '.join(map(repr, REASONS))}}}\n"
+    + _codec("books", layout.Books._fields)
+    + _codec("terms", layout.Terms._fields)
+)
+_LEDGER = "money", "campaign", "records", "expiry"
+
+
+def _script(*parts: str, flags: str = "") -> Script:
+    # With a shebang, a full or read-only server refuses the script before it starts, never halfway.
+    shebang = f"#!lua flags={flags}\n" if flags else "#!lua\n"
+    folder = files("autobid.store") / "lua"
+    source = shebang + _PRELUDE + "".join((folder / f"{part}.lua").read_text() for part in parts)
+    return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
+
+
+BID = _script(*_LEDGER, "bid")
+SETTLE = _script(*_LEDGER, "settle")
+READ = _script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
+STUDY = _script("campaign", "study")
+SAVE_LESSON = _script("campaign", "save_lesson")
+CREATE = _script("create")
+AMEND = _script("amend")
+PROBE = _script("probe")
