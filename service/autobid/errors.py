@@ -23,6 +23,14 @@ class Malformed(InvalidRequest):
     status = 400
 
 
+class Unauthorized(Refusal):
+    status, code = 401, "unauthorized"
+
+
+class Forbidden(Refusal):
+    status, code = 403, "forbidden"
+
+
 class UnknownCampaign(Refusal):
     status, code = 404, "unknown_campaign"
 

@@ -1,6 +1,7 @@
 """Every bound on input."""
 
 BODY_BYTES = 2**20
+NESTING = 64
 BATCH_ITEMS = 1_000
 PAGE_ITEMS = 1_000
 CAMPAIGN_ID_CHARS = 128

@@ -20,7 +20,7 @@ class Scale:
     def __init__(self, decimals: int) -> None:
         self.decimals = decimals
         self._factor = float(f"1e{decimals}")
-        self._ratio = 10 ** max(decimals, 0), 10 ** max(-decimals, 0)
+        self._ratio: tuple[int, int] = 10 ** max(decimals, 0), 10 ** max(-decimals, 0)
 
     @classmethod
     def fitting(cls, largest: float) -> "Scale":

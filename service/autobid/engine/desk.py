@@ -39,8 +39,11 @@ class Desk:
         self.hear(books)
 
     def hear(self, books: Books) -> None:
-        """Replies can overtake each other, and a failover can take the books back: the later clock decides."""
-        if (books.now, books.version) >= (self.books.now, self.books.version) or books.now < self.books.now - 1000:
+        """Replies can overtake each other, and a failover can take the books back: the clock decides."""
+        if (books.now, books.version) >= (
+            self.books.now,
+            self.books.version,
+        ) or books.now < self.books.now - 1000:
             self.books, self.heard_at = books, time.monotonic()
 
     def now(self) -> float:
@@ -53,7 +56,9 @@ class Desk:
         return self._day
 
     def is_due(self, books: Books) -> bool:
-        return self.policy.is_due(int(books.turns), books.now / 1000) or wire.unread_bytes(books) > BACKLOG_BYTES
+        return (
+            self.policy.is_due(int(books.turns), books.now / 1000) or wire.unread_bytes(books) > BACKLOG_BYTES
+        )
 
     def wants_refit(self) -> bool:
         return self.model_number != self.books.model or self.is_due(self.books)
@@ -65,11 +70,18 @@ class Desk:
         return self.can_settle() and not (self.exact and self.wants_refit())
 
     def standing(self, books: Books, now: float) -> Standing:
-        terms, price, value, day = self.stored.terms, self.stored.price.rough, self.stored.value.rough, self.day(now)
+        terms, price, value, day = (
+            self.stored.terms,
+            self.stored.price.rough,
+            self.stored.value.rough,
+            self.day(now),
+        )
         reserved = books.reserved_high * LIMB + books.reserved_low
         left = today = math.inf
         if self.config.budget is not None:
-            left = price((terms.budget_high - books.spend_high) * LIMB + terms.budget_low - books.spend_low - reserved)
+            left = price(
+                (terms.budget_high - books.spend_high) * LIMB + terms.budget_low - books.spend_low - reserved
+            )
         if self.config.daily_budget is not None:
             high, low = terms.daily_budget_high, terms.daily_budget_low
             if books.day >= day.number:

@@ -38,7 +38,9 @@ class Desks:
                 return desk
             if campaign_id not in self._chores:
                 usable = desk and not desk.outdated
-                self._start(campaign_id, self._refit(desk, False) if desk and usable else self._load(campaign_id))
+                self._start(
+                    campaign_id, self._refit(desk, False) if desk and usable else self._load(campaign_id)
+                )
             await asyncio.shield(self._chores[campaign_id])
 
     def refit_in_background(self, desk: Desk) -> None:

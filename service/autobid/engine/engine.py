@@ -90,7 +90,7 @@ class Engine:
         """Raises StoreUnavailable unless the store takes writes."""
         await self._store.run(scripts.PROBE, [INDEX_KEY])
 
-    async def close(self) -> None:
+    async def aclose(self) -> None:
         await self._desks.close()
         await self._store.close()
 
@@ -102,7 +102,9 @@ class Engine:
             groups.setdefault(item["campaign_id"], []).append(item)
         if len(groups) == 1:
             return await self._one_campaign(lanes, items, is_ready)
-        results = await asyncio.gather(*(self._one_campaign(lanes, group, is_ready) for group in groups.values()))
+        results = await asyncio.gather(
+            *(self._one_campaign(lanes, group, is_ready) for group in groups.values())
+        )
         in_order = dict(zip(groups, map(iter, results), strict=True))
         return [next(in_order[item["campaign_id"]]) for item in items]
 

@@ -68,7 +68,9 @@ class Policy(ABC):
         """`draw`, in [0, 1), is the campaign's one random number."""
 
     @abstractmethod
-    def learn(self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator) -> Lesson:
+    def learn(
+        self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
+    ) -> Lesson:
         """Fold in what was seen since the last lesson. May be called before it is due."""
 
     @abstractmethod

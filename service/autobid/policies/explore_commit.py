@@ -44,7 +44,9 @@ class ExploreCommit(Policy):
     def is_due(self, turns: int, now: float) -> bool:
         return self._descent is None and turns >= self._trials
 
-    def learn(self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator) -> Lesson:
+    def learn(
+        self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
+    ) -> Lesson:
         auctions, outcomes = evidence.auctions, evidence.outcomes
         tried, won, end = (memory.get(name, np.array(0)) for name in ("tried", "won", "end"))
         if self._descent is None:

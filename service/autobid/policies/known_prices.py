@@ -24,7 +24,9 @@ class KnownPrices(Policy):
     def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
         return self._descent.plan(asks, standing, stage=1)
 
-    def learn(self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator) -> Lesson:
+    def learn(
+        self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
+    ) -> Lesson:
         return Lesson({}, {})
 
     def is_due(self, turns: int, now: float) -> bool:

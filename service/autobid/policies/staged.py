@@ -20,7 +20,7 @@ class Staged(Policy):
         super().__init__(config, model)
         self._model = model or {"stage": np.array(1), "bids": np.zeros(1), "win_rate": np.ones(1)}
         self._stage = int(self._model["stage"])
-        self._last_turn = 2**self._stage - 1
+        self._last_turn: int = 2**self._stage - 1
         length = 2 ** (self._stage - 1)
         self._descent = DualDescent(config, self._model["bids"], self._model["win_rate"], length)
 
@@ -30,7 +30,9 @@ class Staged(Policy):
     def is_due(self, turns: int, now: float) -> bool:
         return turns >= self._last_turn
 
-    def learn(self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator) -> Lesson:
+    def learn(
+        self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
+    ) -> Lesson:
         memory = self._counted(memory, self._prices_to_beat(evidence.outcomes))
         if not self.is_due(standing.turns, standing.now):
             return Lesson(self._model, memory)

@@ -52,7 +52,9 @@ class Campaigns:
         # first, in case of a crash, and again afterwards, in case of a racing delete.
         await self.enlist(campaign_id)
         pairs = [part for pair in fields.items() for part in pair]
-        stored_format, owner, *configs = await self._store.run(scripts.CREATE, [campaign_key(campaign_id)], pairs)
+        stored_format, owner, *configs = await self._store.run(
+            scripts.CREATE, [campaign_key(campaign_id)], pairs
+        )
         await self.enlist(campaign_id)
         if stored_format != b"%d" % FORMAT:
             raise wire.newer_format(campaign_id, stored_format)
@@ -74,7 +76,7 @@ class Campaigns:
         if stored_format not in (None, b"%d" % FORMAT):
             raise wire.newer_format(campaign_id, stored_format)
         if stored_format:
-            await self._store.command("UNLINK", key)
+            await self._store.command("UNLINK", key, durable=True)
         await self._store.command("ZREM", INDEX_KEY, campaign_id)
         if await self._store.command("EXISTS", key):  # created again in the meantime
             await self.enlist(campaign_id)
@@ -82,7 +84,7 @@ class Campaigns:
             raise UnknownCampaign(campaign_id)
 
     async def enlist(self, campaign_id: str) -> None:
-        await self._store.command("ZADD", INDEX_KEY, 0, campaign_id)
+        await self._store.command("ZADD", INDEX_KEY, 0, campaign_id, durable=True)
 
     async def ids(self, after: str | None, limit: int) -> list[str]:
         """In byte order. May name a campaign whose creation or deletion was cut short."""

@@ -62,7 +62,9 @@ class EmbeddedServer:
             except OSError as error:
                 raise UsageError(f"data folder {self._folder}: {error.strerror}") from None
             if not _lock(service_lock):
-                raise FolderInUse(f"data folder {self._folder} is in use by another autobid; stop that one first")
+                raise FolderInUse(
+                    f"data folder {self._folder} is in use by another autobid; stop that one first"
+                )
             self._stop_orphan()
             keeper = threading.Thread(target=self._keep, name="valkey", daemon=True)
             keeper.start()
@@ -163,7 +165,10 @@ class EmbeddedServer:
 @contextmanager
 def scratch_server() -> Iterator[str]:
     """The URL of a server that keeps nothing."""
-    with tempfile.TemporaryDirectory(prefix="autobid-") as folder, EmbeddedServer(Path(folder), None) as server:
+    with (
+        tempfile.TemporaryDirectory(prefix="autobid-") as folder,
+        EmbeddedServer(Path(folder), None) as server,
+    ):
         yield server.url
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from autobid.evidence import Evidence
 from autobid.store import scripts, wire
 from autobid.store.campaigns import Stored
-from autobid.store.connection import Argument, Store
+from autobid.store.connection import Store
 from autobid.store.layout import TERMS, Books, Terms, campaign_key
+from autobid.store.pool import Argument
 
 PAGE_BYTES = 8_000  # memory is stored in pages, and a lesson writes only those that it changed
 LEASE_MS = 2_000
@@ -40,7 +41,9 @@ async def save(store: Store, campaign_id: str, basis: Study, model: bytes, memor
     """None if the campaign or its model changed since `basis`; then nothing is stored."""
     books = basis.books
     pages = [memory[start : start + PAGE_BYTES] for start in range(0, len(memory), PAGE_BYTES)]
-    args: list[Argument] = [int(n) for n in (basis.stamp, books.model, books.seen, books.outcomes, len(pages))]
+    args: list[Argument] = [
+        int(n) for n in (basis.stamp, books.model, books.seen, books.outcomes, len(pages))
+    ]
     if model != basis.model:
         args += "model", model
     for number, page in enumerate(pages):

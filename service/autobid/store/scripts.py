@@ -12,6 +12,7 @@ from autobid.store import layout
 class Script(NamedTuple):
     source: str
     sha: str
+    durable: bool  # a caller will rely on what it wrote, so replicas must have it if the operator asks
 
 
 def _codec(name: str, fields: Sequence[str]) -> str:
@@ -43,19 +44,19 @@ _PRELUDE = (
 _LEDGER = "money", "campaign", "records", "expiry"
 
 
-def _script(*parts: str, flags: str = "") -> Script:
+def _script(*parts: str, flags: str = "", durable: bool = False) -> Script:
     # With a shebang, a full or read-only server refuses the script before it starts, never halfway.
     shebang = f"#!lua flags={flags}\n" if flags else "#!lua\n"
     folder = files("autobid.store") / "lua"
     source = shebang + _PRELUDE + "".join((folder / f"{part}.lua").read_text() for part in parts)
-    return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
+    return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest(), durable)
 
 
-BID = _script(*_LEDGER, "bid")
-SETTLE = _script(*_LEDGER, "settle")
+BID = _script(*_LEDGER, "bid", durable=True)
+SETTLE = _script(*_LEDGER, "settle", durable=True)
 READ = _script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
 STUDY = _script("campaign", "study")
 SAVE_LESSON = _script("campaign", "save_lesson")
-CREATE = _script("create")
-AMEND = _script("amend")
+CREATE = _script("create", durable=True)
+AMEND = _script("amend", durable=True)
 PROBE = _script("probe")

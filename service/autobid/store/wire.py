@@ -13,7 +13,8 @@ from autobid.store.layout import BOOKS, CHUNK, FORMAT, ID_BYTES, Books
 
 # stamp, expected version, deadline, day, its start, its end, stage, log lambda, binding constraint
 BID_HEADER = struct.Struct("<8dB")
-# id, value, bid, its probability, fallback, its probability, dual step, reason; for the log: value, floor, segment
+# id, value, bid, its probability, fallback, its probability, dual step, reason;
+# then for the log: value, floor, segment
 PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBffI")
 ANSWER = struct.Struct("<BdH")  # reason, bid, probability
 SETTLE_HEADER = struct.Struct("<d")  # stamp

@@ -1,0 +1,69 @@
+"""Who may call what."""
+
+import hashlib
+import hmac
+import ipaddress
+from collections.abc import Mapping
+from functools import lru_cache
+from urllib.parse import urlsplit
+
+from autobid.errors import Forbidden, Unauthorized
+from autobid.settings import Settings
+
+_OPEN = "/healthz", "/readyz"
+_SIGNED = "/notices/"  # the token in the URL is their key
+_BIDDING = "/bid", "/feedback", "/openrtb/"
+
+
+class Access:
+    def __init__(self, settings: Settings) -> None:
+        self._api, self._admin = (
+            [_digest(key.encode()) for key in keys] for keys in (settings.api_keys, settings.admin_keys)
+        )
+        public_host = urlsplit(settings.public_url or "").hostname or "localhost"
+        self._hosts = {public_host, *(host.lower() for host in settings.allowed_hosts)}
+        self._is_our_host = lru_cache(64)(self._judge_host)
+
+    def check(self, path: str, headers: Mapping[bytes, bytes]) -> None:
+        if path in _OPEN or path.startswith(_SIGNED):
+            return
+        if self._admin:
+            self._check_key(path, headers.get(b"authorization", b""))
+        else:
+            self._check_browser(headers.get(b"host", b"localhost"), headers.get(b"origin"))
+
+    def _check_key(self, path: str, authorization: bytes) -> None:
+        scheme, _, key = authorization.partition(b" ")
+        if scheme.lower() != b"bearer":
+            raise Unauthorized("Authorization: send the header as 'Bearer KEY'")
+        # Digests have one length, and every one is compared, so the time tells nothing.
+        given = _digest(key.strip())
+        is_api, is_admin = (
+            sum(hmac.compare_digest(given, k) for k in keys) for keys in (self._api, self._admin)
+        )
+        if not is_api and not is_admin:
+            raise Unauthorized("Authorization: the key is not valid")
+        if not is_admin and not path.startswith(_BIDDING):
+            raise Forbidden("Authorization: this route needs the admin key")
+
+    def _check_browser(self, host: bytes, origin: bytes | None) -> None:
+        """Without keys, another site's page could reach us through the operator's browser."""
+        if not self._is_our_host(host):
+            raise Forbidden("Host: is not a name of this service; add it with --allowed-host, or set keys")
+        if origin is not None and origin.partition(b"://")[2].lower() != host.lower():
+            raise Forbidden("Origin: pages of other sites may not call a service that has no keys")
+
+    def _judge_host(self, host: bytes) -> bool:
+        """Only a public DNS name can be pointed at us by a stranger."""
+        try:
+            name = urlsplit(f"//{host.decode()}").hostname or ""
+            if name in self._hosts or "." not in name or name.endswith(".localhost"):
+                return True
+            ipaddress.ip_address(name)
+        except ValueError:
+            return False
+        return True
+
+
+def _digest(key: bytes) -> bytes:
+    return hashlib.sha256(key).digest()

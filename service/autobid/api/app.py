@@ -1,0 +1,79 @@
+"""Puts the service together."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from fastapi import FastAPI
+
+from autobid import __version__
+from autobid.api import auctions, campaigns, errors, health, instruments, metrics
+from autobid.api.access import Access
+from autobid.api.gateway import Gateway
+from autobid.engine import Engine
+from autobid.errors import StoreUnavailable
+from autobid.settings import Settings
+from autobid.store.connection import Store
+
+log = logging.getLogger(__name__)
+
+TIDY_EVERY_S = 30
+TIDY_PAUSE_S = 0.1  # between pages of campaigns
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """Declares the keys, which the gateway checks."""
+        schema = super().openapi()
+        schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"key": []}, {}]
+        return schema
+
+
+def create_app(settings: Settings) -> Gateway:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        store = Store(
+            settings.redis_url,
+            settings.store_timeout,
+            settings.wait_replicas,
+            observe=instruments.count_store_call,
+        )
+        engine = app.state.engine = Engine(store)
+        housekeeping = asyncio.create_task(_keep_house(store, engine))
+        yield
+        housekeeping.cancel()
+        await asyncio.wait([housekeeping])
+        await engine.aclose()
+
+    app = _Api(
+        title="autobid",
+        version=__version__,
+        summary="Bids for first-price auctions that keep a return-on-investment target and budgets.",
+        lifespan=lifespan,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.settings = settings
+    for module in campaigns, auctions, health, metrics:
+        app.include_router(module.router)
+    errors.install(app)
+    return Gateway(app, Access(settings))
+
+
+async def _keep_house(store: Store, engine: Engine) -> None:
+    while True:
+        try:
+            for risk in await store.risks():
+                log.warning(risk)
+            break
+        except StoreUnavailable as refusal:
+            log.warning("waiting for the store", extra={"cause": str(refusal)})
+            await asyncio.sleep(5)
+    while True:
+        await asyncio.sleep(TIDY_EVERY_S)
+        with suppress(StoreUnavailable):
+            await engine.tidy(TIDY_PAUSE_S)

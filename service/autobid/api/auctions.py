@@ -1,0 +1,103 @@
+"""Bids and feedback. FastAPI documents these routes; the gateway calls them through SHORTCUTS."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Annotated, Any, TypeVar, cast
+
+from fastapi import APIRouter, Body
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from autobid import limits
+from autobid.api import instruments
+from autobid.api.bodies import Reader
+from autobid.api.schema import USUAL_REFUSALS, Error, TheEngine, refusals
+from autobid.auction import Answer, Ask, Receipt, Report
+from autobid.engine import Engine
+from autobid.errors import Refusal
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+router = APIRouter(tags=["auctions"], responses=USUAL_REFUSALS)
+
+_ASK = {"campaign_id": "shoes", "auction_id": "a-17", "value": 1.8, "floor": 0.5, "segment": "news"}
+_REPORT = {"campaign_id": "shoes", "auction_id": "a-17", "won": True, "competing_bid": 0.8}
+_OTHER = {"auction_id": "a-18"}
+
+
+class Asks(TypedDict):
+    items: Annotated[list[Ask], Field(max_length=limits.BATCH_ITEMS)]
+
+
+class Answers(TypedDict):
+    items: list[Answer | Error]
+
+
+class Reports(TypedDict):
+    items: Annotated[list[Report], Field(max_length=limits.BATCH_ITEMS)]
+
+
+class Receipts(TypedDict):
+    items: list[Receipt | Error]
+
+
+@router.post("/bid", responses=refusals(404, 409))
+async def bid(ask: Annotated[Ask, Body(examples=[_ASK])], engine: TheEngine) -> Answer:
+    """What to bid. A repeated `auction_id` gets its first answer again."""
+    return _or_raise(await engine.bid([ask]))
+
+
+@router.post("/feedback", responses=refusals(404, 409))
+async def feedback(report: Annotated[Report, Body(examples=[_REPORT])], engine: TheEngine) -> Receipt:
+    """Report how an auction ended, with or without a bid of ours. Safe to repeat."""
+    return _or_raise(await engine.feedback([report]))
+
+
+@router.post("/bid/batch")
+async def bid_batch(
+    batch: Annotated[Asks, Body(examples=[{"items": [_ASK | _OTHER]}])], engine: TheEngine
+) -> Answers:
+    """Answers in the same order. An item that fails becomes an error and leaves the others alone."""
+    return {"items": await _each(engine.bid, batch["items"])}
+
+
+@router.post("/feedback/batch")
+async def feedback_batch(
+    batch: Annotated[Reports, Body(examples=[{"items": [_REPORT | _OTHER]}])], engine: TheEngine
+) -> Receipts:
+    """Receipts in the same order. An item that fails becomes an error and leaves the others alone."""
+    return {"items": await _each(engine.feedback, batch["items"])}
+
+
+def _or_raise(results: list[Result | Refusal]) -> Result:
+    if isinstance(results[0], Refusal):
+        raise results[0]
+    return results[0]
+
+
+async def _each(
+    call: Callable[[Sequence[Item]], Awaitable[list[Result | Refusal]]], items: Sequence[Item | Refusal]
+) -> list[Any]:
+    valid = [item for item in items if not isinstance(item, Refusal)]
+    results = await call(valid)
+    if len(valid) < len(items):
+        in_order = iter(results)
+        results = [item if isinstance(item, Refusal) else next(in_order) for item in items]
+    return [_counted(result) if isinstance(result, Refusal) else result for result in results]
+
+
+def _counted(refusal: Refusal) -> dict[str, str]:
+    instruments.count_error(refusal.code)
+    return refusal.body()
+
+
+_asks, _reports = Reader(Ask), Reader(Report)
+
+SHORTCUTS: dict[str, Callable[[bytes, Engine], Awaitable[object]]] = {
+    "/bid": lambda body, engine: bid(_asks.one(body), engine),
+    "/feedback": lambda body, engine: feedback(_reports.one(body), engine),
+    "/bid/batch": lambda body, engine: bid_batch(cast(Asks, {"items": _asks.many(body)}), engine),
+    "/feedback/batch": lambda body, engine: feedback_batch(
+        cast(Reports, {"items": _reports.many(body)}), engine
+    ),
+}

@@ -1,0 +1,121 @@
+"""Reading a request's body, within the limits, as JSON."""
+
+import codecs
+import json
+import re
+import zlib
+from collections.abc import Mapping
+from itertools import accumulate
+from typing import Any, Generic, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+from starlette.requests import ClientDisconnect
+from starlette.types import Receive
+
+from autobid import limits
+from autobid.errors import InvalidRequest, Malformed, Refusal, TooLarge, describe
+
+Item = TypeVar("Item")
+
+_TOO_LARGE = f"body: is over {limits.BODY_BYTES} bytes"
+_NOT_BRACKETS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
+
+
+async def read_body(headers: Mapping[bytes, bytes], receive: Receive) -> bytes:
+    """Unzipped and without a byte-order mark. The content type is not looked at."""
+    if int(headers.get(b"content-length", 0)) > limits.BODY_BYTES:
+        raise TooLarge(_TOO_LARGE)
+    parts, size = [], 0
+    while True:
+        message = await receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        parts.append(message.get("body", b""))
+        size += len(parts[-1])
+        if size > limits.BODY_BYTES:
+            raise TooLarge(_TOO_LARGE)
+        if not message.get("more_body"):
+            break
+    body = b"".join(parts)
+    if encoding := headers.get(b"content-encoding"):
+        body = _decoded(body, encoding.lower())
+    return body.removeprefix(codecs.BOM_UTF8)
+
+
+def _decoded(body: bytes, encoding: bytes) -> bytes:
+    if encoding == b"identity" or not body:
+        return body
+    if encoding not in (b"gzip", b"x-gzip"):
+        raise Malformed("Content-Encoding: only gzip is supported")
+    stream = zlib.decompressobj(wbits=31)
+    try:
+        body = stream.decompress(body, limits.BODY_BYTES + 1)
+    except zlib.error:
+        raise Malformed("body: is not valid gzip") from None
+    if len(body) > limits.BODY_BYTES:
+        raise TooLarge(f"{_TOO_LARGE} once unzipped")
+    if not stream.eof or stream.unused_data:
+        raise Malformed("body: is not one whole gzip stream")
+    return body
+
+
+def check_nesting(body: bytes) -> None:
+    if body.count(b"[") + body.count(b"{") > limits.NESTING:
+        steps = (1 if bracket in b"[{" else -1 for bracket in _NOT_BRACKETS.sub(b"", body))
+        if any(depth > limits.NESTING for depth in accumulate(steps)):
+            raise Malformed(f"body: is nested more than {limits.NESTING} deep")
+
+
+def parse_json(body: bytes) -> Any:
+    """Lets NaN and broken text through, so that validation can name the field that holds them."""
+    check_nesting(body)
+    try:
+        return json.loads(body.decode(errors="surrogateescape"), parse_int=_integer)
+    except ValueError as error:
+        raise Malformed(f"body: is not JSON: {error}") from None
+
+
+def _integer(digits: str) -> int | float:
+    return int(digits) if len(digits) < 100 else float(digits)
+
+
+class Reader(Generic[Item]):
+    """Parses one item or a batch. Good input takes one pass; bad input a second, to say what is wrong."""
+
+    def __init__(self, item: type[Item]) -> None:
+        self._item = TypeAdapter(item).validator
+        self._batch = TypeAdapter(dict[str, list[item]]).validator  # type: ignore[valid-type]
+
+    def one(self, body: bytes) -> Item:
+        item: Item | Refusal
+        try:
+            item = self._item.validate_json(body)
+        except ValidationError:
+            item = self._checked(parse_json(body))
+        if isinstance(item, Refusal):
+            raise item
+        return item
+
+    def many(self, body: bytes) -> list[Item | Refusal]:
+        # The count keeps a flood of bad items from being validated in full.
+        if body.count(b",") <= 8 * limits.BATCH_ITEMS:
+            try:
+                return _items(self._batch.validate_json(body))
+            except ValidationError:
+                pass
+        return [self._checked(item) for item in _items(parse_json(body))]
+
+    def _checked(self, given: Any) -> Item | Refusal:
+        try:
+            item: Item = self._item.validate_python(given)
+        except ValidationError as error:
+            return InvalidRequest(describe(error.errors(include_url=False, include_input=False)))
+        return item
+
+
+def _items(batch: Any) -> list[Any]:
+    if not isinstance(batch, dict) or batch.keys() != {"items"} or not isinstance(batch["items"], list):
+        raise InvalidRequest('items: the body must be {"items": [...]}, with no other field')
+    if len(batch["items"]) > limits.BATCH_ITEMS:
+        raise TooLarge(f"items: there are {len(batch['items'])}, and a batch takes {limits.BATCH_ITEMS}")
+    return batch["items"]

@@ -1,0 +1,68 @@
+"""Creating, reading, changing and deleting campaigns."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Path, Query, Response
+from pydantic import BaseModel
+
+from autobid import limits
+from autobid.api.schema import USUAL_REFUSALS, TheEngine, refusals
+from autobid.campaign import CampaignChange, CampaignConfig, CampaignId, CampaignState
+
+router = APIRouter(prefix="/campaigns", tags=["campaigns"], responses=USUAL_REFUSALS | refusals(404))
+
+Id = Annotated[CampaignId, Path(openapi_examples={"shoes": {"value": "shoes"}})]
+
+
+class CampaignPage(BaseModel):
+    """Campaigns in the order of their ids. Unless `next` is null, pass it as `after` for more."""
+
+    items: list[CampaignState]
+    next: str | None
+
+
+@router.put(
+    "/{campaign_id}",
+    status_code=201,
+    responses=refusals(409) | {200: {"model": CampaignState, "description": "It exists with these settings"}},
+)
+async def create_campaign(
+    campaign_id: Id,
+    config: Annotated[CampaignConfig, Body(examples=[{"target_roi": 2, "max_bid": 5, "budget": 1000}])],
+    engine: TheEngine,
+    response: Response,
+) -> CampaignState:
+    """Safe to repeat: the same body again resets nothing."""
+    if not await engine.create(campaign_id, config):
+        response.status_code = 200
+    return await engine.state(campaign_id)
+
+
+@router.get("")
+async def list_campaigns(
+    engine: TheEngine,
+    after: Annotated[CampaignId | None, Query()] = None,
+    limit: Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS)] = 100,
+) -> CampaignPage:
+    items, last = await engine.page(after, limit)
+    return CampaignPage(items=items, next=last)
+
+
+@router.get("/{campaign_id}")
+async def show_campaign(campaign_id: Id, engine: TheEngine) -> CampaignState:
+    return await engine.state(campaign_id)
+
+
+@router.patch("/{campaign_id}")
+async def update_campaign(
+    campaign_id: Id, change: Annotated[CampaignChange, Body(examples=[{"budget": 2000}])], engine: TheEngine
+) -> CampaignState:
+    """Keeps what was learned and spent."""
+    await engine.change(campaign_id, change)
+    return await engine.state(campaign_id)
+
+
+@router.delete("/{campaign_id}", status_code=204)
+async def delete_campaign(campaign_id: Id, engine: TheEngine) -> None:
+    """Removes the campaign with its books and all that it learned."""
+    await engine.delete(campaign_id)

@@ -1,0 +1,41 @@
+"""What the routes share: the engine, and how refusals are documented."""
+
+from typing import Annotated, Any
+
+from fastapi import Depends, Request
+from pydantic import BaseModel
+
+from autobid.engine import Engine
+
+_MEANINGS = {
+    400: "The body is not JSON",
+    401: "The key is missing or wrong",
+    403: "The key does not open this route, or the call comes from another site's page",
+    404: "There is no such campaign or auction",
+    409: "The call contradicts an earlier one",
+    413: "The body or the batch is too large",
+    422: "A field is not valid",
+    503: "The store is unavailable; safe to retry",
+}
+
+
+class Error(BaseModel):
+    """A refusal. `detail` names the field and the cause."""
+
+    code: str
+    detail: str
+
+
+def refusals(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    return {status: {"model": Error, "description": _MEANINGS[status]} for status in statuses}
+
+
+USUAL_REFUSALS = refusals(400, 401, 403, 413, 422, 503)
+
+
+async def _engine(request: Request) -> Engine:
+    engine: Engine = request.app.state.engine
+    return engine
+
+
+TheEngine = Annotated[Engine, Depends(_engine)]

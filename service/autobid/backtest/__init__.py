@@ -1,0 +1,1 @@
+"""Replaying auctions through the engine, and judging the result."""

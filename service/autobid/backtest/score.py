@@ -1,0 +1,49 @@
+"""What a row of bids won."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from autobid.backtest.market import Market
+from autobid.evidence import BoolArray, FloatArray
+
+
+@dataclass(frozen=True)
+class Score:
+    """One strategy's result."""
+
+    name: str
+    value: float
+    spend: float
+    roi: float | None
+    lowest_slack: float  # of value - target x spend, after any auction
+    wins: int
+    win_rate: float  # of all auctions
+    share_of_optimum: float | None
+    bids: FloatArray = field(repr=False, compare=False)  # NaN: no bid
+    won: BoolArray = field(repr=False, compare=False)
+
+    @classmethod
+    def of(cls, name: str, market: Market, bids: FloatArray, target_roi: float, optimum: float) -> Self:
+        won = market.wins(bids)
+        values, prices = market.value[won], bids[won]
+        value, spend = math.fsum(values), math.fsum(prices)
+        lowest = float(np.cumsum(values - target_roi * prices).min(initial=0))
+        return cls(
+            name,
+            value,
+            spend,
+            roi=value / spend if spend else None,
+            lowest_slack=lowest if lowest < -1e-12 * value else 0.0,  # less is the sum's rounding
+            wins=len(values),
+            win_rate=len(values) / len(market),
+            share_of_optimum=value / optimum if optimum else None,
+            bids=bids,
+            won=won,
+        )
+
+    def figures(self) -> dict[str, Any]:
+        """All but the arrays."""
+        return {entry.name: getattr(self, entry.name) for entry in fields(self) if entry.repr}

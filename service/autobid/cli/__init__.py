@@ -1,0 +1,41 @@
+"""The `autobid` command. Each subcommand imports what it needs when it runs, so --help is quick."""
+
+import os
+import sys
+
+import click
+
+from autobid import __version__
+from autobid.cli import serve, simulate
+from autobid.errors import Refusal, UsageError
+
+
+@click.group(
+    context_settings={"show_default": True, "help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, message="autobid %(version)s")
+def autobid() -> None:
+    """Bids for first-price ad auctions that keep a return-on-investment target and budgets."""
+
+
+for command in serve.serve, simulate.simulate:
+    autobid.add_command(command)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small; more threads only spin
+    try:
+        sys.exit(autobid(standalone_mode=False, prog_name="autobid"))
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        _fail(error.format_message(), 2)
+    except (UsageError, Refusal) as error:
+        _fail(str(error), 1)
+    except click.Abort:
+        _fail("stopped", 130)
+
+
+def _fail(message: str, status: int) -> None:
+    click.echo(f"autobid: {' '.join(message.split())}", err=True)
+    sys.exit(status)

@@ -1,0 +1,59 @@
+"""A running service, called over HTTP."""
+
+from collections.abc import Sequence
+from typing import Any
+from urllib.parse import quote
+
+import httpx
+
+from autobid.auction import Answer, Ask, Receipt, Report
+from autobid.campaign import CampaignConfig
+from autobid.cli import options
+from autobid.errors import Refusal, UsageError
+
+
+class Remote(httpx.AsyncClient):
+    """Stands in for the engine. A refusal is a UsageError."""
+
+    def __init__(self, url: str) -> None:
+        keys = options.keys("AUTOBID_ADMIN_KEY") or options.keys("AUTOBID_API_KEY")
+        super().__init__(
+            base_url=url, headers={"Authorization": f"Bearer {keys[0]}"} if keys else {}, timeout=60
+        )
+
+    async def call(self, method: str, path: str, body: object = None, **query: Any) -> Any:
+        place = self.base_url.netloc.decode()
+        try:
+            reply = await self.request(method, path, json=body, params=query)
+            content: Any = None if reply.status_code == 204 else reply.json()
+            if reply.is_success:
+                return content
+            hint = "; set AUTOBID_ADMIN_KEY" if reply.status_code == 401 else ""
+            raise UsageError(f"{content['detail']}{hint}")
+        except httpx.HTTPError as error:
+            raise UsageError(
+                f"no answer from {place}: {error or 'timed out'}; is autobid running there?"
+            ) from None
+        except (ValueError, KeyError, TypeError):
+            raise UsageError(f"{place} does not answer as autobid does") from None
+
+    async def create(self, campaign_id: str, config: CampaignConfig) -> object:
+        return await self.call("PUT", campaign_path(campaign_id), config.model_dump(mode="json"))
+
+    async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
+        return await self._batch("/bid/batch", asks)
+
+    async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]:
+        return await self._batch("/feedback/batch", reports)
+
+    async def _batch(self, path: str, items: Sequence[object]) -> list[Any]:
+        results: list[Any] = (await self.call("POST", path, {"items": items}))["items"]
+        for result in results:
+            if "code" in result:
+                raise UsageError(result["detail"])
+        return results
+
+
+def campaign_path(campaign_id: str) -> str:
+    """Dots are encoded too, as a client would resolve ".."."""
+    return "/campaigns/" + quote(campaign_id, safe="", errors="replace").replace(".", "%2E")

@@ -1,0 +1,95 @@
+"""autobid serve"""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Literal
+
+import click
+
+from autobid.cli import options
+from autobid.cli.options import setting
+from autobid.errors import UsageError
+from autobid.settings import Settings
+
+
+@click.command()
+@setting("--host", default="127.0.0.1", help="The address to listen on.")
+@setting("--port", type=click.IntRange(0, 65535), default=8000, help="0 takes any free port.")
+@setting("--workers", type=click.IntRange(1, 256), default=1, help="Processes; one per core at most.")
+@options.redis_url
+@options.data_dir
+@setting(
+    "--fsync",
+    type=click.Choice(["everysec", "always"]),
+    default="everysec",
+    help="When the embedded store flushes to disk.",
+)
+@setting(
+    "--store-timeout", type=options.Number(0.01, 600), default=1.0, help="Seconds until a call gets 503."
+)
+@setting(
+    "--wait-replicas",
+    type=click.IntRange(0),
+    default=0,
+    help="Replicas that must have a write before its answer.",
+)
+@setting(
+    "--keep-alive", type=click.IntRange(1), default=75, help="Seconds that an idle connection stays open."
+)
+@setting("--public-url", metavar="URL", callback=options.http_url, help="The base of OpenRTB notice URLs.")
+@setting(
+    "--allowed-host",
+    multiple=True,
+    metavar="NAME",
+    help="A DNS name by which a service without keys is called.",
+)
+@setting("--allow-no-keys", is_flag=True, help="Listen beyond loopback although no keys are set.")
+@setting("--log-level", type=click.Choice(["debug", "info", "warning", "error"], False), default="info")
+@setting("--access-log", is_flag=True, help="Log every request.")
+def serve(
+    host: str,
+    port: int,
+    workers: int,
+    redis_url: str | None,
+    data_dir: Path,
+    fsync: Literal["everysec", "always"],
+    store_timeout: float,
+    wait_replicas: int,
+    keep_alive: int,
+    public_url: str | None,
+    allowed_host: tuple[str, ...],
+    allow_no_keys: bool,
+    log_level: str,
+    access_log: bool,
+) -> None:
+    """Run the service.
+
+    AUTOBID_API_KEY opens the bidding routes and AUTOBID_ADMIN_KEY all of them. Each takes several keys,
+    separated by commas.
+    """
+    from autobid.cli import server
+    from autobid.logs import configure_logs
+    from autobid.store.address import parse_address
+    from autobid.store.embedded import EmbeddedServer
+
+    configure_logs(log_level)
+    api_keys, admin_keys = options.keys("AUTOBID_API_KEY"), options.keys("AUTOBID_ADMIN_KEY")
+    if api_keys and not admin_keys:
+        raise UsageError(
+            "AUTOBID_ADMIN_KEY: set it as well as AUTOBID_API_KEY, or nobody can create a campaign"
+        )
+    if wait_replicas and not redis_url:
+        raise UsageError("--wait-replicas: needs --redis-url, as the embedded store has no replicas")
+    if redis_url:
+        parse_address(redis_url)
+        if fsync == "always":
+            raise UsageError(
+                "--fsync: is for the embedded store; set 'appendfsync always' on your own server"
+            )
+    with ExitStack() as stack:
+        listener = stack.enter_context(
+            server.bind(host, port, beyond_loopback=bool(admin_keys) or allow_no_keys)
+        )
+        url = redis_url or stack.enter_context(EmbeddedServer(data_dir, fsync)).url
+        settings = Settings(url, api_keys, admin_keys, allowed_host, public_url, store_timeout, wait_replicas)
+        server.run(settings, listener, workers, keep_alive, log_level, access_log)

@@ -1,0 +1,111 @@
+"""One campaign, driven through the engine on a simulated clock or over HTTP."""
+
+import asyncio
+import uuid
+from datetime import datetime
+
+from autobid.campaign import CampaignChange, CampaignConfig
+from autobid.engine import Engine
+from autobid.errors import Refusal
+from autobid.store.connection import Store
+
+
+def fixed_price(price=1.0, **settings):
+    """Settings under which any auction that is worth `price` gets a bid of `price`."""
+    known = {"policy": "known_prices", "horizon": 10**9, "price_distribution": [[price, 1]]}
+    return {"target_roi": 1, "max_bid": 10 * price} | known | settings
+
+
+class World:
+    """Workers that share a real store and a clock that the test moves."""
+
+    def __init__(self, url):
+        self.url, self.workers = url, []
+        self.loop = asyncio.new_event_loop()
+        self.run = self.loop.run_until_complete
+        self.set_time("2030-06-01T00:00:00Z")
+        self.engine = self.new_worker()
+
+    def set_time(self, moment):
+        self.now = datetime.fromisoformat(moment).timestamp()
+
+    def new_worker(self):
+        async def make():
+            return Engine(Store(self.url, timeout=60, clock=lambda: self.now))
+
+        self.workers.append(self.run(make()))
+        return self.workers[-1]
+
+    def campaign(self, campaign_id=None, **settings):
+        campaign = Campaign(self, self.engine, campaign_id or uuid.uuid4().hex)
+        self.run(self.engine.create(campaign.id, CampaignConfig(**settings)))
+        return campaign
+
+    def close(self):
+        for worker in self.workers:
+            self.run(worker.aclose())
+        self.loop.close()
+
+
+class Campaign:
+    def __init__(self, world, engine, campaign_id):
+        self.world, self.engine, self.id = world, engine, campaign_id
+
+    def on_another_worker(self):
+        return Campaign(self.world, self.world.new_worker(), self.id)
+
+    def ask_many(self, asks):
+        return self.world.run(self.engine.bid([{"campaign_id": self.id} | ask for ask in asks]))
+
+    def report_many(self, reports):
+        return self.world.run(self.engine.feedback([{"campaign_id": self.id} | report for report in reports]))
+
+    def ask(self, auction_id, value=2.0, **more):
+        return _or_raise(self.ask_many([{"auction_id": auction_id, "value": value} | more]))
+
+    def bid(self, auction_id, value=2.0, **more):
+        return self.ask(auction_id, value, **more)["bid"]
+
+    def feedback(self, auction_id, won, **more):
+        return _or_raise(self.report_many([{"auction_id": auction_id, "won": won} | more]))["status"]
+
+    def play(self, market, feedback="full", delay=100, prefix=""):
+        from autobid.backtest.replay import replay
+
+        return self.world.run(replay(self.engine, self.id, market, feedback, delay, prefix=prefix))
+
+    def change(self, **changes):
+        self.world.run(self.engine.change(self.id, CampaignChange(**changes)))
+
+    @property
+    def state(self):
+        return self.world.run(self.engine.state(self.id))
+
+
+def _or_raise(results):
+    if isinstance(results[0], Refusal):
+        raise results[0]
+    return results[0]
+
+
+class HttpCampaign:
+    def __init__(self, http, campaign_id=None, **settings):
+        self.http, self.id = http, campaign_id or uuid.uuid4().hex
+        self.path = f"/campaigns/{self.id}"
+        if settings:
+            reply = http.put(self.path, json=settings)
+            assert reply.status_code == 201, reply.text
+
+    def bid(self, auction_id, value=2.0, **more):
+        return self.http.post(
+            "/bid", json={"campaign_id": self.id, "auction_id": auction_id, "value": value} | more
+        )
+
+    def feedback(self, auction_id, won, **more):
+        return self.http.post(
+            "/feedback", json={"campaign_id": self.id, "auction_id": auction_id, "won": won} | more
+        )
+
+    def figures(self, *names):
+        state = self.http.get(self.path).raise_for_status().json()
+        return [state[name] for name in names]
