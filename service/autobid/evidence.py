@@ -37,6 +37,7 @@ class Outcomes:
     auction: IndexArray  # its number
     lag: IndexArray  # auctions that passed between the bid and the report
     won: BoolArray
+    void: BoolArray  # it ended for a reason that says nothing of prices
     revised: BoolArray  # an earlier report called this auction lost
     bid: FloatArray  # NaN: no bid
     competing_bid: FloatArray  # NaN: not told

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from autobid.policies.envelope import NO_BID, envelope, envelopes
+from autobid.policies.envelope import NO_BID, envelope, flat_envelopes
 
 
 def random_distribution(rng):
@@ -41,5 +41,6 @@ def test_rows_computed_together_match_rows_computed_alone():
     rng = np.random.default_rng(1)
     bids, rates = np.linspace(0, 1, 30), np.sort(rng.random((8, 30)).round(1))
     rates[3] = 0
-    together = [hull.choice.tolist() for hull in envelopes(bids, rates)]
+    hulls, starts = flat_envelopes(bids, rates)
+    together = [choice.tolist() for choice in np.split(hulls.choice, starts[1:-1])]
     assert together == [envelope(bids, row).choice.tolist() for row in rates]

@@ -13,7 +13,7 @@ from autobid.engine.desks import Desks
 from autobid.engine.lanes import Lanes
 from autobid.engine.settling import Settling
 from autobid.engine.statement import statement
-from autobid.errors import InvalidRequest, Refusal
+from autobid.errors import Refusal
 from autobid.policies import POLICIES
 from autobid.store import scripts
 from autobid.store.campaigns import Campaigns, Stored
@@ -47,8 +47,6 @@ class Engine:
 
     async def create(self, campaign_id: str, config: CampaignConfig) -> bool:
         """False if it exists already, with the same settings."""
-        if config.policy not in POLICIES:
-            raise InvalidRequest(f"policy: name one of {', '.join(POLICIES)}")
         return await self._campaigns.create(campaign_id, config, POLICIES[config.policy].guarded)
 
     async def change(self, campaign_id: str, change: CampaignChange) -> None:

@@ -25,14 +25,14 @@ class Envelope:
 
 def envelope(bids: FloatArray, win_rate: FloatArray) -> Envelope:
     """`bids` rise, and `win_rate` does not fall."""
-    return envelopes(bids, win_rate[None, :])[0]
+    return flat_envelopes(bids, win_rate[None, :])[0]
 
 
-def envelopes(bids: FloatArray, win_rates: FloatArray) -> list[Envelope]:
-    """One envelope for each row of `win_rates`, all computed together."""
+def flat_envelopes(bids: FloatArray, win_rates: FloatArray) -> tuple[Envelope, IndexArray]:
+    """The envelopes of all rows of `win_rates`, end to end, and where each starts and the last ends."""
     rates = np.pad(win_rates, ((0, 0), (1, 0)))
     useful = np.diff(rates, axis=1, prepend=-1.0) > 0  # the origin, and bids that win more than the last
-    row, column = np.nonzero(useful)
+    column = np.nonzero(useful)[1]
     rate = rates[useful]
     payment = rate * np.append(0.0, bids)[column]
     while True:
@@ -43,9 +43,5 @@ def envelopes(bids: FloatArray, win_rates: FloatArray) -> list[Envelope]:
         keep[1:] |= cost[:-1] < cost[1:]
         if keep.all():
             break
-        row, column, rate, payment = row[keep], column[keep], rate[keep], payment[keep]
-    choice, ends = column - 1, np.cumsum(np.bincount(row)).tolist()
-    return [
-        Envelope(choice[start:end], rate[start:end], payment[start:end], cost[start:end])
-        for start, end in zip([0, *ends], ends, strict=False)
-    ]
+        column, rate, payment = column[keep], rate[keep], payment[keep]
+    return Envelope(column - 1, rate, payment, cost), np.append(np.flatnonzero(column == 0), len(column))

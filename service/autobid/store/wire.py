@@ -83,6 +83,7 @@ def evidence_in(seen_log: bytes, outcome_log: bytes, books: Books, price: Scale)
         auction=told["auction"].astype(np.intp),
         lag=told["lag"].astype(np.intp),
         won=told["flags"] & 1 > 0,
+        void=told["flags"] & 4 > 0,
         revised=told["flags"] & 2 > 0,
         bid=amounts(told["bid"]),
         competing_bid=np.where(told["price"] == NONE, np.nan, told["price"]),

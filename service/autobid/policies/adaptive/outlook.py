@@ -1,0 +1,59 @@
+"""What an average auction would bring at each multiplier, going by the recent ones."""
+
+import numpy as np
+
+from autobid.evidence import Arrays, FloatArray, IndexArray
+from autobid.policies.adaptive import codes
+from autobid.policies.adaptive.history import Window
+from autobid.policies.adaptive.table import CERTAIN
+
+RECENT, SAMPLE, POINTS = 6_000, 400, 160
+HIGHEST = 256.0  # past this multiplier, all the slack in the world buys under 0.4% more value
+# The rows of an outlook. Amounts are per auction, in units of price: value is divided by the target.
+MULTIPLIER, SLACK, SPEND, VARIANCE, HOLD, BID = range(6)
+
+
+def outlook(table: Arrays, window: Window, cell: IndexArray, target_roi: float) -> FloatArray:
+    """Each sampled auction climbs its envelope as the multiplier rises; add up the climbs in order."""
+    rows = _sample(window, cell)
+    fair = codes.decode(window.value[rows]) * (1 + 2.0**-9) / target_roi
+    if (window.value[rows] == window.value[rows[0]]).all():
+        fair = codes.decode(window.value[rows]) / target_roi
+    floor, cell = codes.decode(window.floor[rows]), cell[rows]
+    starts, cells = table["starts"].astype(np.intp), len(table["win_rate"])
+    curve = cell + cells * (np.arange(len(rows)) % ((len(starts) - 1) // cells))
+    climbs = (starts[curve + 1] - starts[curve] - 1) * ((fair > 0) & (floor <= table["bids"][-1]))
+    auction = np.repeat(np.arange(len(rows)), climbs)
+    step = np.arange(len(auction)) - (np.cumsum(climbs) - climbs)[auction]
+    vertex = starts[curve][auction] + step + 1
+
+    fair, floor = fair[auction], floor[auction]
+    choice = table["choice"][vertex].astype(np.intp)
+    bid = np.maximum(table["bids"][choice], floor)
+    if floor.any():
+        choice = np.maximum(choice, np.searchsorted(table["bids"], floor * 1.004, side="right") - 1)
+    rate, gain = table["win_rate"][cell[auction], choice] / CERTAIN, fair - bid
+    levels = np.array([rate * gain, rate * bid, rate * gain**2, np.maximum(-gain, 0), bid])
+    rises = levels.copy()
+    rises[:, 1:] -= levels[:, :-1] * (step[1:] > 0)
+
+    threshold = np.maximum(codes.decode(table["cost"][vertex - 1]), floor) / fair
+    points = _points(threshold)
+    place = np.searchsorted(points, threshold, side="right")
+    totals = [np.bincount(place, rise, len(points) + 1)[:-1].cumsum() / len(rows) for rise in rises]
+    return np.array([points, *totals])
+
+
+def _sample(window: Window, cell: IndexArray) -> IndexArray:
+    """Evenly spaced in order of cell and value, which is far steadier than a random sample."""
+    first = max(len(cell) - RECENT, 0)
+    order = first + np.argsort(cell[first:] << 16 | window.value[first:])
+    count = min(SAMPLE, len(order))
+    return order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]
+
+
+def _points(threshold: FloatArray) -> FloatArray:
+    """Multipliers just past a spread of the thresholds. 0 bids nothing, and 1 earns the most slack."""
+    found = np.sort(threshold[threshold < HIGHEST / 1.01])
+    ranks = (np.linspace(0, 1, POINTS) ** 1.5 * (len(found) - 1)).astype(int)
+    return np.union1d([0, 1, HIGHEST], found[ranks] * 1.005 + 1e-12 if len(found) else [])

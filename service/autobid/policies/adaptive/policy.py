@@ -1,0 +1,123 @@
+"""Puts the parts together: what to bid now, and when and how to refit."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from autobid.auction import Ask
+from autobid.campaign import CampaignConfig
+from autobid.evidence import Arrays, Evidence
+from autobid.policies.adaptive.cells import CellFinder
+from autobid.policies.adaptive.history import History
+from autobid.policies.adaptive.outlook import outlook
+from autobid.policies.adaptive.prices import learn_prices, least_floors
+from autobid.policies.adaptive.steering import Steering
+from autobid.policies.adaptive.table import Table, tabulate
+from autobid.policies.adaptive.traffic import learn_traffic
+from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Lesson, Plan, Policy, Proposal, Standing
+
+SOONEST, LATEST, GROWTH = 16, 1_000, 1 / 8  # auctions between refits: a share of all so far, within bounds
+LATEST_S = 300
+HOPELESS = 0.005  # a bid that is cut to a lower chance than this is not made
+# Multiples of these fall evenly in [0, 1), so a mix of bids comes out right even over a few auctions.
+_GOLDEN, _SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1
+_ROUNDING = 1 + 1e-15
+
+
+class Adaptive(Policy):
+    guarded = True
+    sequential = False
+
+    def __init__(self, config: CampaignConfig, model: Arrays) -> None:
+        super().__init__(config, model)
+        self._model = model
+        schedule: list[float] = (
+            model["schedule"].tolist() if model else [0, SOONEST, math.inf, config.target_roi]
+        )
+        self._made_turn, self._due_turn, self._due_time, self._made_for = schedule
+        self._has_prices = "outlook" in model
+        if self._has_prices:
+            self._cells, self._table, self._steering = (
+                CellFinder(model),
+                Table(model),
+                Steering(config, model),
+            )
+
+    def is_due(self, turns: int, now: float) -> bool:
+        stale = now >= self._due_time and turns > self._made_turn
+        return turns >= self._due_turn or stale or self._made_for != self.config.target_roi
+
+    def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
+        if not self._has_prices:
+            return Plan([self._opening_bid(ask, standing) for ask in asks], stage=1, log_dual=0.0)
+        course = self._steering.course(standing, len(asks))
+        low, high, share, binding = course
+        target, max_bid, find, table = (
+            self.config.target_roi,
+            self.config.max_bid,
+            self._cells.find,
+            self._table,
+        )
+        free = max(standing.slack - standing.slack_held, 0) / target
+        room = max(min(standing.budget_left, standing.daily_budget_left), 0) * _ROUNDING
+        proposals = []
+        for turn, ask in enumerate(asks, standing.turns):
+            value, floor = ask["value"], ask.get("floor") or 0.0
+            fair, cell = value / target * _ROUNDING, find(value, floor, ask.get("segment"))
+            worth = fair * (high if (draw + turn * _GOLDEN) % 1 < share else low)
+            offer = table.best(cell, (draw + turn * _SILVER) % 1, worth, floor) if floor <= max_bid else None
+            if offer is None:
+                spent = binding in ("budget", "daily_budget") and room < fair
+                reason = BELOW_FLOOR if floor and floor >= min(worth, max_bid) else NOT_WORTH_IT
+                proposals.append(Proposal(None, reason="budget_exhausted") if spent else reason)
+                continue
+            # The ledger has the last word, and says why if nothing fits. These books may be stale.
+            if offer[0] > fair + free or offer[0] > room:
+                cut = table.best_under(cell, worth, floor, min(fair + free, room))
+                if cut is None or cut[1] < min(HOPELESS, offer[1] / 10):
+                    proposals.append(Proposal(*offer))
+                    continue
+                offer = cut
+            bid, safe = offer[0], None
+            if bid > fair:
+                free = max(free - (bid - fair), 0)
+                safe = table.best_under(cell, worth, floor, fair)
+            room -= bid
+            proposals.append(Proposal(*offer, *safe) if safe else Proposal(*offer))
+        return Plan(proposals, 1, course.log_dual(), binding)
+
+    def _opening_bid(self, ask: Ask, standing: Standing) -> Proposal:
+        """Before anything is known, bid what the auction is worth at the target. That is always safe."""
+        config, floor = self.config, ask.get("floor") or 0.0
+        fair = ask["value"] / config.target_roi
+        bid = float(f"{fair:.6g}")
+        if bid > fair * _ROUNDING:
+            bid = float(f"{fair * (1 - 1e-5):.6g}")
+        bid = min(bid, config.max_bid)
+        if bid < floor:
+            return BELOW_FLOOR
+        if not fair:
+            return NOT_WORTH_IT
+        if config.budget is not None and config.horizon:
+            bid = max(min(bid, 10 * config.budget / config.horizon), floor)
+        room = min(standing.budget_left, standing.daily_budget_left)
+        return Proposal(bid, 0.5, room, 0.5) if floor <= room < bid else Proposal(bid, 0.5)
+
+    def learn(
+        self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
+    ) -> Lesson:
+        config, turns = self.config, standing.turns
+        history = History(memory)
+        history.add(evidence.auctions, standing.now, config.feedback_timeout_s)
+        history.settle(evidence.outcomes)
+        model, traffic = learn_traffic(memory, evidence.auctions.time, standing.now)
+        due_turn = turns + min(max(turns * GROWTH, SOONEST), LATEST)
+        model["schedule"] = np.array([turns, due_turn, standing.now + LATEST_S, config.target_roi], float)
+        model["lag"] = np.array(history.lag)
+        if not len(history.arrays()["rows"]):
+            return Lesson(model, {})
+        prices, window = learn_prices(config, memory, history, evidence, rng)
+        model |= tabulate(prices, least_floors(prices, window))
+        model["outlook"] = outlook(model, window, prices.cells.cell, config.target_roi)
+        return Lesson(model, history.arrays() | traffic | prices.memory)

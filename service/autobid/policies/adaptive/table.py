@@ -1,0 +1,85 @@
+"""The envelopes of all cells, flat, and the lookup of a bid in them."""
+
+from bisect import bisect_left, bisect_right
+
+import numpy as np
+
+from autobid.evidence import Arrays, FloatArray
+from autobid.policies.adaptive import codes
+from autobid.policies.adaptive.prices import Prices
+from autobid.policies.envelope import flat_envelopes
+
+CERTAIN = 0xFFFF  # win rates are stored as shares of this
+SURE_ENOUGH = 0.9995  # no higher bid is worth its price
+Offer = tuple[float, float]  # a bid and its chance
+
+
+def tabulate(prices: Prices, floors: FloatArray) -> Arrays:
+    """`floors` has the least floor of each cell."""
+    guesses = np.minimum(prices.guesses, SURE_ENOUGH) * (prices.bids >= floors[:, None])
+    hull, starts = flat_envelopes(prices.bids, guesses.reshape(-1, len(prices.bids)))
+    return {
+        "bids": prices.bids,
+        "keys": prices.cells.keys,
+        "edges": prices.cells.edges,
+        "win_rate": np.rint(prices.win_rate * CERTAIN).astype(np.uint16),
+        "starts": starts.astype(np.int32),
+        "choice": hull.choice.astype(np.int8),
+        "cost": codes.encode(np.minimum(hull.marginal_cost, 1e38)),
+    }
+
+
+class Table:
+    """Plain indexing and bisection, which for one auction is many times quicker than numpy."""
+
+    def __init__(self, model: Arrays) -> None:
+        self._bids: list[float] = model["bids"].tolist()
+        self._size, self._cells = len(self._bids), len(model["win_rate"])
+        self._rate, self._starts, self._choice = (
+            model[name].ravel().data for name in ("win_rate", "starts", "choice")
+        )
+        self._cost = codes.decode(model["cost"]).astype(np.float32).data
+        self._draws = (len(self._starts) - 1) // self._cells
+
+    def best(self, cell: int, draw: float, worth: float, floor: float) -> Offer | None:
+        """The bid from `floor` up that maximises (worth - bid) x win rate, by one of the guesses."""
+        row = int(draw * self._draws) * self._cells + cell
+        end = self._starts[row + 1]
+        vertex = bisect_left(self._cost, worth, self._starts[row], end - 1)
+        choice = self._choice[vertex]
+        if choice < 0 or worth <= floor:
+            return None
+        if self._bids[choice] >= floor:
+            return self._bids[choice], self._rate[cell * self._size + choice] / CERTAIN
+        offers = [(floor, self._chance(cell, floor))]
+        higher = bisect_left(self._choice, bisect_left(self._bids, floor), vertex, end)
+        if higher < end:
+            offers.append(self._offer(cell, self._choice[higher]))
+        return max(offers, key=lambda offer: (worth - offer[0]) * offer[1])
+
+    def best_under(self, cell: int, worth: float, floor: float, cap: float) -> Offer | None:
+        """The same for a bid that was too high: the highest candidate that fits, or the envelope's."""
+        if cap < floor:
+            return None
+        top = bisect_right(self._bids, cap) - 1
+        vertex = self._choice[bisect_right(self._choice, top, self._starts[cell], self._starts[cell + 1]) - 1]
+        if self._bids[top] < floor:
+            return floor, self._chance(cell, floor)
+        offer = self._offer(cell, top)
+        if 0 <= vertex < top and self._bids[vertex] >= floor:
+            lower = self._offer(cell, vertex)
+            if (worth - lower[0]) * lower[1] >= (worth - offer[0]) * offer[1]:
+                return lower
+        return offer
+
+    def _offer(self, cell: int, choice: int) -> Offer:
+        return self._bids[choice], self._rate[cell * self._size + choice] / CERTAIN
+
+    def _chance(self, cell: int, bid: float) -> float:
+        under = bisect_right(self._bids, bid) - 1
+        (low, low_chance), (high, high_chance) = (
+            self._offer(cell, min(k, self._size - 1)) for k in (under, under + 1)
+        )
+        return (
+            low_chance + (high_chance - low_chance) * (bid - low) / (high - low) if high > low else low_chance
+        )

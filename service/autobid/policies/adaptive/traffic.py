@@ -1,0 +1,60 @@
+"""How many auctions are still to come, from the campaign's own rhythm over the day."""
+
+import numpy as np
+
+from autobid.evidence import Arrays, FloatArray
+
+HOUR, DAY = 3_600, 86_400
+SLOT = 900  # seconds in each step of a forecast
+SLOTS = 104  # enough for the longest day
+RECENT_S, FADES_S, RHYTHM_S = 600, 2 * HOUR, 7 * DAY
+
+
+def learn_traffic(memory: Arrays, times: FloatArray, now: float) -> tuple[Arrays, Arrays]:
+    """The forecast, for the model, and what to remember. `times` are those of the new auctions."""
+    times = times[times > 0]  # a warm start has none
+    # For each hour of the day and then for the last minutes: auctions, and the seconds that they took.
+    tally = memory["traffic"].copy() if "traffic" in memory else np.zeros((2, 25))
+    since = float(memory["traffic_until"]) if tally[1].any() else times.min(initial=now)
+    since = min(max(since, now - RHYTHM_S), now)
+    if tally[1].any() or len(times):
+        tally[:, :24] *= np.exp((since - now) / RHYTHM_S)
+        tally[:, 24] *= np.exp((since - now) / RECENT_S)
+        marks = np.concatenate([[since], np.arange(since // HOUR + 1, now // HOUR + 1) * HOUR, [now + 1e-3]])
+        tally[0, :24] += np.bincount(_hour(times), minlength=24)
+        tally[1, :24] += np.bincount(_hour(marks[:-1]), np.diff(marks), 24)
+        tally[0, 24] += np.exp(np.minimum(times + 0.5 - now, 0) / RECENT_S).sum()
+        tally[1, 24] += RECENT_S * -np.expm1((since - now) / RECENT_S)
+
+    auctions, seconds = tally
+    overall = (auctions[:24].sum() + 1) / (seconds[:24].sum() + 0.01)
+    usual = (auctions[:24] + 60 * overall) / (seconds[:24] + 60)  # an hour not yet seen is taken as average
+    ahead = (np.arange(SLOTS) + 0.5) * SLOT
+    rate, rate_now = (
+        np.interp(moment % DAY, (np.arange(24) + 0.5) * HOUR, usual, period=DAY)
+        for moment in (now + ahead, now)
+    )
+    unusual = (auctions[24] + 10) / (seconds[24] * rate_now + 10)
+    rate = rate * unusual ** np.exp(-ahead / FADES_S)
+    forecast = np.concatenate([[now, usual.mean(), 0], np.cumsum(rate * SLOT)])
+    return {"forecast": forecast}, {"traffic": tally, "traffic_until": np.array(now)}
+
+
+def _hour(times: FloatArray) -> np.ndarray[tuple[int, ...], np.dtype[np.intp]]:
+    return (times // HOUR % 24).astype(np.intp)
+
+
+class Forecast:
+    def __init__(self, model: Arrays) -> None:
+        figures: list[float] = model["forecast"].tolist()
+        self._start, self._rate, *self._totals = figures
+
+    def auctions(self, start: float, end: float) -> float:
+        return max(self._until(end) - self._until(start), 0)
+
+    def _until(self, moment: float) -> float:
+        slot, part = divmod(max(moment - self._start, 0) / SLOT, 1)
+        if slot >= SLOTS:
+            return self._totals[-1] + (slot + part - SLOTS) * SLOT * self._rate
+        before, after = self._totals[int(slot) : int(slot) + 2]
+        return before + part * (after - before)

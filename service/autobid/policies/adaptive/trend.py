@@ -1,0 +1,150 @@
+"""The broad shape of the market: log odds of a win = curve(bid) + level(value) + level(group).
+
+Each part has a Gaussian prior made of a few patterns, and the data say how strong each pattern is. So a
+smooth market is smoothed, a market of atoms keeps its steps, and value or segment count only if they matter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from autobid.evidence import Arrays, FloatArray
+from autobid.policies.adaptive.cells import FLOOR_CLASSES, Cells
+from autobid.policies.adaptive.counts import Counts
+from autobid.policies.adaptive.grid import log_bids
+
+# Variances before any data: of bends and of steps in the curve; of a slope and of bends across values; and
+# between segments, between floors and between groups.
+USUAL_STRENGTHS = np.array([1.5, 0.05, 0.3, 0.03, 1.0, 0.1, 0.03])
+USUAL_SLOPE = 2.0  # log odds per log of the bid
+SHARED_WEIGHT = 0.3  # of a trial that repeats from bid to bid
+TRUST = 0.5  # in the usual strengths, in observations
+BEND_LENGTH = 0.7
+_STEPS = 4
+
+
+def sigmoid(log_odds: FloatArray) -> FloatArray:
+    return 1 / (1 + np.exp(-np.clip(log_odds, -30, 30)))
+
+
+class _Pattern(NamedTuple):
+    part: slice
+    covariance: FloatArray
+
+
+class Trend:
+    """Starts from the last refit's fit, so one or two Newton steps are enough."""
+
+    def __init__(self, memory: Arrays, bids: FloatArray, cells: Cells, usual_bid: float) -> None:
+        self._logs, self._cells = log_bids(bids), cells
+        size, (groups, bands) = len(bids), cells.shape
+        self._curve, self._band, self._group = (
+            slice(size),
+            slice(size, size + bands),
+            slice(size + bands, None),
+        )
+        self._from_usual = self._logs - np.log(usual_bid)
+        self._mean = np.concatenate([USUAL_SLOPE * self._from_usual, np.zeros(bands + groups)])
+        self._fit, self._strengths = self._mean.copy(), memory.get("strengths", USUAL_STRENGTHS)
+        if "curve" in memory:
+            known = dict(zip(memory["group_keys"].tolist(), memory["group_levels"].tolist(), strict=True))
+            self._fit[self._curve] = np.interp(self._logs, *memory["curve"])
+            self._fit[self._band] = np.interp(cells.centres, *memory["band_levels"])
+            self._fit[self._group] = [known.get(key, known[0]) for key in cells.keys.tolist()]
+
+    def arrays(self) -> Arrays:
+        return {
+            "strengths": self._strengths,
+            "curve": np.array([self._logs, self._fit[self._curve]]),
+            "band_levels": np.array([self._cells.centres, self._fit[self._band]]),
+            "group_keys": self._cells.keys,
+            "group_levels": self._fit[self._group],
+        }
+
+    def fit(self, counts: Counts) -> FloatArray:
+        """Returns the log odds by group, band and bid."""
+        trials = counts.trials - (1 - SHARED_WEIGHT) * counts.shared
+        wins = counts.wins * trials / np.maximum(counts.trials, 1e-12)
+        patterns = self._patterns()
+        self._prior = self._prior_covariance(patterns)
+        for _ in range(_STEPS):
+            gradient, information = self._slopes(wins, trials)
+            self._shrink = np.linalg.inv(np.eye(len(gradient)) + information @ self._prior)
+            pull = self._shrink @ (gradient + information @ (self._fit - self._mean))
+            step = self._mean + self._prior @ pull - self._fit
+            self._fit += step
+            if step @ information @ step < 0.02 * information[self._curve, self._curve].trace() + 1e-3:
+                break
+        self._learn_strengths(patterns, pull, self._shrink @ information)
+        return self._spread(self._fit)
+
+    def doubts(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """Draws of the fit's error, by draw, group, band and bid."""
+        covariance = self._prior @ self._shrink
+        covariance, jitter = (covariance + covariance.T) / 2, 1e-7
+        while True:
+            try:
+                root = np.linalg.cholesky(covariance + jitter * np.eye(len(covariance)))
+                return self._spread(rng.standard_normal((count, len(root))) @ root.T)
+            except np.linalg.LinAlgError:
+                if (jitter := jitter * 30) > 1:
+                    raise
+
+    def _spread(self, fit: FloatArray) -> FloatArray:
+        return (
+            fit[..., None, None, self._curve]
+            + fit[..., None, self._band, None]
+            + fit[..., self._group, None, None]
+        )
+
+    def _patterns(self) -> list[_Pattern]:
+        widths, middles = np.diff(self._logs), (self._logs[1:] + self._logs[:-1]) / 2
+        bends = np.outer(widths, widths) * np.exp(-np.abs(middles - middles[:, None]) / BEND_LENGTH)
+        # A step is likeliest where the curve already climbs.
+        steps = np.diag(np.clip(np.diff(self._fit[self._curve]), 0, 6) + 0.1 * widths)
+        value = self._cells.centres - self._cells.centres.mean()
+        segment, floor = np.divmod(self._cells.keys, FLOOR_CLASSES)
+        return [
+            _Pattern(self._curve, self._climbed(bends)),
+            _Pattern(self._curve, self._climbed(steps)),
+            _Pattern(self._band, np.outer(value, value)),
+            _Pattern(self._band, np.exp(-np.abs(value - value[:, None]))),
+            _Pattern(self._group, np.equal.outer(segment, segment) * 1.0),
+            _Pattern(self._group, np.equal.outer(floor, floor) * 1.0),
+            _Pattern(self._group, np.eye(len(floor))),
+        ]
+
+    def _climbed(self, of_gaps: FloatArray) -> FloatArray:
+        """The covariance of a curve that is pinned at the usual bid, from that of its rises."""
+        total = np.zeros((len(self._logs), len(self._logs)))
+        total[1:, 1:] = of_gaps.cumsum(0).cumsum(1)
+        pin = np.abs(self._from_usual).argmin()
+        return np.asarray(total - total[pin] - total[:, pin, None] + total[pin, pin])
+
+    def _prior_covariance(self, patterns: list[_Pattern]) -> FloatArray:
+        prior = np.zeros((len(self._fit), len(self._fit)))
+        prior[self._curve, self._curve] = 4 + np.outer(self._from_usual, self._from_usual)
+        for (part, covariance), strength in zip(patterns, self._strengths, strict=True):
+            prior[part, part] += strength * covariance
+        return prior
+
+    def _slopes(self, wins: FloatArray, trials: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The gradient of the log likelihood, and its curvature."""
+        rate = sigmoid(self._spread(self._fit))
+        surprise = wins - trials * rate
+        weight = np.maximum(trials * rate * (1 - rate), np.abs(surprise) / 3)  # which bounds a step
+        gradient = np.concatenate([surprise.sum((0, 1)), surprise.sum((0, 2)), surprise.sum((1, 2))])
+        cross = np.zeros((len(gradient), len(gradient)))
+        cross[self._band, self._curve] = weight.sum(0)
+        cross[self._group, self._curve] = weight.sum(1)
+        cross[self._group, self._band] = weight.sum(2)
+        cross += cross.T
+        return gradient, cross + np.diag(cross.sum(1) / 2)
+
+    def _learn_strengths(self, patterns: list[_Pattern], pull: FloatArray, precision: FloatArray) -> None:
+        """MacKay's update: the size of each pattern in the fit, over the freedom that the data gave it."""
+        size = np.array([pull[part] @ covariance @ pull[part] for part, covariance in patterns])
+        freedom = np.array([np.vdot(precision[part, part], covariance) for part, covariance in patterns])
+        old = self._strengths
+        new = (old**2 * size + TRUST * USUAL_STRENGTHS) / (old * np.maximum(freedom, 0) + TRUST)
+        self._strengths = np.clip(new, 1e-5, 1e3)
