@@ -18,7 +18,7 @@ PLOT = Path(__file__).parent.parent / "docs/img/regret.svg"
 
 
 async def one_run(policy, horizon, seed):
-    market = synthetic.market("uniform", horizon, seed)
+    market = synthetic.market("lognormal", horizon, seed)
     async with scratch_engine() as engine:
         await engine.create("run", config_for(market, policy=policy, target_roi=1))
         bids = await replay(engine, "run", market, POLICIES[policy][0], delay=horizon // 1000)

@@ -17,3 +17,12 @@ def encode(amounts: FloatArray) -> Codes:
 def decode(codes: Codes) -> FloatArray:
     """The least amount with each code."""
     return (codes.astype(np.uint32) << _DROPPED).view(np.float32).astype(float)
+
+
+def middle(codes: Codes) -> FloatArray:
+    """The likeliest amount with each code."""
+    return (
+        (codes.astype(np.uint32) << _DROPPED | (codes > 0) << np.uint32(_DROPPED - 1))
+        .view(np.float32)
+        .astype(float)
+    )

@@ -12,9 +12,11 @@ import numpy as np
 from autobid.evidence import BoolArray, FloatArray, IndexArray
 from autobid.policies.adaptive import codes
 from autobid.policies.adaptive.cells import Cells
-from autobid.policies.adaptive.grid import log_bids
+from autobid.policies.adaptive.grid import Grid
 from autobid.policies.adaptive.history import LOST, SILENT, VOID, WON, Window
 
+SHARED_WEIGHT = 0.3  # of a trial that repeats from bid to bid
+FLUKES = 0.025
 _BLOCK = 200  # rows
 
 
@@ -25,17 +27,28 @@ class Counts(NamedTuple):
     trials: FloatArray
     shared: FloatArray  # the part of the trials that comes from prices, and so repeats from bid to bid
 
+    def tempered(self) -> tuple[FloatArray, FloatArray]:
+        """Wins and trials for a fit that takes them as independent.
+
+        Rates are drawn in a little from 0 and 1. Log odds would run off there, and no doubt could reach them.
+        """
+        trials = self.trials - (1 - SHARED_WEIGHT) * self.shared
+        single, rate = self.trials - self.shared, self.wins / np.maximum(self.trials, 1e-12)
+        usual = np.vdot(rate, single) / (single.sum() + 1e-9)
+        return rate * trials + FLUKES * min(usual, 1 - usual) * (1 - 2 * rate) * single, trials
+
 
 class Trials:
     """Each row as a trial of one bid, which may lie between two candidates."""
 
-    def __init__(self, window: Window, cells: Cells, bids: FloatArray, target_roi: float) -> None:
+    def __init__(self, window: Window, cells: Cells, grid: Grid, fair: FloatArray) -> None:
+        bids = grid.bids
         self._window, self._cells, self._size = window, cells, len(bids)
         self._bids = bids.astype(np.float32)
         self._has_bid, self._told = ~np.isnan(window.bid), ~np.isnan(window.price)
         bid, self.won = window.bid, window.outcome == WON
         if not self._has_bid.all():  # a price with no bid is tried against the bid that breaks even
-            fair = np.maximum(codes.decode(window.value) / target_roi, codes.decode(window.floor))
+            fair = np.maximum(fair, codes.decode(window.floor))
             bid = np.where(self._has_bid, bid, np.minimum(fair, bids[-1]).astype(np.float32))
             self.won = np.where(self._has_bid, self.won, window.price <= bid)
         # Bids come back from the books rounded, so one just under a candidate is that candidate.
@@ -44,15 +57,17 @@ class Trials:
         self._between = np.flatnonzero(
             (bid > self._bids[self._under] * np.float32(1 + 3e-7)) & (bid < bids[-1])
         )
-        logs, under = log_bids(bids), self._under[self._between]
+        logs, under = grid.logs(), self._under[self._between]
         self._part = np.clip(
-            (np.log(bid[self._between]) - logs[under]) / (logs[under + 1] - logs[under]), 0, 1
+            (grid.logs(bid[self._between].astype(float)) - logs[under]) / (logs[under + 1] - logs[under]),
+            0,
+            1,
         )
         self.usable = self._usable()
 
     def chance(self, win_rate: FloatArray) -> FloatArray:
         rates, between = win_rate.ravel(), self._place[self._between]
-        chance = rates[self._place]
+        chance: FloatArray = rates[self._place]
         chance[self._between] += self._part * (rates[between + 1] - rates[between])
         return chance
 

@@ -8,8 +8,10 @@ import numpy as np
 from autobid.evidence import BoolArray, FloatArray, IndexArray
 
 BLOCK = 50  # rows
+BURST = 300
 ALARM = 4.6  # standard deviations, for the whole market
 GROUP_ALARM = 5.5
+LEAST_SHIFT = 0.4  # in log odds
 MOST_HALVINGS = 6
 
 
@@ -27,11 +29,12 @@ def find_shift(won: BoolArray, chance: FloatArray, weight: FloatArray, group: In
         for figure in (won - chance, chance * (1 - chance))
     )
     surprise, spread = (np.vstack([figure.sum(0), figure]) for figure in (surprise, spread))
-    # Real traffic comes in bursts that differ, and that is no lasting shift.
-    burstiness = max(np.square(np.diff(surprise[0])).sum() / (2 * spread[0].sum() + 1), 1)
+    burstiness = _burstiness(won - chance, chance * (1 - chance), weight > 0)
     before, total = spread.cumsum(1), spread.sum(1, keepdims=True) + 1e-9
     gap = surprise.cumsum(1) - surprise.sum(1, keepdims=True) * before / total
     score = np.abs(gap) / np.sqrt(burstiness * (before * (total - before) / total + 3))
+    # A small shift costs less than the detail that fading would throw away.
+    score *= np.abs(gap) > LEAST_SHIFT * before * (total - before) / total
     excess = score / np.append(ALARM, np.full(groups, GROUP_ALARM))[:, None]
     row = 0 if excess[0].max() > 1 else int(excess.max(1).argmax())
     last = int(excess[row].argmax())
@@ -42,3 +45,13 @@ def find_shift(won: BoolArray, chance: FloatArray, weight: FloatArray, group: In
     halvings = round(math.log2(max(old * score[row, last] / (new + 1), 2)))
     stale = block <= last
     return Shift(stale & (group == row - 1) if row else stale, min(halvings, MOST_HALVINGS))
+
+
+def _burstiness(surprise: FloatArray, spread: FloatArray, counted: BoolArray) -> float:
+    """Real traffic comes in bursts that differ, and that is no lasting shift. Independent auctions give 1."""
+    starts = np.arange(0, len(surprise), BURST)
+    if len(starts) < 8:
+        return 1.0
+    surprise, spread = (np.add.reduceat(figure * counted, starts) for figure in (surprise, spread))
+    jumps = np.sort(np.diff(surprise) ** 2 / (spread[1:] + spread[:-1] + 1))
+    return max(float(jumps[:-2].mean()), 1.0)  # the largest may be the shift itself

@@ -1,23 +1,36 @@
 """The candidate bids. They follow the data, not max_bid, and are dense where that pays."""
 
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from autobid.evidence import FloatArray
 
 MOST_BIDS = 112
 SPLITS = 24  # in one refit
-WORTH_SPLITTING = 1e-3  # a gap's share of the wins, times its relative width
+TRIFLE = 0.08  # of the usual bid
+WORTH_SPLITTING = 1.5e-3  # a gap's share of the wins, times its relative width
 _LADDER = "1", "1.5", "2", "3", "5", "7"
 _RUNGS = np.array([float(f"{digits}e{power}") for power in range(-22, 13) for digits in _LADDER])
 _WIDEST = math.log(2.4)
 
 
-def log_bids(bids: FloatArray) -> FloatArray:
-    """The first bid is 0, which is placed a little under the second."""
-    logs = np.log(bids[1:])
-    return np.append(logs[0] - 1, logs)
+class Grid(NamedTuple):
+    bids: FloatArray  # from 0 up
+    trifle: float  # bids well under this differ too little to matter
+
+    @classmethod
+    def of(cls, bids: FloatArray, made: NDArray[np.float32], usual: float) -> Self:
+        """`made` are the bids of past auctions."""
+        made = made[-4_000:]
+        made = made[made > 0]
+        return cls(bids, TRIFLE * (min(float(made.mean(dtype=float)), usual) if len(made) else usual))
+
+    def logs(self, bids: FloatArray | None = None) -> FloatArray:
+        """The scale on which bids are near or far from each other."""
+        return np.log((self.bids if bids is None else bids) + self.trifle)
 
 
 def extended(bids: FloatArray, low: float, high: float, max_bid: float) -> FloatArray:
@@ -42,12 +55,12 @@ def with_atoms(bids: FloatArray, amounts: FloatArray, max_bid: float) -> FloatAr
     return np.union1d(bids, new[: max(MOST_BIDS + 8 - len(bids), 0)])
 
 
-def refined(bids: FloatArray, mass: FloatArray) -> FloatArray:
+def refined(grid: Grid, mass: FloatArray) -> FloatArray:
     """Splits the gaps that matter and merges those that do not; at an atom this is a binary search.
 
     `mass` is the share of the wins within reach that falls into each gap.
     """
-    width = np.minimum(np.diff(log_bids(bids)), 1)
+    bids, width = grid.bids, np.minimum(np.diff(grid.logs()), 1)
     score = mass * width
     splits = np.argsort(-score)[: min(SPLITS, np.count_nonzero(score > WORTH_SPLITTING))]
     merged_width = width[:-1] + width[1:]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from autobid.campaign import CampaignConfig
 from autobid.evidence import Arrays, FloatArray, IndexArray
 from autobid.policies.adaptive import codes
 from autobid.policies.adaptive.history import Window
@@ -13,31 +14,33 @@ HIGHEST = 256.0  # past this multiplier, all the slack in the world buys under 0
 MULTIPLIER, SLACK, SPEND, VARIANCE, HOLD, BID = range(6)
 
 
-def outlook(table: Arrays, window: Window, cell: IndexArray, target_roi: float) -> FloatArray:
+def outlook(table: Arrays, window: Window, cell: IndexArray, config: CampaignConfig) -> FloatArray:
     """Each sampled auction climbs its envelope as the multiplier rises; add up the climbs in order."""
     rows = _sample(window, cell)
-    fair = codes.decode(window.value[rows]) * (1 + 2.0**-9) / target_roi
-    if (window.value[rows] == window.value[rows[0]]).all():
-        fair = codes.decode(window.value[rows]) / target_roi
+    fair = codes.middle(window.value[rows]) / config.target_roi
     floor, cell = codes.decode(window.floor[rows]), cell[rows]
     starts, cells = table["starts"].astype(np.intp), len(table["win_rate"])
     curve = cell + cells * (np.arange(len(rows)) % ((len(starts) - 1) // cells))
-    climbs = (starts[curve + 1] - starts[curve] - 1) * ((fair > 0) & (floor <= table["bids"][-1]))
+    climbs = (starts[curve + 1] - starts[curve] - 1) * ((fair > 0) & (floor <= config.max_bid))
     auction = np.repeat(np.arange(len(rows)), climbs)
     step = np.arange(len(auction)) - (np.cumsum(climbs) - climbs)[auction]
     vertex = starts[curve][auction] + step + 1
 
     fair, floor = fair[auction], floor[auction]
     choice = table["choice"][vertex].astype(np.intp)
-    bid = np.maximum(table["bids"][choice], floor)
-    if floor.any():
-        choice = np.maximum(choice, np.searchsorted(table["bids"], floor * 1.004, side="right") - 1)
+    unit = fair if table["relative"] else 1.0
+    bid = np.clip(table["bids"][choice] * unit, floor, config.max_bid)
+    if floor.any() or table["relative"]:
+        choice = (
+            np.searchsorted(table["bids"], bid / unit * np.where(bid == floor, 1.004, 1 + 1e-9), side="right")
+            - 1
+        )
     rate, gain = table["win_rate"][cell[auction], choice] / CERTAIN, fair - bid
     levels = np.array([rate * gain, rate * bid, rate * gain**2, np.maximum(-gain, 0), bid])
     rises = levels.copy()
     rises[:, 1:] -= levels[:, :-1] * (step[1:] > 0)
 
-    threshold = np.maximum(codes.decode(table["cost"][vertex - 1]), floor) / fair
+    threshold = np.maximum(codes.decode(table["cost"][vertex - 1]) * unit, floor) / fair
     points = _points(threshold)
     place = np.searchsorted(points, threshold, side="right")
     totals = [np.bincount(place, rise, len(points) + 1)[:-1].cumsum() / len(rows) for rise in rises]
@@ -49,7 +52,7 @@ def _sample(window: Window, cell: IndexArray) -> IndexArray:
     first = max(len(cell) - RECENT, 0)
     order = first + np.argsort(cell[first:] << 16 | window.value[first:])
     count = min(SAMPLE, len(order))
-    return order[((np.arange(count) + 0.5) * len(order) / count).astype(int)]
+    return np.take(order, ((np.arange(count) + 0.5) * len(order) / count).astype(int))
 
 
 def _points(threshold: FloatArray) -> FloatArray:

@@ -11,9 +11,9 @@ from autobid.evidence import Arrays, Evidence
 from autobid.policies.adaptive.cells import CellFinder
 from autobid.policies.adaptive.history import History
 from autobid.policies.adaptive.outlook import outlook
-from autobid.policies.adaptive.prices import learn_prices, least_floors
+from autobid.policies.adaptive.prices import learn_prices
 from autobid.policies.adaptive.steering import Steering
-from autobid.policies.adaptive.table import Table, tabulate
+from autobid.policies.adaptive.table import Table, TableOfMultiples, tabulate
 from autobid.policies.adaptive.traffic import learn_traffic
 from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Lesson, Plan, Policy, Proposal, Standing
 
@@ -38,11 +38,8 @@ class Adaptive(Policy):
         self._made_turn, self._due_turn, self._due_time, self._made_for = schedule
         self._has_prices = "outlook" in model
         if self._has_prices:
-            self._cells, self._table, self._steering = (
-                CellFinder(model),
-                Table(model),
-                Steering(config, model),
-            )
+            self._cells, self._steering = CellFinder(model), Steering(config, model)
+            self._table = TableOfMultiples(model, config.max_bid) if model["relative"] else Table(model)
 
     def is_due(self, turns: int, now: float) -> bool:
         stale = now >= self._due_time and turns > self._made_turn
@@ -66,7 +63,11 @@ class Adaptive(Policy):
             value, floor = ask["value"], ask.get("floor") or 0.0
             fair, cell = value / target * _ROUNDING, find(value, floor, ask.get("segment"))
             worth = fair * (high if (draw + turn * _GOLDEN) % 1 < share else low)
-            offer = table.best(cell, (draw + turn * _SILVER) % 1, worth, floor) if floor <= max_bid else None
+            offer = (
+                table.best(cell, (draw + turn * _SILVER) % 1, fair, worth, floor)
+                if floor <= max_bid
+                else None
+            )
             if offer is None:
                 spent = binding in ("budget", "daily_budget") and room < fair
                 reason = BELOW_FLOOR if floor and floor >= min(worth, max_bid) else NOT_WORTH_IT
@@ -74,7 +75,7 @@ class Adaptive(Policy):
                 continue
             # The ledger has the last word, and says why if nothing fits. These books may be stale.
             if offer[0] > fair + free or offer[0] > room:
-                cut = table.best_under(cell, worth, floor, min(fair + free, room))
+                cut = table.best_under(cell, fair, worth, floor, min(fair + free, room))
                 if cut is None or cut[1] < min(HOPELESS, offer[1] / 10):
                     proposals.append(Proposal(*offer))
                     continue
@@ -82,7 +83,7 @@ class Adaptive(Policy):
             bid, safe = offer[0], None
             if bid > fair:
                 free = max(free - (bid - fair), 0)
-                safe = table.best_under(cell, worth, floor, fair)
+                safe = table.best_under(cell, fair, worth, floor, fair)
             room -= bid
             proposals.append(Proposal(*offer, *safe) if safe else Proposal(*offer))
         return Plan(proposals, 1, course.log_dual(), binding)
@@ -117,7 +118,8 @@ class Adaptive(Policy):
         model["lag"] = np.array(history.lag)
         if not len(history.arrays()["rows"]):
             return Lesson(model, {})
-        prices, window = learn_prices(config, memory, history, evidence, rng)
-        model |= tabulate(prices, least_floors(prices, window))
-        model["outlook"] = outlook(model, window, prices.cells.cell, config.target_roi)
+        window = history.window()
+        prices = learn_prices(config, memory, history, window, evidence, rng)
+        model |= tabulate(prices, window)
+        model["outlook"] = outlook(model, window, prices.cells.cell, config)
         return Lesson(model, history.arrays() | traffic | prices.memory)

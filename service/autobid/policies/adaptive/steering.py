@@ -10,7 +10,6 @@ from autobid.policies.adaptive.outlook import BID, HOLD, MULTIPLIER, SLACK, SPEN
 from autobid.policies.adaptive.traffic import Forecast
 from autobid.policies.base import Standing
 
-CAUTION = 1.0
 LONGEST_PLAN = 200_000  # auctions over which spare slack is spent
 
 
@@ -60,7 +59,7 @@ class Steering:
         )
 
     def _for_roi(self, standing: Standing, left: float, open_bids: float) -> float:
-        """Steers the slack that open bids leave free like a Bessel bridge: away from 0 until the end, then to it.
+        """Steers the free slack like a Bessel bridge: away from 0 until the end, and then to it.
 
         The multiplier stays at 1 or more. Under that a campaign in debt would stop winning, and stay in debt.
         """
@@ -70,9 +69,9 @@ class Steering:
         def shortfall(point: int) -> float:
             variance = self._variance[point]
             free = max(slack - open_bids * self._hold[point], 0) + 0.5 * math.sqrt(max(variance, 0)) + 1e-300
-            return CAUTION * variance / free - free / span - self._slack[point]
+            return variance / free - free / span - self._slack[point]
 
-        point = bisect_left(range(self._last + 1), 0, self._even, key=shortfall)
+        point = bisect_left(range(self._last + 1), 0.0, self._even, key=shortfall)
         if point == self._even or point > self._last:
             return min(point, self._last)
         spare, short = -shortfall(point - 1), shortfall(point)

@@ -4,21 +4,30 @@ from bisect import bisect_left, bisect_right
 
 import numpy as np
 
-from autobid.evidence import Arrays, FloatArray
+from autobid.evidence import Arrays
 from autobid.policies.adaptive import codes
+from autobid.policies.adaptive.cells import FLOOR_CLASSES
+from autobid.policies.adaptive.history import Window
 from autobid.policies.adaptive.prices import Prices
 from autobid.policies.envelope import flat_envelopes
 
 CERTAIN = 0xFFFF  # win rates are stored as shares of this
 SURE_ENOUGH = 0.9995  # no higher bid is worth its price
+_SAFE = 1 - 1e-9  # so that a multiple of 1, rounded up by the books, still takes no slack
 Offer = tuple[float, float]  # a bid and its chance
 
 
-def tabulate(prices: Prices, floors: FloatArray) -> Arrays:
-    """`floors` has the least floor of each cell."""
+def tabulate(prices: Prices, window: Window) -> Arrays:
+    groups, bands = prices.cells.shape
+    least = np.full(groups, 0xFFFF, np.uint16)  # floor in each group; no envelope need start under it
+    np.minimum.at(least, prices.cells.group, window.floor)
+    floors = np.repeat(
+        codes.decode(least) * (prices.cells.keys % FLOOR_CLASSES > 0) * (not prices.relative), bands
+    )
     guesses = np.minimum(prices.guesses, SURE_ENOUGH) * (prices.bids >= floors[:, None])
     hull, starts = flat_envelopes(prices.bids, guesses.reshape(-1, len(prices.bids)))
     return {
+        "relative": np.array(prices.relative),
         "bids": prices.bids,
         "keys": prices.cells.keys,
         "edges": prices.cells.edges,
@@ -41,7 +50,7 @@ class Table:
         self._cost = codes.decode(model["cost"]).astype(np.float32).data
         self._draws = (len(self._starts) - 1) // self._cells
 
-    def best(self, cell: int, draw: float, worth: float, floor: float) -> Offer | None:
+    def best(self, cell: int, draw: float, fair: float, worth: float, floor: float) -> Offer | None:
         """The bid from `floor` up that maximises (worth - bid) x win rate, by one of the guesses."""
         row = int(draw * self._draws) * self._cells + cell
         end = self._starts[row + 1]
@@ -57,7 +66,7 @@ class Table:
             offers.append(self._offer(cell, self._choice[higher]))
         return max(offers, key=lambda offer: (worth - offer[0]) * offer[1])
 
-    def best_under(self, cell: int, worth: float, floor: float, cap: float) -> Offer | None:
+    def best_under(self, cell: int, fair: float, worth: float, floor: float, cap: float) -> Offer | None:
         """The same for a bid that was too high: the highest candidate that fits, or the envelope's."""
         if cap < floor:
             return None
@@ -83,3 +92,23 @@ class Table:
         return (
             low_chance + (high_chance - low_chance) * (bid - low) / (high - low) if high > low else low_chance
         )
+
+
+class TableOfMultiples(Table):
+    """Its bids are multiples of the auction's fair price."""
+
+    def __init__(self, model: Arrays, max_bid: float) -> None:
+        super().__init__(model)
+        self._max_bid = max_bid
+
+    def best(self, cell: int, draw: float, fair: float, worth: float, floor: float) -> Offer | None:
+        unit = fair * _SAFE
+        offer = super().best(cell, draw, 1, worth / unit, floor / unit) if unit else None
+        if offer and offer[0] * unit > self._max_bid:
+            return self._max_bid, self._chance(cell, self._max_bid / unit)
+        return offer and (max(offer[0] * unit, floor), offer[1])
+
+    def best_under(self, cell: int, fair: float, worth: float, floor: float, cap: float) -> Offer | None:
+        unit = fair * _SAFE
+        offer = super().best_under(cell, 1, worth / unit, floor / unit, cap / unit)
+        return offer and (max(offer[0] * unit, floor), offer[1])

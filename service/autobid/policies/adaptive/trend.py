@@ -11,20 +11,25 @@ import numpy as np
 from autobid.evidence import Arrays, FloatArray
 from autobid.policies.adaptive.cells import FLOOR_CLASSES, Cells
 from autobid.policies.adaptive.counts import Counts
-from autobid.policies.adaptive.grid import log_bids
+from autobid.policies.adaptive.grid import Grid
 
 # Variances before any data: of bends and of steps in the curve; of a slope and of bends across values; and
 # between segments, between floors and between groups.
 USUAL_STRENGTHS = np.array([1.5, 0.05, 0.3, 0.03, 1.0, 0.1, 0.03])
-USUAL_SLOPE = 2.0  # log odds per log of the bid
-SHARED_WEIGHT = 0.3  # of a trial that repeats from bid to bid
+USUAL_SLOPE = 1.3  # log odds per log of the bid
 TRUST = 0.5  # in the usual strengths, in observations
 BEND_LENGTH = 0.7
 _STEPS = 4
 
 
 def sigmoid(log_odds: FloatArray) -> FloatArray:
-    return 1 / (1 + np.exp(-np.clip(log_odds, -30, 30)))
+    return np.asarray(1 / (1 + np.exp(-np.clip(log_odds, -30, 30))))
+
+
+def slopes(rate: FloatArray, wins: FloatArray, trials: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The log likelihood's gradient by the log odds, and its curvature, raised so as to bound a Newton step."""
+    surprise = wins - trials * rate
+    return surprise, np.maximum(trials * rate * (1 - rate), np.abs(surprise) / 3)
 
 
 class _Pattern(NamedTuple):
@@ -35,27 +40,27 @@ class _Pattern(NamedTuple):
 class Trend:
     """Starts from the last refit's fit, so one or two Newton steps are enough."""
 
-    def __init__(self, memory: Arrays, bids: FloatArray, cells: Cells, usual_bid: float) -> None:
-        self._logs, self._cells = log_bids(bids), cells
-        size, (groups, bands) = len(bids), cells.shape
+    def __init__(self, memory: Arrays, grid: Grid, cells: Cells, usual_bid: float) -> None:
+        self._bids, self._logs, self._cells = grid.bids, grid.logs(), cells
+        size, (groups, bands) = len(grid.bids), cells.shape
         self._curve, self._band, self._group = (
             slice(size),
             slice(size, size + bands),
             slice(size + bands, None),
         )
-        self._from_usual = self._logs - np.log(usual_bid)
+        self._from_usual = self._logs - np.log(usual_bid + grid.trifle)
         self._mean = np.concatenate([USUAL_SLOPE * self._from_usual, np.zeros(bands + groups)])
         self._fit, self._strengths = self._mean.copy(), memory.get("strengths", USUAL_STRENGTHS)
         if "curve" in memory:
             known = dict(zip(memory["group_keys"].tolist(), memory["group_levels"].tolist(), strict=True))
-            self._fit[self._curve] = np.interp(self._logs, *memory["curve"])
+            self._fit[self._curve] = np.interp(self._logs, grid.logs(memory["curve"][0]), memory["curve"][1])
             self._fit[self._band] = np.interp(cells.centres, *memory["band_levels"])
             self._fit[self._group] = [known.get(key, known[0]) for key in cells.keys.tolist()]
 
     def arrays(self) -> Arrays:
         return {
             "strengths": self._strengths,
-            "curve": np.array([self._logs, self._fit[self._curve]]),
+            "curve": np.array([self._bids, self._fit[self._curve]]),
             "band_levels": np.array([self._cells.centres, self._fit[self._band]]),
             "group_keys": self._cells.keys,
             "group_levels": self._fit[self._group],
@@ -63,8 +68,7 @@ class Trend:
 
     def fit(self, counts: Counts) -> FloatArray:
         """Returns the log odds by group, band and bid."""
-        trials = counts.trials - (1 - SHARED_WEIGHT) * counts.shared
-        wins = counts.wins * trials / np.maximum(counts.trials, 1e-12)
+        wins, trials = counts.tempered()
         patterns = self._patterns()
         self._prior = self._prior_covariance(patterns)
         for _ in range(_STEPS):
@@ -75,8 +79,28 @@ class Trend:
             self._fit += step
             if step @ information @ step < 0.02 * information[self._curve, self._curve].trace() + 1e-3:
                 break
+        self._weight = information.diagonal()
         self._learn_strengths(patterns, pull, self._shrink @ information)
         return self._spread(self._fit)
+
+    def elasticities(self) -> tuple[float, float]:
+        """The slope of the log odds by log bid and by log value, where the data are."""
+        weight = self._weight
+
+        def slope(part: slice, place: FloatArray) -> float:
+            away = place - weight[part] @ place / (weight[part].sum() + 1e-9)
+            return float((weight[part] * away) @ self._fit[part] / (weight[part] @ away**2 + 1))
+
+        return slope(self._curve, self._logs), slope(self._band, self._cells.centres)
+
+    @property
+    def steps(self) -> float:
+        """How much the curve climbs in steps, and not smoothly."""
+        return float(self._strengths[1])
+
+    @property
+    def value_bends(self) -> float:
+        return float(self._strengths[3])
 
     def doubts(self, count: int, rng: np.random.Generator) -> FloatArray:
         """Draws of the fit's error, by draw, group, band and bid."""
@@ -101,7 +125,7 @@ class Trend:
         widths, middles = np.diff(self._logs), (self._logs[1:] + self._logs[:-1]) / 2
         bends = np.outer(widths, widths) * np.exp(-np.abs(middles - middles[:, None]) / BEND_LENGTH)
         # A step is likeliest where the curve already climbs.
-        steps = np.diag(np.clip(np.diff(self._fit[self._curve]), 0, 6) + 0.1 * widths)
+        steps = np.diag(np.clip(np.diff(self._fit[self._curve]), 0, 6) ** 0.8 * widths**0.2 + 0.1 * widths)
         value = self._cells.centres - self._cells.centres.mean()
         segment, floor = np.divmod(self._cells.keys, FLOOR_CLASSES)
         return [
@@ -130,9 +154,7 @@ class Trend:
 
     def _slopes(self, wins: FloatArray, trials: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The gradient of the log likelihood, and its curvature."""
-        rate = sigmoid(self._spread(self._fit))
-        surprise = wins - trials * rate
-        weight = np.maximum(trials * rate * (1 - rate), np.abs(surprise) / 3)  # which bounds a step
+        surprise, weight = slopes(sigmoid(self._spread(self._fit)), wins, trials)
         gradient = np.concatenate([surprise.sum((0, 1)), surprise.sum((0, 2)), surprise.sum((1, 2))])
         cross = np.zeros((len(gradient), len(gradient)))
         cross[self._band, self._curve] = weight.sum(0)
@@ -147,4 +169,4 @@ class Trend:
         freedom = np.array([np.vdot(precision[part, part], covariance) for part, covariance in patterns])
         old = self._strengths
         new = (old**2 * size + TRUST * USUAL_STRENGTHS) / (old * np.maximum(freedom, 0) + TRUST)
-        self._strengths = np.clip(new, 1e-5, 1e3)
+        self._strengths = np.clip(new, 1e-5, 10)

@@ -1,0 +1,65 @@
+"""Exploration: bidding acts on a few plausible win rates in turn, which differ as far as the data leave doubt."""
+
+import numpy as np
+
+from autobid.evidence import FloatArray
+from autobid.policies.adaptive.counts import Counts
+from autobid.policies.adaptive.grid import Grid
+from autobid.policies.adaptive.trend import Trend, sigmoid
+
+# Shares of the posterior's spread; all of it would explore more than a campaign's life repays.
+BOLD, GENTLE = 0.7, 0.3
+TAILS = 0.4  # now and then a guess is much bolder
+MOST_PAIRS, MOST_CURVES = 2, 400
+STEEP, REFUTED = 4, 4  # a step's slope in logs; the log likelihood ratio that settles where it is
+
+
+def pairs_for(cells: int) -> int:
+    return max(min(MOST_PAIRS, MOST_CURVES // cells // 2), 1)
+
+
+def trend_boldness(trend: Trend) -> float:
+    """A smooth curve is learned from small changes of the bid. Steps must be looked for."""
+    return float(np.interp(trend.steps, [0.05, 0.5], [GENTLE, BOLD]))
+
+
+def win_rates(log_odds: FloatArray, counts: Counts, doubts: FloatArray | float = 0.0) -> FloatArray:
+    """Made to rise with the bid, outward from the best-known bid, so that a guess never overrules data."""
+    rate = sigmoid(log_odds)
+    information = counts.trials * rate * (1 - rate)
+    anchor = (information + 1e-3 * information.sum((0, 1)) - 1e-9 * np.abs(log_odds)).argmax(2)
+    side, log_odds = np.arange(log_odds.shape[-1]) - anchor[..., None], log_odds + doubts
+    above = np.maximum.accumulate(np.where(side >= 0, log_odds, -np.inf), axis=-1)
+    below = np.minimum.accumulate(np.where(side <= 0, log_odds, np.inf)[..., ::-1], axis=-1)[..., ::-1]
+    return sigmoid(np.where(side >= 0, above, below))
+
+
+def guesses(
+    log_odds: FloatArray,
+    win_rate: FloatArray,
+    doubts: FloatArray,
+    counts: Counts,
+    grid: Grid,
+    rng: np.random.Generator,
+) -> FloatArray:
+    """Each doubt is used in both directions, if there is room, so that the guesses balance."""
+    doubts = doubts * np.exp(TAILS * rng.standard_normal((len(doubts), 1, 1, 1)))
+    if 2 * log_odds[..., 0].size <= MOST_CURVES:
+        doubts = np.concatenate([doubts, -doubts])
+    rates = win_rates(log_odds, counts, doubts)
+    rates[-1] = np.maximum(rates[-1], _steps_sooner(win_rate, counts, grid))
+    return rates
+
+
+def _steps_sooner(win_rate: FloatArray, counts: Counts, grid: Grid) -> FloatArray:
+    """The win rates if each step came one bid sooner, where the group's own trials allow it, and else 0.
+
+    A fit can settle on a step that no trial under it has confirmed, and never bid low enough to find out.
+    """
+    rate = np.clip(win_rate, 1e-4, 1 - 1e-4)
+    here, above = rate[..., :-1], rate[..., 1:]
+    wins, trials = (figure[..., :-1] for figure in counts.tempered())
+    support = wins * np.log(above / here) + (trials - wins) * np.log((1 - above) / (1 - here))
+    is_step = 1 - here / above > STEEP * np.diff(grid.logs())
+    sooner = np.where(is_step & (support.sum(1, keepdims=True) > -REFUTED), above, 0)
+    return np.maximum.accumulate(np.pad(sooner, ((0, 0), (0, 0), (0, 1))), axis=2)
