@@ -4,7 +4,7 @@ UV := .tools/bin/uv
 RUNTIME := .venv/.runtime
 DEV := .venv/.dev
 
-.PHONY: run test lint regret clean
+.PHONY: run test lint compare regret clean
 
 run: $(RUNTIME)  ## Start the service; options go in ARGS
 	$(BIN)/autobid serve $(ARGS)
@@ -18,8 +18,9 @@ lint: $(DEV)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-regret: $(DEV)  ## Measure regret against the horizon and redraw its plot
-	$(BIN)/python -m load_tests.regret
+# Each of these measures, and rewrites its figures in docs/.
+compare regret: $(DEV)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m load_tests.$@
 
 clean:
 	rm -rf .venv .tools dist

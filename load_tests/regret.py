@@ -1,7 +1,6 @@
 """Regret and ROI violation of the published policies against the horizon. Redraws docs/img/regret.svg."""
 
 import asyncio
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,11 +9,12 @@ from autobid.backtest import synthetic
 from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.replay import config_for, replay, scratch_engine
 from autobid.backtest.score import Score
+from load_tests.figures import DOCS, publish
 
 HORIZONS = np.array([1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000])
 SEEDS = range(5)
 POLICIES = {"known_prices": ("full", 0.5), "staged": ("full", 0.5), "explore_commit": ("bandit", 0.75)}
-PLOT = Path(__file__).parent.parent / "docs/img/regret.svg"
+PLOT = DOCS / "img/regret.svg"
 
 
 async def one_run(policy, horizon, seed):
@@ -35,19 +35,20 @@ def draw(axis, means, rate, name):
     faces = [line.get_color() if mean > 0 else "white" for mean in means]
     axis.scatter(HORIZONS, size, facecolors=faces, edgecolors=line.get_color(), zorder=3)
     axis.loglog(HORIZONS, size[-1] * (HORIZONS / HORIZONS[-1]) ** rate, ":", color=line.get_color())
-    return f"{means[-1]:,.0f} | {slope:.2f}"
+    return f"{means[-1]:,.0f}", f"{slope:.2f}"
 
 
 def main():
     plt.rcParams.update({"svg.hashsalt": "autobid", "svg.fonttype": "none"})
     figure, axes = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
-    print("| policy | paper's rate | regret at 1,000,000 | slope | violation at 1,000,000 | slope |")
+    table = [["policy", "paper's rate", "regret at 1,000,000", "slope", "violation at 1,000,000", "slope"]]
     for policy, (_, rate) in POLICIES.items():
         runs = [[asyncio.run(one_run(policy, int(horizon), seed)) for seed in SEEDS] for horizon in HORIZONS]
         cells = [
             draw(axis, means, rate, policy) for axis, means in zip(axes, np.mean(runs, 1).T, strict=True)
         ]
-        print(f"| `{policy}` | {rate} | {' | '.join(cells)} |", flush=True)
+        table.append([f"`{policy}`", rate, *cells[0], *cells[1]])
+    publish("results.md", "regret", table)
     for axis, title in zip(axes, ("Regret: optimum - value", "ROI violation: spend - value"), strict=True):
         axis.set(title=title, xlabel="auctions (T)")
         axis.legend()

@@ -78,3 +78,26 @@ def test_pages_list_every_campaign_once(http):
             break
         query = {"after": page["next"]}
     assert [name for name in listed if name.startswith(stem)] == made
+
+
+def test_the_landscape_has_the_curve_and_its_envelope(http):
+    prices = [[0, 0.4], [0.9, 0.1], [1, 0.5]]
+    campaign = HttpCampaign(
+        http, **SETTINGS | {"policy": "known_prices", "horizon": 9, "price_distribution": prices}
+    )
+    landscape = http.get(f"{campaign.path}/landscape", params={"value": 2, "segment": "news"}).json()
+    assert [(point["bid"], point["win_probability"]) for point in landscape["curve"]] == [
+        (0, 0.4),
+        (0.9, 0.5),
+        (1, 1),
+    ]
+    assert [point["bid"] for point in landscape["envelope"]] == [None, 0, 1]
+    assert (
+        http.get(f"{campaign.path}/landscape", params={"value": "nan"}).json()["detail"].startswith("value")
+    )
+
+
+def test_a_new_campaign_is_adaptive_and_has_no_curve_yet(http):
+    campaign = HttpCampaign(http, target_roi=2, max_bid=5)
+    assert campaign.bid("a", value=3).json()["bid"] == 1.5
+    assert http.get(f"{campaign.path}/landscape").json()["curve"] == []

@@ -7,7 +7,9 @@ from pydantic import BaseModel
 
 from autobid import limits
 from autobid.api.schema import USUAL_REFUSALS, TheEngine, refusals
-from autobid.campaign import CampaignChange, CampaignConfig, CampaignId, CampaignState
+from autobid.auction import Segment
+from autobid.campaign import Amount, CampaignChange, CampaignConfig, CampaignId, CampaignState
+from autobid.engine.landscape import Landscape
 
 router = APIRouter(prefix="/campaigns", tags=["campaigns"], responses=USUAL_REFUSALS | refusals(404))
 
@@ -51,6 +53,18 @@ async def list_campaigns(
 @router.get("/{campaign_id}")
 async def show_campaign(campaign_id: Id, engine: TheEngine) -> CampaignState:
     return await engine.state(campaign_id)
+
+
+@router.get("/{campaign_id}/landscape")
+async def show_landscape(
+    campaign_id: Id,
+    engine: TheEngine,
+    value: Annotated[Amount | None, Query(description="By default, that of a middling auction.")] = None,
+    segment: Annotated[Segment | None, Query()] = None,
+    floor: Annotated[Amount, Query()] = 0,
+) -> Landscape:
+    """The learned win-rate curve and its concave envelope."""
+    return await engine.landscape(campaign_id, value, floor, segment)
 
 
 @router.patch("/{campaign_id}")

@@ -10,6 +10,7 @@ from autobid.campaign import CampaignChange, CampaignConfig, CampaignState
 from autobid.engine.bidding import Bidding
 from autobid.engine.desk import Desk
 from autobid.engine.desks import Desks
+from autobid.engine.landscape import Landscape, landscape
 from autobid.engine.lanes import Lanes
 from autobid.engine.settling import Settling
 from autobid.engine.statement import statement
@@ -61,6 +62,11 @@ class Engine:
 
     async def state(self, campaign_id: str) -> CampaignState:
         return statement(await self._campaigns.read(campaign_id))
+
+    async def landscape(
+        self, campaign_id: str, value: float | None, floor: float, segment: str | None
+    ) -> Landscape:
+        return landscape(await self._campaigns.read_model(campaign_id), value, floor, segment)
 
     async def page(self, after: str | None, limit: int) -> tuple[list[CampaignState], str | None]:
         """Campaigns in the order of their ids, and where to go on from if there are more."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from autobid.auction import Ask, Reason
 from autobid.campaign import CampaignConfig, Constraint
-from autobid.evidence import Arrays, Evidence
+from autobid.evidence import Arrays, Evidence, FloatArray
 
 
 class Standing(NamedTuple):
@@ -54,6 +54,15 @@ class Lesson(NamedTuple):
     memory: Arrays  # what only the next lesson needs
 
 
+class Curve(NamedTuple):
+    bids: FloatArray
+    win_rate: FloatArray
+    value: float | None = None  # that it holds for, if it depends on one
+
+
+NO_CURVE = Curve(np.zeros(0), np.zeros(0))
+
+
 class Policy(ABC):
     """One campaign's bidder, on one read-only model. A new campaign's model is empty."""
 
@@ -76,6 +85,10 @@ class Policy(ABC):
     @abstractmethod
     def is_due(self, turns: int, now: float) -> bool:
         """Whether the model should be replaced before the next bid."""
+
+    @abstractmethod
+    def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
+        """What the model expects of such an auction. Without a value, of a middling one."""
 
     @classmethod
     def stage(cls, config: CampaignConfig, turns: int) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
 from autobid.evidence import FloatArray
-from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Plan, Proposal, Standing
+from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Curve, Plan, Proposal, Standing
 from autobid.policies.envelope import envelope
 
 LOG_DUAL_BOUND = 30.0
@@ -28,6 +28,7 @@ class DualDescent:
         submitted: FloatArray | None = None,
     ) -> None:
         hull = envelope(bids, win_rate)
+        self.curve = Curve(bids if submitted is None else submitted, win_rate)
         self._marginal_cost = hull.marginal_cost.tolist()
         self._win_rate = hull.win_rate.tolist()
         self._payment = hull.payment.tolist()

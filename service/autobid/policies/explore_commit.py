@@ -8,7 +8,7 @@ import numpy as np
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
 from autobid.evidence import Arrays, Evidence, FloatArray
-from autobid.policies.base import BELOW_FLOOR, Lesson, Plan, Policy, Proposal, Standing
+from autobid.policies.base import BELOW_FLOOR, NO_CURVE, Curve, Lesson, Plan, Policy, Proposal, Standing
 from autobid.policies.dual_descent import DualDescent
 
 
@@ -40,6 +40,9 @@ class ExploreCommit(Policy):
             guess = bid / self.config.max_bid  # nothing is known yet: take prices as uniform
             proposals.append(BELOW_FLOOR if bid < (ask.get("floor") or 0) else Proposal(bid, guess))
         return Plan(proposals, stage=1, binding="none")
+
+    def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
+        return self._descent.curve if self._descent else NO_CURVE
 
     def is_due(self, turns: int, now: float) -> bool:
         return self._descent is None and turns >= self._trials

@@ -7,7 +7,7 @@ import numpy as np
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
 from autobid.evidence import Arrays, Evidence
-from autobid.policies.base import Lesson, Plan, Policy, Standing
+from autobid.policies.base import Curve, Lesson, Plan, Policy, Standing
 from autobid.policies.dual_descent import DualDescent
 
 
@@ -28,6 +28,9 @@ class KnownPrices(Policy):
         self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
     ) -> Lesson:
         return Lesson({}, {})
+
+    def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
+        return self._descent.curve
 
     def is_due(self, turns: int, now: float) -> bool:
         return False

@@ -8,7 +8,7 @@ import numpy as np
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
 from autobid.evidence import Arrays, Evidence, FloatArray, Outcomes
-from autobid.policies.base import Lesson, Plan, Policy, Standing
+from autobid.policies.base import Curve, Lesson, Plan, Policy, Standing
 from autobid.policies.dual_descent import DualDescent
 
 MOST_PRICES = 8_192  # the histogram is exact up to this many distinct prices
@@ -26,6 +26,9 @@ class Staged(Policy):
 
     def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
         return self._descent.plan(asks[: self._last_turn - standing.turns], standing, self._stage)
+
+    def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
+        return self._descent.curve
 
     def is_due(self, turns: int, now: float) -> bool:
         return turns >= self._last_turn

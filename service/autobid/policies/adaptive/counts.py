@@ -27,15 +27,16 @@ class Counts(NamedTuple):
     trials: FloatArray
     shared: FloatArray  # the part of the trials that comes from prices, and so repeats from bid to bid
 
-    def tempered(self) -> tuple[FloatArray, FloatArray]:
+    def tempered(self, roughness: float) -> tuple[FloatArray, FloatArray]:
         """Wins and trials for a fit that takes them as independent.
 
-        Rates are drawn in a little from 0 and 1. Log odds would run off there, and no doubt could reach them.
+        In a market of steps, rates are drawn in a little from 0 and 1, where log odds would run off
+        beyond the reach of any doubt.
         """
         trials = self.trials - (1 - SHARED_WEIGHT) * self.shared
         single, rate = self.trials - self.shared, self.wins / np.maximum(self.trials, 1e-12)
         usual = np.vdot(rate, single) / (single.sum() + 1e-9)
-        return rate * trials + FLUKES * min(usual, 1 - usual) * (1 - 2 * rate) * single, trials
+        return rate * trials + FLUKES * roughness * min(usual, 1 - usual) * (1 - 2 * rate) * single, trials
 
 
 class Trials:

@@ -11,7 +11,7 @@ BLOCK = 50  # rows
 BURST = 300
 ALARM = 4.6  # standard deviations, for the whole market
 GROUP_ALARM = 5.5
-LEAST_SHIFT = 0.4  # in log odds
+LEAST_SHIFT = 0.55  # in log odds
 MOST_HALVINGS = 6
 
 

@@ -13,9 +13,8 @@ from autobid.policies.adaptive.trend import Trend
 
 HIGHEST_MULTIPLE = 20.0
 ENTER, LEAVE = 0.75, 0.5  # the power of value by which prices rise
-PATIENCE = 4  # refits
-MOST_BENDS = 0.2
-MOST_STEPS = 0.1  # the strength of steps in a curve that still counts as smooth
+PATIENCE = 3  # refits
+MOST_BENDS, MOST_ROUGHNESS = 0.2, 0.1  # of a market in which they do so smoothly
 
 
 def in_multiples(window: Window, fair: FloatArray) -> Window:
@@ -36,7 +35,7 @@ def doubt(before: float, relative: bool, trend: Trend) -> float:
     else:
         wrong = (
             by_value < min(-ENTER * by_bid, -1)
-            and trend.steps < MOST_STEPS
+            and trend.roughness < MOST_ROUGHNESS
             and trend.value_bends < MOST_BENDS
         )
-    return before + 1 / PATIENCE if wrong else min(before + 1 / PATIENCE, 0)
+    return before + 1.01 / PATIENCE if wrong else min(before + 1.01 / PATIENCE, 0)

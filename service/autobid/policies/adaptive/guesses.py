@@ -1,4 +1,4 @@
-"""Exploration: bidding acts on a few plausible win rates in turn, which differ as far as the data leave doubt."""
+"""Exploration: bidding takes turns among plausible win rates, which differ as far as the data leave doubt."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from autobid.policies.adaptive.grid import Grid
 from autobid.policies.adaptive.trend import Trend, sigmoid
 
 # Shares of the posterior's spread; all of it would explore more than a campaign's life repays.
-BOLD, GENTLE = 0.7, 0.3
+BOLD, GENTLE = 0.7, 0.25
 TAILS = 0.4  # now and then a guess is much bolder
 MOST_PAIRS, MOST_CURVES = 2, 400
 STEEP, REFUTED = 4, 4  # a step's slope in logs; the log likelihood ratio that settles where it is
@@ -18,9 +18,10 @@ def pairs_for(cells: int) -> int:
     return max(min(MOST_PAIRS, MOST_CURVES // cells // 2), 1)
 
 
-def trend_boldness(trend: Trend) -> float:
+def boldness(trend: Trend, rng: np.random.Generator) -> float:
     """A smooth curve is learned from small changes of the bid. Steps must be looked for."""
-    return float(np.interp(trend.steps, [0.05, 0.5], [GENTLE, BOLD]))
+    rough = trend.roughness
+    return (GENTLE + rough * (BOLD - GENTLE)) * float(rng.lognormal(0, rough * TAILS))
 
 
 def win_rates(log_odds: FloatArray, counts: Counts, doubts: FloatArray | float = 0.0) -> FloatArray:
@@ -40,10 +41,8 @@ def guesses(
     doubts: FloatArray,
     counts: Counts,
     grid: Grid,
-    rng: np.random.Generator,
 ) -> FloatArray:
     """Each doubt is used in both directions, if there is room, so that the guesses balance."""
-    doubts = doubts * np.exp(TAILS * rng.standard_normal((len(doubts), 1, 1, 1)))
     if 2 * log_odds[..., 0].size <= MOST_CURVES:
         doubts = np.concatenate([doubts, -doubts])
     rates = win_rates(log_odds, counts, doubts)
@@ -58,8 +57,9 @@ def _steps_sooner(win_rate: FloatArray, counts: Counts, grid: Grid) -> FloatArra
     """
     rate = np.clip(win_rate, 1e-4, 1 - 1e-4)
     here, above = rate[..., :-1], rate[..., 1:]
-    wins, trials = (figure[..., :-1] for figure in counts.tempered())
+    wins, trials = (figure[..., :-1] for figure in counts.tempered(0))
     support = wins * np.log(above / here) + (trials - wins) * np.log((1 - above) / (1 - here))
-    is_step = 1 - here / above > STEEP * np.diff(grid.logs())
+    climb = np.pad((1 - here / above) / np.diff(grid.logs()), ((0, 0), (0, 0), (0, 1)))
+    is_step = climb[..., :-1] > STEEP + 1.5 * climb[..., 1:]
     sooner = np.where(is_step & (support.sum(1, keepdims=True) > -REFUTED), above, 0)
     return np.maximum.accumulate(np.pad(sooner, ((0, 0), (0, 0), (0, 1))), axis=2)

@@ -44,10 +44,8 @@ class Window(NamedTuple):
 @dataclass
 class _Counters:
     written: float = 0  # rows, ever
-    stride: float = 1  # one auction in this many gets a row
-    since: float = 0  # the auction at which the stride last changed, and its row
-    since_row: float = 0
     lag: float = 0  # auctions that pass before nearly every report is in
+    long_lag: float = 0  # the same, but slow to fall
     newest: float = 0  # the auction after the latest one reported
     timed_out: float = 0  # auctions before this one are past the feedback timeout
     mark: float = 0  # the next such auction, and since when it has waited
@@ -59,6 +57,8 @@ class History:
     def __init__(self, memory: Arrays) -> None:
         self._bytes = memory["rows"].copy() if memory else np.zeros((0, ROW.itemsize), np.uint8)
         self._state = _Counters(*memory["history"].tolist()) if memory else _Counters()
+        # From which auction on, and from which row, one auction in how many gets a row. The last is current.
+        self._strides = memory.get("strides", np.array([[0, 0, 1]]))
         self._end = 0
 
     @property
@@ -66,14 +66,20 @@ class History:
         return self._state.lag
 
     def arrays(self) -> Arrays:
-        return {"rows": self._bytes, "history": np.array(astuple(self._state), float)}
+        return {
+            "rows": self._bytes,
+            "strides": self._strides,
+            "history": np.array(astuple(self._state), float),
+        }
 
     def add(self, auctions: Auctions, now: float, timeout: float) -> None:
         state, self._end = self._state, auctions.first + len(auctions.value)
         if now - state.marked_at >= timeout:
             state.timed_out, state.mark, state.marked_at = state.mark, self._end, now
         self._choose_stride(auctions.first)
-        kept = slice(int((state.since - auctions.first) % state.stride), None, int(state.stride))
+        state.long_lag *= 0.5 ** (len(auctions.value) / (4 * state.long_lag + 1))
+        since, _, stride = self._strides[-1]
+        kept = slice((since - auctions.first) % stride, None, stride)
         new = np.zeros(len(auctions.value[kept]), ROW)
         new["value"], new["floor"] = codes.encode(auctions.value[kept]), codes.encode(auctions.floor[kept])
         new["segment"], new["bid"], new["price"] = auctions.segment[kept] & 0xFFFF, auctions.bid[kept], np.nan
@@ -88,10 +94,14 @@ class History:
             return
         lags = np.sort(outcomes.lag)
         state.lag = max(float(lags[len(lags) * 19 // 20]), state.lag * 0.5 ** (len(lags) / 200))
+        state.long_lag = max(state.long_lag, state.lag)
         state.newest = max(state.newest, outcomes.auction.max() + 1.0)
         self._learn_margin(outcomes)
-        steps, off_stride = np.divmod(outcomes.auction - int(state.since), int(state.stride))
-        row = int(state.since_row) + steps
+        since, first_row, stride = self._strides[
+            np.searchsorted(self._strides[1:, 0], outcomes.auction, "right")
+        ].T
+        steps, off_stride = np.divmod(outcomes.auction - since, stride)
+        row = first_row + steps
         kept = (steps >= 0) & (off_stride == 0) & (row >= state.written - ROWS)
         bid, price = outcomes.bid, outcomes.competing_bid
         # `won` has the last word: a price that contradicts it is dropped, or cut to the bid.
@@ -111,7 +121,7 @@ class History:
         rows = np.concatenate([self._bytes[start:], self._bytes[:start]]).view(ROW)[:, 0]
         value, floor, segment, marks, bid, price = (rows[name].copy() for name in ROW.names or ())
         ripe_auction = max(state.timed_out, min(state.newest, self._end - 2 * state.lag))
-        unripe = int(np.ceil((self._end - ripe_auction) / state.stride))
+        unripe = int(np.ceil((self._end - ripe_auction) / self._strides[-1, 2]))
         outcome, weight, ripe = marks % OUTCOMES, _WEIGHTS[marks], max(len(rows) - unripe, 0)
         return Window(value, floor, segment, outcome, weight, bid, self.to_beat(price), ripe)  # type: ignore[arg-type]
 
@@ -129,12 +139,10 @@ class History:
 
     def _choose_stride(self, auction: int) -> None:
         """A row must outlast the wait for its report, so under heavy traffic only a sample is kept."""
-        state = self._state
-        needed = 2 ** np.ceil(np.log2(max(4 * state.lag / ROWS, 1)))
-        if needed > state.stride or 4 * needed <= state.stride:
-            marks = self._rows()["state"]
-            marks[marks % OUTCOMES == SILENT] += VOID  # their reports could no longer find them
-            state.stride, state.since, state.since_row = needed, auction, state.written
+        state, stride = self._state, self._strides[-1, 2]
+        needed = int(2 ** np.ceil(np.log2(max(4 * state.long_lag / ROWS, 1))))
+        if needed > stride or 2 * needed < stride or (stride > 1 and 16 * state.long_lag < ROWS):
+            self._strides = np.vstack([self._strides[-7:], [auction, int(state.written), needed]])
 
     def _learn_margin(self, outcomes: Outcomes) -> None:
         """Widens the margin while bids that just met it keep losing."""

@@ -8,14 +8,25 @@ import numpy as np
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
 from autobid.evidence import Arrays, Evidence
+from autobid.policies.adaptive import codes
 from autobid.policies.adaptive.cells import CellFinder
 from autobid.policies.adaptive.history import History
 from autobid.policies.adaptive.outlook import outlook
 from autobid.policies.adaptive.prices import learn_prices
 from autobid.policies.adaptive.steering import Steering
-from autobid.policies.adaptive.table import Table, TableOfMultiples, tabulate
+from autobid.policies.adaptive.table import CERTAIN, Table, TableOfMultiples, tabulate
 from autobid.policies.adaptive.traffic import learn_traffic
-from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Lesson, Plan, Policy, Proposal, Standing
+from autobid.policies.base import (
+    BELOW_FLOOR,
+    NO_CURVE,
+    NOT_WORTH_IT,
+    Curve,
+    Lesson,
+    Plan,
+    Policy,
+    Proposal,
+    Standing,
+)
 
 SOONEST, LATEST, GROWTH = 16, 1_000, 1 / 8  # auctions between refits: a share of all so far, within bounds
 LATEST_S = 300
@@ -105,6 +116,17 @@ class Adaptive(Policy):
         room = min(standing.budget_left, standing.daily_budget_left)
         return Proposal(bid, 0.5, room, 0.5) if floor <= room < bid else Proposal(bid, 0.5)
 
+    def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
+        if not self._has_prices:
+            return NO_CURVE
+        model = self._model
+        value = float(model["usual_value"]) if value is None else value
+        bids, win_rate = model["bids"], model["win_rate"][self._cells.find(value, floor, segment)] / CERTAIN
+        if model["relative"]:
+            bids = bids * value / self.config.target_roi
+        allowed = (bids <= self.config.max_bid) & (np.diff(bids, prepend=-1) > 0)
+        return Curve(bids[allowed], win_rate[allowed], value)
+
     def learn(
         self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
     ) -> Lesson:
@@ -121,5 +143,6 @@ class Adaptive(Policy):
         window = history.window()
         prices = learn_prices(config, memory, history, window, evidence, rng)
         model |= tabulate(prices, window)
+        model["usual_value"] = np.array(float(f"{np.median(codes.middle(window.value[-999:])):.2g}"))
         model["outlook"] = outlook(model, window, prices.cells.cell, config)
         return Lesson(model, history.arrays() | traffic | prices.memory)

@@ -59,7 +59,7 @@ def learn_prices(
         log_odds, doubts = _fit(trend, counts, candidates, pairs, rng)
 
     win_rate = guesses.win_rates(log_odds, counts)
-    guessed = guesses.guesses(log_odds, win_rate, doubts, counts, candidates, rng) if pairs else win_rate
+    guessed = guesses.guesses(log_odds, win_rate, doubts, counts, candidates) if pairs else win_rate
     win_rate = win_rate.reshape(-1, len(bids))
 
     doubt = frame.doubt(float(memory.get("frame_doubt", 0)), relative, trend)
@@ -81,8 +81,8 @@ def _fit(
     """Log odds by group, band and bid, from coarse to fine, and draws of the doubt to explore by."""
     log_odds, doubts = trend.fit(counts), np.zeros(1)
     if draws:
-        log_odds, doubts = shapes.shaped(log_odds, counts, candidates, draws, rng)
-        doubts = guesses.BOLD * doubts + guesses.trend_boldness(trend) * trend.doubts(draws, rng)
+        log_odds, doubts = shapes.shaped(log_odds, counts, candidates, trend.roughness, draws, rng)
+        doubts = guesses.BOLD * doubts + guesses.boldness(trend, rng) * trend.doubts(draws, rng)
     log_odds, finer_doubts = details.corrected(log_odds, counts, candidates, draws, rng)
     return log_odds, doubts + guesses.BOLD * finer_doubts
 

@@ -13,13 +13,13 @@ from autobid.policies.adaptive.grid import Grid
 from autobid.policies.adaptive.trend import sigmoid, slopes
 
 MOST_GROUPS, VALUE_RANGES = 10, 7
-ROUGHNESS = 3.0  # the variance of a departure's steps, over that of the trend's misses
+FREEDOM = 3.0  # the variance of a departure's steps, over that of the trend's misses
 LEAST = 0.01  # smaller misses earn no departure
 _STEPS = 3
 
 
 def shaped(
-    log_odds: FloatArray, counts: Counts, grid: Grid, draws: int, rng: np.random.Generator
+    log_odds: FloatArray, counts: Counts, grid: Grid, roughness: float, draws: int, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
     """The log odds with the departures, and draws of their error."""
     groups, bands, size = log_odds.shape
@@ -35,7 +35,15 @@ def shaped(
     for grain, members in memberships:
         variance = unexplained(log_odds, counts, grid, grain)
         if variance > LEAST:
-            departure, errors = _departures(log_odds, counts, grid, members, variance, draws, rng)
+            departure, errors = _departures(
+                log_odds,
+                counts.tempered(max(roughness, min(variance / 0.3, 1))),
+                grid,
+                members,
+                variance,
+                draws,
+                rng,
+            )
             log_odds = log_odds + (members.T @ departure).reshape(log_odds.shape)
             doubts += members.T @ errors
     return log_odds, doubts.reshape(draws, *log_odds.shape)
@@ -43,7 +51,7 @@ def shaped(
 
 def _departures(
     log_odds: FloatArray,
-    counts: Counts,
+    wins_and_trials: tuple[FloatArray, FloatArray],
     grid: Grid,
     members: FloatArray,
     variance: float,
@@ -52,7 +60,7 @@ def _departures(
 ) -> tuple[FloatArray, FloatArray]:
     """Newton's method. `members` has the weight of each cell in each curve."""
     curves, size = len(members), len(grid.bids)
-    base, wins, trials = (figure.reshape(-1, size) for figure in (log_odds, *counts.tempered()))
+    base, wins, trials = (figure.reshape(-1, size) for figure in (log_odds, *wins_and_trials))
     climb = members @ np.diff(base) / members.sum(1, keepdims=True)
     widths, departure, at = np.diff(grid.logs()), np.zeros((curves, size)), np.arange(size)
     level = widths.mean() / (10 * variance)
@@ -62,7 +70,7 @@ def _departures(
         )
         # As in the trend, a step is likeliest where there is one already.
         steps = widths + 0.5 * (np.abs(climb) + np.abs(climb + np.diff(departure)))
-        stiffness = 1 / (ROUGHNESS * variance * steps + 1e-8)
+        stiffness = 1 / (FREEDOM * variance * steps + 1e-8)
         precision = np.zeros((curves, size, size))
         precision[:, at, at] = weight + level
         precision[:, at[1:], at[1:]] += stiffness
@@ -73,6 +81,6 @@ def _departures(
             np.sqrt(stiffness) * rng.standard_normal((draws, curves, size - 1)), prepend=0, append=0
         )
         pulls = np.stack([weight * departure + surprise, *noise], axis=2)
-        solved = np.moveaxis(np.linalg.solve(precision, pulls), 2, 0)
+        solved: FloatArray = np.moveaxis(np.linalg.solve(precision, pulls).astype(float), 2, 0)
         departure = solved[0]
     return departure, solved[1:]

@@ -13,9 +13,10 @@ from autobid.policies.adaptive.cells import FLOOR_CLASSES, Cells
 from autobid.policies.adaptive.counts import Counts
 from autobid.policies.adaptive.grid import Grid
 
-# Variances before any data: of bends and of steps in the curve; of a slope and of bends across values; and
-# between segments, between floors and between groups.
-USUAL_STRENGTHS = np.array([1.5, 0.05, 0.3, 0.03, 1.0, 0.1, 0.03])
+# Variances before any data: of bends and of steps in the curve; of a slope and of bends across values;
+# between segments, between floors and between groups; and of the curve's slope.
+USUAL_STRENGTHS = np.array([1.5, 0.05, 0.3, 0.03, 1.0, 0.1, 0.03, 1.5])
+MOST_STRENGTHS = np.array([10, 10, 1000, 10, 100, 100, 10, 1000])
 USUAL_SLOPE = 1.3  # log odds per log of the bid
 TRUST = 0.5  # in the usual strengths, in observations
 BEND_LENGTH = 0.7
@@ -27,7 +28,7 @@ def sigmoid(log_odds: FloatArray) -> FloatArray:
 
 
 def slopes(rate: FloatArray, wins: FloatArray, trials: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The log likelihood's gradient by the log odds, and its curvature, raised so as to bound a Newton step."""
+    """The log likelihood's gradient by the log odds, and its curvature, raised to bound a Newton step."""
     surprise = wins - trials * rate
     return surprise, np.maximum(trials * rate * (1 - rate), np.abs(surprise) / 3)
 
@@ -68,7 +69,7 @@ class Trend:
 
     def fit(self, counts: Counts) -> FloatArray:
         """Returns the log odds by group, band and bid."""
-        wins, trials = counts.tempered()
+        wins, trials = counts.tempered(max(self.roughness, 0.25))
         patterns = self._patterns()
         self._prior = self._prior_covariance(patterns)
         for _ in range(_STEPS):
@@ -94,9 +95,9 @@ class Trend:
         return slope(self._curve, self._logs), slope(self._band, self._cells.centres)
 
     @property
-    def steps(self) -> float:
-        """How much the curve climbs in steps, and not smoothly."""
-        return float(self._strengths[1])
+    def roughness(self) -> float:
+        """0 for a curve that climbs smoothly, 1 for one that climbs in steps."""
+        return float(np.interp(self._strengths[1], [0.05, 0.5], [0, 1]))
 
     @property
     def value_bends(self) -> float:
@@ -136,6 +137,7 @@ class Trend:
             _Pattern(self._group, np.equal.outer(segment, segment) * 1.0),
             _Pattern(self._group, np.equal.outer(floor, floor) * 1.0),
             _Pattern(self._group, np.eye(len(floor))),
+            _Pattern(self._curve, np.outer(self._from_usual, self._from_usual)),
         ]
 
     def _climbed(self, of_gaps: FloatArray) -> FloatArray:
@@ -147,7 +149,7 @@ class Trend:
 
     def _prior_covariance(self, patterns: list[_Pattern]) -> FloatArray:
         prior = np.zeros((len(self._fit), len(self._fit)))
-        prior[self._curve, self._curve] = 4 + np.outer(self._from_usual, self._from_usual)
+        prior[self._curve, self._curve] = 4
         for (part, covariance), strength in zip(patterns, self._strengths, strict=True):
             prior[part, part] += strength * covariance
         return prior
@@ -169,4 +171,4 @@ class Trend:
         freedom = np.array([np.vdot(precision[part, part], covariance) for part, covariance in patterns])
         old = self._strengths
         new = (old**2 * size + TRUST * USUAL_STRENGTHS) / (old * np.maximum(freedom, 0) + TRUST)
-        self._strengths = np.clip(new, 1e-5, 10)
+        self._strengths = np.clip(new, 1e-5, MOST_STRENGTHS)

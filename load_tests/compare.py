@@ -1,0 +1,72 @@
+"""Every policy and baseline on every synthetic market. Rewrites the table in docs/results.md."""
+
+import asyncio
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from autobid.backtest import baselines, synthetic
+from autobid.backtest.hindsight import Hindsight
+from autobid.backtest.replay import config_for, replay, scratch_engine
+from autobid.backtest.score import Score
+from load_tests.figures import publish
+
+AUCTIONS, DELAY, SEED, TARGET = 100_000, 100, 1, 2.0
+POLICIES = {
+    "`adaptive`": ("adaptive", "full"),
+    "`adaptive`, win/loss": ("adaptive", "bandit"),
+    "`known_prices`": ("known_prices", "full"),
+    "`staged`": ("staged", "full"),
+    "`explore_commit`, win/loss": ("explore_commit", "bandit"),
+}
+BASELINES = {
+    "value / target": baselines.value_over_target,
+    "best fixed shading": baselines.best_fixed_shading,
+    "tuned PID": lambda market, rules: baselines.tuned_pid(market, rules, DELAY),
+}
+CASES = [(name, None) for name in synthetic.MARKETS] + [("lognormal", 15_000)]
+
+
+async def play(market, policy, feedback, budget):
+    async with scratch_engine() as engine:
+        await engine.create(
+            "run", config_for(market, policy=policy, target_roi=TARGET, budget=budget, seed=SEED)
+        )
+        return await replay(engine, "run", market, feedback, DELAY)
+
+
+def results(case):
+    name, budget = case
+    market = synthetic.market(name, AUCTIONS, SEED, TARGET)
+    rules = baselines.Rules(TARGET, market.max_bid, budget)
+    runs = [asyncio.run(play(market, *setup, budget)) for setup in POLICIES.values()]
+    runs += [baseline(market, rules) for baseline in BASELINES.values()]
+    best = Hindsight(market, market.max_bid).optimum(TARGET, budget).value
+    scores = [Score.of("", market, bids, TARGET, best) for bids in runs]
+    return [(score.share_of_optimum, (score.roi or TARGET) / TARGET) for score in scores]
+
+
+def cells(row):
+    best = max(round(share, 3) for share, roi in row if roi >= 0.9995)
+    for share, roi in row:
+        text = f"{100 * share:.1f}"
+        yield (
+            f"{text} (ROI {100 * roi:.1f}%)"
+            if roi < 0.9995
+            else f"**{text}**"
+            if round(share, 3) == best
+            else text
+        )
+
+
+def main():
+    with ProcessPoolExecutor() as pool:
+        rows = list(pool.map(results, CASES))
+    labels = [f"{name}, budget" if budget else name for name, budget in CASES]
+    table = [[label, *cells(row)] for label, row in zip(labels, rows, strict=True)]
+    table.append(["mean", *(f"{100 * share:.1f}" for share in np.mean(rows, axis=0)[:, 0])])
+    publish("results.md", "compare", [["market", *POLICIES, *BASELINES], *table])
+
+
+if __name__ == "__main__":
+    main()

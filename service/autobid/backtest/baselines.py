@@ -1,0 +1,85 @@
+"""Simple bidders to compare with. Each bids a multiple of value / target, whatever the prices."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from autobid.backtest.market import Market
+from autobid.days import day_at
+from autobid.evidence import FloatArray
+
+_GAINS = list(itertools.product((0.1, 0.5), (0.01, 0.1), (0.0, 0.1)))
+_ROI_TOLERANCE = 1e-3  # a controller hovers around its target
+
+
+class Rules(NamedTuple):
+    target_roi: float
+    max_bid: float
+    budget: float | None = None
+    daily_budget: float | None = None
+    timezone: str = "UTC"
+
+
+def day_starts(market: Market, timezone: str) -> list[int]:
+    """The first row of each local day."""
+    starts = [0]
+    while market.time is not None:
+        start = int(np.searchsorted(market.time, day_at(market.time[starts[-1]], timezone).end))
+        if start == len(market):
+            break
+        starts.append(start)
+    return starts
+
+
+def value_over_target(market: Market, rules: Rules, multiple: float | FloatArray = 1.0) -> FloatArray:
+    """It stops at the first win that would pass a budget."""
+    bids = np.minimum(multiple * market.value / rules.target_roi, rules.max_bid)
+    if market.floor is not None:
+        bids[bids < market.floor] = np.nan
+    starts = day_starts(market, rules.timezone) if rules.daily_budget is not None else [0]
+    days = [(slice(*ends), rules.daily_budget) for ends in itertools.pairwise([*starts, len(market)])]
+    for rows, cap in *days, (slice(None), rules.budget):
+        if cap is not None:
+            bids[rows][np.cumsum(np.where(bids[rows] >= market.price[rows], bids[rows], 0)) > cap] = np.nan
+    return bids
+
+
+def best_fixed_shading(market: Market, rules: Rules) -> FloatArray:
+    """The one multiple that wins most and keeps the target, chosen in hindsight."""
+
+    def won(multiple: float) -> float:
+        return _value_if_on_target(market, rules, value_over_target(market, rules, multiple), 1e-12)
+
+    coarse = max(2.0 ** np.arange(-20, 4.1, 0.5), key=won)
+    return value_over_target(market, rules, max(coarse * 2.0 ** (np.arange(-16, 17) / 32), key=won))
+
+
+def tuned_pid(market: Market, rules: Rules, delay: int) -> FloatArray:
+    """A PID controller on the ROI so far, with the best of a few gains, chosen in hindsight."""
+    runs = (value_over_target(market, rules, _pid(market, rules, delay, *gains)) for gains in _GAINS)
+    return max(runs, key=lambda bids: _value_if_on_target(market, rules, bids, _ROI_TOLERANCE))
+
+
+def _pid(market: Market, rules: Rules, delay: int, kp: float, ki: float, kd: float) -> FloatArray:
+    fair, multiples = market.value / rules.target_roi, np.empty(len(market))
+    multiple, earned, spend, integral, last = 1.0, 0.0, 0.0, 0.0, 0.0
+    step = max(delay, len(market) // 2_000)
+    for start in range(0, len(market), step):
+        rows = slice(start, start + step)
+        multiples[rows], bids = multiple, np.minimum(multiple * fair[rows], rules.max_bid)
+        won = bids >= market.price[rows]
+        earned, spend = earned + float(fair[rows][won].sum()), spend + float(bids[won].sum())
+        error = math.log(earned / spend) if earned and spend else 0.0
+        integral = min(max(integral + error, -3 / ki), 3 / ki)
+        multiple, last = math.exp(kp * error + ki * integral + kd * (error - last)), error
+    return multiples
+
+
+def _value_if_on_target(market: Market, rules: Rules, bids: FloatArray, tolerance: float) -> float:
+    """Or else the shortfall, which is negative."""
+    won = market.wins(bids)
+    value = float(market.value[won].sum())
+    slack = value - rules.target_roi * float(bids[won].sum())
+    return value if slack >= -tolerance * value else slack

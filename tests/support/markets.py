@@ -1,0 +1,17 @@
+from dataclasses import replace
+
+from autobid.backtest.hindsight import Hindsight
+from autobid.backtest.score import Score
+
+
+def score(market, bids, target_roi=1, budget=None):
+    best = Hindsight(market, market.max_bid).optimum(target_roi, budget).value
+    return Score.of("", market, bids, target_roi, best)
+
+
+def part(market, rows):
+    columns = {
+        name: getattr(market, name)
+        for name in ("value", "competing_bid", "floor", "segment", "time", "group")
+    }
+    return replace(market, **{name: column[rows] for name, column in columns.items() if column is not None})
