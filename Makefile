@@ -4,7 +4,7 @@ UV := .tools/bin/uv
 RUNTIME := .venv/.runtime
 DEV := .venv/.dev
 
-.PHONY: run test lint compare regret clean
+.PHONY: run test lint chaos compare regret clean
 
 run: $(RUNTIME)  ## Start the service; options go in ARGS
 	$(BIN)/autobid serve $(ARGS)
@@ -17,6 +17,9 @@ lint: $(DEV)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+chaos: $(DEV)
+	$(BIN)/python -m load_tests.chaos $(ARGS)
 
 # Each of these measures, and rewrites its figures in docs/.
 compare regret: $(DEV)

@@ -1,0 +1,89 @@
+"""autobid export and autobid import"""
+
+import asyncio
+import gzip
+import shutil
+import tempfile
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, TypeVar, cast
+
+import click
+
+from autobid.cli import options
+from autobid.cli.files import replacing
+from autobid.errors import UsageError
+
+if TYPE_CHECKING:
+    from autobid.store.connection import Store
+    from autobid.store.transfer import IfExists
+
+Result = TypeVar("Result")
+_TIMEOUT_S = 120
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path), default="-")
+@click.option("--campaign", "only", multiple=True, metavar="ID", help="Only this campaign; may be repeated.")
+@options.redis_url
+@options.data_dir
+def export(file: Path, only: tuple[str, ...], redis_url: str | None, data_dir: Path) -> None:
+    """Save campaigns, with all that they learned and spent. A FILE that ends in .gz is zipped."""
+    from autobid.store.transfer import export_campaigns
+
+    if not redis_url and not (data_dir / "appendonlydir").is_dir():
+        raise UsageError(f"--data-dir: there is no store in {data_dir}")
+    with ExitStack() as stack:
+        output = stack.enter_context(replacing(file, mode=0o600))
+        if file.suffix == ".gz":
+            output = cast(IO[bytes], stack.enter_context(gzip.open(output, "wb", 6)))
+        count = _on_store(redis_url, data_dir, lambda store: export_campaigns(store, output, only))
+    click.echo(f"campaigns exported: {count}", err=True)
+
+
+@click.command("import")
+@click.argument("file", type=click.File("rb"), default="-")
+@click.option(
+    "--if-exists",
+    type=click.Choice(["fail", "skip", "replace"]),
+    default="fail",
+    help="What to do about a campaign that the store has. To replace it is to lose what it spent since.",
+)
+@options.redis_url
+@options.data_dir
+def import_(file: IO[bytes], if_exists: "IfExists", redis_url: str | None, data_dir: Path) -> None:
+    """Load campaigns from an export."""
+    from autobid.store.transfer import import_campaigns
+
+    with tempfile.TemporaryFile() as copy:  # it is read twice, and may come through a pipe
+        shutil.copyfileobj(file, copy)
+        copy.seek(0)
+        source = cast(
+            IO[bytes], gzip.GzipFile(fileobj=copy, mode="rb") if copy.read(2) == b"\x1f\x8b" else copy
+        )
+        copy.seek(0)
+        done, skipped = _on_store(
+            redis_url, data_dir, lambda store: import_campaigns(store, source, if_exists)
+        )
+    click.echo(f"campaigns imported: {done}, skipped: {skipped}", err=True)
+
+
+def _on_store(redis_url: str | None, data_dir: Path, job: Callable[["Store"], Awaitable[Result]]) -> Result:
+    from autobid.store.connection import Store
+    from autobid.store.embedded import EmbeddedServer, FolderInUse
+
+    async def run(url: str) -> Result:
+        store = Store(url, _TIMEOUT_S)
+        try:
+            return await job(store)
+        finally:
+            await store.close()
+
+    with ExitStack() as stack:
+        if not redis_url:
+            server = EmbeddedServer(data_dir)
+            with suppress(FolderInUse):  # then the running service's server answers
+                stack.enter_context(server)
+            redis_url = server.url
+        return asyncio.run(run(redis_url))

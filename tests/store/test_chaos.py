@@ -1,0 +1,8 @@
+from load_tests import chaos
+
+
+def test_the_books_survive_one_fault_of_every_kind(tmp_path):
+    callers, kinds = chaos.run(tmp_path, len(chaos.KINDS), seed=1)
+    assert set(kinds) == set(chaos.KINDS)
+    assert callers.retries > 0
+    assert callers.books["fixed"]["wins"] > 0

@@ -1,0 +1,136 @@
+from contextlib import contextmanager
+
+import pytest
+import trustme
+
+from autobid.store.layout import campaign_key
+from tests.support import fleets
+from tests.support.callers import CAMPAIGNS, Callers
+from tests.support.campaigns import HttpCampaign, World, fixed_price
+from tests.support.fleets import ENCODED_PASSWORD, PASSWORD
+from tests.support.processes import Service, Tls, autobid, eventually, needs
+
+
+@pytest.fixture
+def tls(tmp_path):
+    files, authority = Tls(needs("redis-server"), tmp_path / "ca.pem", tmp_path / "server.pem"), trustme.CA()
+    authority.cert_pem.write_to_path(files.authority)
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(files.key_and_certificate)
+    return files
+
+
+@contextmanager
+def two_replicas_under_load(folder, url, *options):
+    with (
+        Service(folder / "one", *options, AUTOBID_REDIS_URL=url) as first,
+        Service(folder / "two", *options, AUTOBID_REDIS_URL=url) as second,
+    ):
+        with Callers([first.url, second.url]) as callers:
+            yield callers
+            callers.make_progress(200)
+        callers.check()
+        assert {item["id"] for item in first.http.get("/campaigns").json()["items"]} == set(CAMPAIGNS)
+        assert second.http.get("/metrics").text.count("autobid_spend_total{") == len(CAMPAIGNS)
+        assert "word" not in first.log() + second.log()
+
+
+def owner(nodes, campaign_id):
+    slot = nodes[0].client.execute_command("CLUSTER", "KEYSLOT", campaign_key(campaign_id))
+    return slot, next(
+        node for node in nodes[:3] if node.client.execute_command("CLUSTER", "COUNTKEYSINSLOT", slot)
+    )
+
+
+def test_a_cluster_keeps_the_books_through_slot_migrations(tmp_path):
+    with fleets.cluster(tmp_path) as nodes:
+        url = f"redis://:{ENCODED_PASSWORD}@127.0.0.1:{nodes[0].port}"
+        with two_replicas_under_load(tmp_path, url) as callers:
+            for name in "guarded", "fixed":
+                slot, source = owner(nodes, name)
+                target = nodes[nodes.index(source) - 1]
+                target.client.execute_command("CLUSTER", "SETSLOT", slot, "IMPORTING", source.id)
+                source.client.execute_command("CLUSTER", "SETSLOT", slot, "MIGRATING", target.id)
+                callers.make_progress()
+                source.client.migrate("127.0.0.1", target.port, campaign_key(name), 0, 10_000, auth=PASSWORD)
+                callers.make_progress(200)
+                for node in target, source:
+                    node.client.execute_command("CLUSTER", "SETSLOT", slot, "NODE", target.id)
+                callers.make_progress()
+        assert owner(nodes, "fixed")[1] is target
+
+
+def test_a_cluster_keeps_the_books_when_a_primary_dies(tmp_path):
+    with fleets.cluster(tmp_path, replicas=True) as nodes:
+        url = f"redis://:{ENCODED_PASSWORD}@127.0.0.1:{nodes[0].port},127.0.0.1:{nodes[1].port}"
+        with two_replicas_under_load(tmp_path, url, "--wait-replicas", 1) as callers:
+            primary = owner(nodes, "fixed")[1]
+            heir = nodes[nodes.index(primary) + 3]
+            primary.kill()
+            eventually(lambda: heir.client.info()["role"] == "master")
+            primary.start()  # as the heir's replica, which writes now wait for
+            callers.make_progress()
+
+
+def test_a_sentinel_failover_loses_nothing_when_writes_wait_for_a_replica(tmp_path):
+    with fleets.sentinel_group(tmp_path) as (primary, sentinel):
+        url = (
+            f"redis+sentinel://:{ENCODED_PASSWORD}@127.0.0.1:{sentinel.port}/books?sentinel_password=watcher"
+        )
+        with two_replicas_under_load(tmp_path, url, "--wait-replicas", 1) as callers:
+            primary.kill()
+            eventually(
+                lambda: (
+                    sentinel.client.sentinel_get_master_addr_by_name("books", return_responses=True)[0][1]
+                    != primary.port
+                )
+            )
+        assert callers.retries > 0
+
+
+def test_nothing_is_acknowledged_that_no_replica_has(tmp_path, server):
+    with Service(tmp_path, "--redis-url", server.url) as plain:
+        campaign = HttpCampaign(plain.http, **fixed_price())
+        campaign.bid("a")
+    waiting = Service(tmp_path, "--redis-url", server.url, "--wait-replicas", 1)
+    waiting.is_ready = lambda: waiting.http.get("/healthz")
+    with waiting:
+        reply = HttpCampaign(waiting.http, campaign.id).feedback("a", True)
+        assert (reply.status_code, reply.json()["detail"][:15]) == (503, "0 of 1 replicas")
+        assert waiting.http.get("/readyz").status_code == 503
+
+
+def bids_once(url):
+    world = World(url)
+    try:
+        return world.campaign(**fixed_price()).bid("a") == 1
+    finally:
+        world.close()
+
+
+def test_tls_works_with_a_cluster_and_with_sentinels_and_checks_the_certificate(tmp_path, tls):
+    login, trust = f":{ENCODED_PASSWORD}@127.0.0.1", f"ssl_ca_certs={tls.authority}"
+    with fleets.cluster(tmp_path, tls=tls) as nodes:
+        assert bids_once(f"rediss://{login}:{nodes[0].port}?{trust}")
+    with fleets.sentinel_group(tmp_path, tls) as (primary, sentinel):
+        assert bids_once(f"rediss+sentinel://{login}:{sentinel.port}/books?{trust}&sentinel_password=watcher")
+        assert bids_once(f"rediss://{login}:{primary.port}?{trust}")
+        assert (
+            "certificate verify failed"
+            in autobid("export", "--redis-url", f"rediss://{login}:{primary.port}").stderr
+        )
+
+
+def test_ten_thousand_campaigns_are_listed_and_scraped_without_a_scan(tmp_path):
+    with fleets.cluster(tmp_path) as nodes:
+        url = f"redis://:{ENCODED_PASSWORD}@127.0.0.1:{nodes[0].port}"
+        world = World(url)
+        for number in range(10_000):
+            world.campaign(f"c{number}", target_roi=1, max_bid=1)
+        world.close()
+        with Service(tmp_path / "service", "--redis-url", url, "--store-timeout", 20) as service:
+            page = service.http.get("/campaigns", params={"after": "c9", "limit": 1000}).json()
+            assert (len(page["items"]), page["items"][0]["id"]) == (1000, "c90")
+            assert service.http.get("/metrics").text.count("autobid_spend_total{") == 10_000
+        for node in nodes:
+            assert node.client.dbsize() > 3_000
+            assert not {"cmdstat_scan", "cmdstat_keys"} & set(node.client.info("commandstats"))

@@ -1,0 +1,122 @@
+"""Callers who bid, repeat themselves, retry until answered, and keep books of their own."""
+
+import random
+import threading
+import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from decimal import Decimal
+
+import httpx
+
+from tests.support.campaigns import fixed_price
+from tests.support.processes import eventually
+
+PATIENT = {"feedback_timeout_s": 3_600, "retention_s": 3_600}
+CAMPAIGNS = {
+    "guarded": {"target_roi": 2, "max_bid": 5},
+    "guarded-capped": {"target_roi": 1.5, "max_bid": 5, "budget": 150},
+    "fixed": fixed_price(0.7),
+    "fixed-capped": fixed_price(0.7, budget=20.3),
+    "staged": {"target_roi": 1, "max_bid": 5, "policy": "staged"},
+}
+LONGEST_WAIT_S = 90
+
+
+class Callers:
+    """They run for the length of a `with` block. Then `check` compares the books."""
+
+    def __init__(self, urls, callers=4, seed=0):
+        self.urls, self._callers, self._seed = urls, callers, seed
+        self.books = {name: Counter() for name in CAMPAIGNS}
+        self.retries = 0
+        self._lock, self._stopping = threading.Lock(), threading.Event()
+        self._http = httpx.Client(timeout=30, trust_env=False, verify=False)
+
+    def __enter__(self):
+        for name, settings in CAMPAIGNS.items():
+            self._call(random.Random(0), "PUT", f"/campaigns/{name}", settings | PATIENT)
+        self._pool = ThreadPoolExecutor(self._callers)
+        self._runs = [self._pool.submit(self._run, number) for number in range(self._callers)]
+        self.make_progress()
+        return self
+
+    def __exit__(self, *_):
+        self._stopping.set()
+        self._pool.shutdown()
+        for run in self._runs:
+            run.result()
+
+    @property
+    def auctions(self):
+        return sum(books["auctions"] for books in self.books.values())
+
+    def make_progress(self, auctions=60):
+        goal = self.auctions + auctions
+        eventually(lambda: self.auctions >= goal or any(run.done() for run in self._runs), LONGEST_WAIT_S)
+
+    def check(self):
+        for name, ours in self.books.items():
+            state = self._call(random.Random(0), "GET", f"/campaigns/{name}")
+            counts = [state[key] for key in ("auctions", "wins", "pending", "late_wins")]
+            assert counts == [ours["auctions"], ours["wins"], 0, 0], (name, state, ours)
+            assert (state["spend"], state["value"]) == (float(ours["spend"]), float(ours["value"])), (
+                name,
+                state,
+                ours,
+            )
+            assert state["spend"] <= CAMPAIGNS[name].get("budget", float("inf")), (name, state)
+            if name.startswith("guarded"):
+                assert ours["value"] >= Decimal(str(CAMPAIGNS[name]["target_roi"])) * ours["spend"], (
+                    name,
+                    ours,
+                )
+
+    def _run(self, caller):
+        rng, number = random.Random(f"{self._seed}-{caller}"), 0
+        while not self._stopping.is_set():
+            asks, reports = [], []
+            for _ in range(rng.choice([1, 1, 12])):
+                number += 1
+                key = {"campaign_id": rng.choice(list(CAMPAIGNS)), "auction_id": f"{caller}-{number}"}
+                asks.append(key | {"value": round(rng.uniform(0.1, 3), 3)})
+            answers = self._send(rng, "/bid", asks)
+            if rng.random() < 0.2:
+                assert self._send(rng, "/bid", asks) == answers
+            for ask, answer in zip(asks, answers, strict=True):
+                price = round(rng.uniform(0, 2), 2)
+                won = answer["bid"] is not None and answer["bid"] >= price
+                key = {"campaign_id": ask["campaign_id"], "auction_id": ask["auction_id"]}
+                reports.append(key | {"won": won, "competing_bid": rng.choice([price, None])})
+                with self._lock:
+                    books = self.books[ask["campaign_id"]]
+                    books["auctions"] += 1
+                    if won:
+                        books.update(
+                            wins=1, spend=Decimal(repr(answer["bid"])), value=Decimal(repr(ask["value"]))
+                        )
+            self._send(rng, "/feedback", reports)
+            if rng.random() < 0.2:
+                assert {receipt["status"] for receipt in self._send(rng, "/feedback", reports)} == {
+                    "duplicate"
+                }
+
+    def _send(self, rng, route, items):
+        if len(items) == 1:
+            return [self._call(rng, "POST", route, items[0])]
+        results = self._call(rng, "POST", f"{route}/batch", {"items": items})["items"]
+        assert not any("code" in result for result in results), results
+        return results
+
+    def _call(self, rng, method, path, body=None):
+        deadline = time.monotonic() + LONGEST_WAIT_S
+        while time.monotonic() < deadline:
+            with suppress(httpx.TransportError):
+                reply = self._http.request(method, rng.choice(self.urls) + path, json=body)
+                if '"store_unavailable"' not in reply.text:
+                    assert reply.is_success, (path, body, reply.text)
+                    return reply.json()
+            self.retries += 1
+            time.sleep(0.03)
+        raise TimeoutError(f"{path} got no answer for {LONGEST_WAIT_S} s")
