@@ -4,10 +4,13 @@ UV := .tools/bin/uv
 RUNTIME := .venv/.runtime
 DEV := .venv/.dev
 
-.PHONY: run test lint chaos compare regret clean
+.PHONY: run demo test lint dashboards chaos load compare regret clean
 
 run: $(RUNTIME)  ## Start the service; options go in ARGS
 	$(BIN)/autobid serve $(ARGS)
+
+demo: $(RUNTIME)  ## The same with simulated traffic, and nothing kept
+	$(BIN)/autobid demo $(ARGS)
 
 test: $(DEV)
 	$(BIN)/pytest -n 2 $(ARGS)
@@ -18,8 +21,11 @@ lint: $(DEV)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-chaos: $(DEV)
-	$(BIN)/python -m load_tests.chaos $(ARGS)
+dashboards: $(DEV)
+	$(BIN)/python -m deploy.grafana.generate
+
+chaos load: $(DEV)
+	$(BIN)/python -m load_tests.$@ $(ARGS)
 
 # Each of these measures, and rewrites its figures in docs/.
 compare regret: $(DEV)
@@ -33,9 +39,9 @@ $(UV):
 	.tools/bin/pip install --quiet uv==0.13.15
 
 $(RUNTIME): pyproject.toml uv.lock | $(UV)
-	$(UV) sync --quiet --frozen --inexact --no-dev --python $(PYTHON)
+	$(UV) sync --quiet --frozen --compile-bytecode --inexact --no-dev --python $(PYTHON)
 	touch $@
 
 $(DEV): pyproject.toml uv.lock | $(UV)
-	$(UV) sync --quiet --frozen --all-extras --python $(PYTHON)
+	$(UV) sync --quiet --frozen --compile-bytecode --all-extras --python $(PYTHON)
 	touch $@ $(RUNTIME)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.campaigns import HttpCampaign, World, fixed_price
-from tests.support.processes import Server, Service
+from tests.support.processes import Server, Service, needs
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -44,3 +44,16 @@ def http(service):
 def shop(http):
     """A campaign that bids 1, over HTTP."""
     return HttpCampaign(http, **fixed_price())
+
+
+@pytest.fixture
+def page():
+    """A Chromium tab. An error in the page's script fails the test."""
+    from playwright.sync_api import sync_playwright
+
+    path, errors = needs("chromium"), []
+    with sync_playwright() as playwright:
+        tab = playwright.chromium.launch(executable_path=path).new_page()
+        tab.on("pageerror", lambda error: errors.append(error))
+        yield tab
+    assert not errors

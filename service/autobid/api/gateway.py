@@ -12,6 +12,7 @@ from autobid.api import instruments
 from autobid.api.access import Access
 from autobid.api.auctions import SHORTCUTS
 from autobid.api.bodies import check_nesting, read_body
+from autobid.api.status import page
 from autobid.errors import Refusal, StoreUnavailable
 
 _JSON = b"content-type", b"application/json"
@@ -42,7 +43,11 @@ class Gateway:
                 status = await self._through_fastapi(scope, body, receive, send)
         except Refusal as refusal:
             instruments.count_error(refusal.code)
-            status = await _reply(send, refusal.status, refusal.body())
+            status = refusal.status
+            if status == 401 and path == "/" and b"text/html" in headers.get(b"accept", b""):
+                await page(status)(scope, receive, send)
+            else:
+                await _reply(send, status, refusal.body())
         except ClientDisconnect:
             status = 499
         finally:

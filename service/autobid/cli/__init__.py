@@ -6,7 +6,7 @@ import sys
 import click
 
 from autobid import __version__
-from autobid.cli import serve, simulate, transfer
+from autobid.cli import campaign, demo, serve, simulate, transfer
 from autobid.errors import Refusal, UsageError
 
 
@@ -18,7 +18,14 @@ def autobid() -> None:
     """Bids for first-price ad auctions that keep a return-on-investment target and budgets."""
 
 
-for command in serve.serve, simulate.simulate, transfer.export, transfer.import_:
+for command in (
+    serve.serve,
+    campaign.campaign,
+    simulate.simulate,
+    demo.demo,
+    transfer.export,
+    transfer.import_,
+):
     autobid.add_command(command)
 
 

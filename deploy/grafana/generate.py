@@ -1,0 +1,141 @@
+"""Writes the dashboards beside this file: `make dashboards`.
+
+Every replica reports the same campaign figures, so those take `max by (campaign)`; a sum would multiply them.
+"""
+
+from pathlib import Path
+
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models import common as common_models
+from grafana_foundation_sdk.models import dashboard as models
+
+FOLDER = Path(__file__).parent / "dashboards"
+SOURCE = models.DataSourceRef(type_val="prometheus", uid="autobid-prometheus")
+CHOSEN, WINDOW = '{campaign=~"$campaign"}', "[$__rate_interval]"
+
+
+def level(name):
+    return f"max by (campaign) (autobid_{name}{CHOSEN})"
+
+
+def pace(name, by="campaign"):
+    return f"max by ({by}) (rate(autobid_{name}_total{CHOSEN}{WINDOW}))"
+
+
+def quantile(share, name, by="le", labels=""):
+    return f"histogram_quantile({share}, sum by ({by}) (rate(autobid_{name}_seconds_bucket{labels}{WINDOW})))"
+
+
+def _panel(builder, title, queries, unit):
+    builder.title(title).datasource(SOURCE).unit(unit)
+    for letter, (legend, expression) in zip("ABCD", queries.items(), strict=False):
+        builder.with_target(prometheus.Dataquery().ref_id(letter).expr(expression).legend_format(legend))
+    return builder
+
+
+def graph(title, query, unit="short"):
+    queries = query if isinstance(query, dict) else {"{{campaign}}": query}
+    legend = common.VizLegendOptions().show_legend(True).display_mode(common_models.LegendDisplayMode.LIST)
+    return _panel(timeseries.Panel(), title, queries, unit).legend(legend).span(8).height(8)
+
+
+def figure(title, query, unit, good_from, legend="{{campaign}}", span=12):
+    steps = [models.Threshold(color="red"), models.Threshold(value=good_from, color="green")]
+    thresholds = dashboard.ThresholdsConfig().mode(models.ThresholdsMode.ABSOLUTE).steps(steps)
+    latest = common.ReduceDataOptions().calcs(["lastNotNull"])
+    return (
+        _panel(stat.Panel(), title, {legend: query}, unit)
+        .thresholds(thresholds)
+        .reduce_options(latest)
+        .span(span)
+        .height(5)
+    )
+
+
+def campaign_panels():
+    def left(cap):
+        return f"{level(cap + '_left')} / {level(cap)}"
+
+    def pair(first, second):
+        return {f"{{{{campaign}}}} {name}": query for name, query in (first, second)}
+
+    return [
+        figure(
+            "ROI over target", f"{level('roi')} / {level('roi_target')}", "percentunit", 1 - 1e-9, span=24
+        ),
+        figure("Budget left", left("budget"), "percentunit", 0.05),
+        figure("Daily budget left", left("daily_budget"), "percentunit", 0.05),
+        graph("ROI", pair(("ROI", level("roi")), ("target", level("roi_target")))),
+        graph("ROI slack", level("roi_slack")),
+        graph("Dual", level("dual")),
+        graph("Spend", level("spend_total")),
+        graph("Value", level("value_total")),
+        graph("Held by open bids", level("reserved")),
+        graph("Auctions and bids per second", pair(("auctions", pace("auctions")), ("bids", pace("bids")))),
+        graph("Wins per second", pair(("actual", pace("wins")), ("predicted", pace("expected_wins")))),
+        graph(
+            "No-bids per second", {"{{reason}}": f"sum by (reason) ({pace('no_bids', 'campaign, reason')})"}
+        ),
+        graph("Timeouts per second", pace("timeouts")),
+        graph("Late wins", level("late_wins_total")),
+        graph("Stage", level("stage")),
+    ]
+
+
+def service_panels():
+    def total(name, by):
+        return {f"{{{{{by}}}}}": f"sum by ({by}) (rate(autobid_{name}_total{WINDOW}))"}
+
+    bidding = '{route=~"/(bid|feedback|openrtb|notices).*"}'
+    return [
+        figure("Replicas that answer", "count(autobid_store_up)", "none", 1, "replicas"),
+        figure("Store takes writes", "min(autobid_store_up)", "bool_yes_no", 1, "store"),
+        graph("Requests by route", total("requests", "route"), "reqps"),
+        graph("Requests by status", total("requests", "status"), "reqps"),
+        graph("Refusals", total("errors", "code"), "ops"),
+        graph("Median latency", {"{{route}}": quantile(0.5, "request_duration", "le, route", bidding)}, "s"),
+        graph(
+            "99th-percentile latency",
+            {"{{route}}": quantile(0.99, "request_duration", "le, route", bidding)},
+            "s",
+        ),
+        graph("Store latency", {f"p{100 * q:g}": quantile(q, "store_duration") for q in (0.5, 0.99)}, "s"),
+        graph("Requests by replica", total("requests", "instance"), "reqps"),
+        graph("Failed store calls", total("store_errors", "instance"), "ops"),
+    ]
+
+
+def dashboards():
+    """JSON by file name."""
+    chooser = (
+        dashboard.QueryVariable("campaign")
+        .datasource(SOURCE)
+        .query("label_values(autobid_spend_total, campaign)")
+        .refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .multi(True)
+        .include_all(True)
+        .all_value(".*")
+        .current(models.VariableOption(text="All", value="$__all"))
+    )
+    made = {}
+    for name, panels, variables in (
+        ("campaigns", campaign_panels(), [chooser]),
+        ("service", service_panels(), []),
+    ):
+        board = (
+            dashboard.Dashboard(f"autobid {name}")
+            .uid(f"autobid-{name}")
+            .tags(["autobid"])
+            .variables(variables)
+        )
+        board.refresh("10s").time("now-30m", "now")
+        for number, panel in enumerate(panels, 1):
+            board.with_panel(panel.id(number))
+        made[f"{name}.json"] = JSONEncoder(sort_keys=True, indent=1).encode(board.build()) + "\n"
+    return made
+
+
+if __name__ == "__main__":
+    for file_name, text in dashboards().items():
+        (FOLDER / file_name).write_text(text)

@@ -1,0 +1,52 @@
+groups:
+  - name: autobid
+    rules:
+      - alert: AutobidRoiUnderTarget
+        expr: max by (campaign) (autobid_roi_slack) < 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.campaign }} is under its ROI target: look for late wins, or an unguarded policy."
+
+      - alert: AutobidBudgetNearlyGone
+        expr: >
+          max by (campaign) (autobid_budget - autobid_spend_total) < 0.05 * max by (campaign) (autobid_budget)
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.campaign }} has under 5% of its lifetime budget left."
+
+      - alert: AutobidFeedbackStopped
+        # A caller who reports only wins is rightly silent while few are expected.
+        expr: >
+          max by (campaign) (increase(autobid_expected_wins_total[10m])) > 10
+          and max by (campaign) (increase(autobid_reports_total[10m])) == 0
+          or max by (campaign) (increase(autobid_timeouts_total[10m])) > 1000
+          and max by (campaign) (increase(autobid_reports_total[10m])) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.campaign }} bids but hears no outcomes, so its spend may be going unbooked."
+
+      - alert: AutobidStoreDown
+        expr: autobid_store_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write to the store, and answers 503."
+
+      - alert: AutobidDown
+        expr: up{job="autobid"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer scrapes."
+
+      - alert: AutobidSlowBids
+        expr: >
+          histogram_quantile(0.99, sum by (le) (
+            rate(autobid_request_duration_seconds_bucket{route=~"/bid|/openrtb/.*"}[5m]))) > 0.05
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "More than 1% of bids take over 50 ms."

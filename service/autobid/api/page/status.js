@@ -1,0 +1,167 @@
+"use strict";
+// Everything from the service goes into the page as text, never as markup.
+
+const EVERY_MS = 2000, PAGE = 50;
+const $ = (id) => document.getElementById(id);
+const cursors = [];  // of the pages before this one
+let following = null, timer, round = 0;
+
+const amount = (x) => x === null ? "–" : x.toLocaleString("en-US",
+  Math.abs(x) >= 10 ? {minimumFractionDigits: 2, maximumFractionDigits: 2} : {maximumSignificantDigits: 4});
+const count = (n) => Math.round(n).toLocaleString("en-US");
+
+function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.append(...children);
+  return made;
+}
+
+async function get(path) {
+  const key = sessionStorage.getItem("key");
+  const headers = key ? {Authorization: `Bearer ${key}`} : {};
+  const reply = await fetch(path, {headers, signal: AbortSignal.timeout(10000)});
+  const body = await reply.json();
+  if (!reply.ok) throw Object.assign(new Error(body.detail), {status: reply.status});
+  return body;
+}
+
+function condition({config, roi, roi_slack, budget_left, daily_budget_left, pending}) {
+  const now = new Date(), isSpent = (left, cap) => cap !== null && left <= cap / 1000 && !pending;
+  if (roi_slack < 0) return ["under target", "bad"];
+  if (config.paused) return ["paused", "quiet"];
+  if (config.starts_at && now < new Date(config.starts_at)) return ["not started", "quiet"];
+  if (config.ends_at && now >= new Date(config.ends_at)) return ["ended", "quiet"];
+  if (isSpent(budget_left, config.budget)) return ["budget spent", "quiet"];
+  if (isSpent(daily_budget_left, config.daily_budget)) return ["spent for today", "quiet"];
+  return roi === null ? ["no spend yet", "quiet"] : ["on target", "good"];
+}
+
+function budgets({config, spend, spend_today}) {
+  const caps = [[spend, config.budget, ""], [spend_today, config.daily_budget, " today"]].filter(([, cap]) => cap !== null);
+  if (!caps.length) return [element("span", "quiet", "none")];
+  return caps.map(([spent, cap, when]) => {
+    const share = cap ? spent / cap : 1, bar = Object.assign(element("progress", ""), {value: share});
+    return element("div", "", bar, `${Math.floor(100 * share)}% of ${amount(cap)}${when}`);
+  });
+}
+
+function row(campaign, isChosen) {
+  const link = Object.assign(element("a", "", campaign.id), {href: `#${campaign.id}`, title: campaign.id});
+  const [words, tone] = condition(campaign), number = (text) => element("td", "number", text);
+  return element("tr", isChosen ? "chosen" : "",
+    element("td", "", link), element("td", tone, words),
+    ...[campaign.roi, campaign.config.target_roi, campaign.spend].map((x) => number(amount(x))),
+    element("td", "", ...budgets(campaign)),
+    number(amount(campaign.value)), number(count(campaign.auctions)), number(count(campaign.wins)));
+}
+
+function facts(campaign) {
+  const noBids = Object.entries(campaign.no_bids).filter(([, n]) => n);
+  return [
+    ["Policy", campaign.config.policy],
+    ["Bids held down by", {roi: "ROI target", none: "nothing"}[campaign.binding] ?? campaign.binding.replace("_", " ")],
+    ["ROI slack", amount(campaign.roi_slack)],
+    ["Open bids", `${count(campaign.pending)}, holding ${amount(campaign.reserved)}`],
+    ["Wins, and predicted", `${count(campaign.wins)}, ${count(campaign.expected_wins)}`],
+    ["Timeouts", count(campaign.timeouts)],
+    ["Late wins", count(campaign.late_wins)],
+    ...noBids.map(([reason, n]) => [`No bid: ${reason.replaceAll("_", " ")}`, count(n)]),
+  ].flatMap(([name, text]) => [element("dt", "", name), element("dd", "", text)]);
+}
+
+function shape(tag, attributes, text = "") {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.textContent = text;
+  return made;
+}
+
+function chart({curve, envelope}) {
+  if (!curve.length) return [shape("text", {x: 320, y: 150, "text-anchor": "middle"}, "Nothing learned yet")];
+  const enough = 0.97 * curve.at(-1).win_probability;
+  const widest = 1.15 * curve.find((point) => point.win_probability >= enough).bid || 1;
+  const step = [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(widest / 7))).find((n) => n >= widest / 7);
+  const x = (bid) => 46 + 574 * bid / widest, y = (chance) => 262 - 246 * chance;
+  const shown = (points) => points.filter((point) => point.bid !== null && point.bid <= widest);
+  const parts = [shape("text", {x: 333, y: 297, "text-anchor": "middle"}, "bid")];
+  for (const chance of [0, 0.25, 0.5, 0.75, 1]) {
+    parts.push(shape("line", {x1: x(0), x2: x(widest), y1: y(chance), y2: y(chance)}),
+      shape("text", {x: 38, y: y(chance) + 4, "text-anchor": "end"}, `${100 * chance}%`));
+  }
+  for (let n = 0; n * step <= widest; n++) {
+    const label = (n * step).toLocaleString("en-US", {maximumSignificantDigits: 4});
+    parts.push(shape("text", {x: x(n * step), y: 280, "text-anchor": "middle"}, label));
+  }
+  // Between two candidates nothing is known to rise, so the curve is drawn in steps.
+  const steps = shown(curve).flatMap((point, i) => [point.bid, Math.min(curve[i + 1]?.bid ?? widest, widest)]
+    .map((bid) => `${x(bid)},${y(point.win_probability)}`));
+  parts.push(shape("polyline", {points: steps.join(" ")}));
+  return parts.concat(shown(envelope).map((point) => shape("circle", {cx: x(point.bid), cy: y(point.win_probability), r: 2.5})));
+}
+
+async function load() {
+  const page = await get(`campaigns?${new URLSearchParams({limit: PAGE, ...cursors.length && {after: cursors.at(-1)}})}`);
+  const chosen = page.items.find((campaign) => `#${campaign.id}` === location.hash) ?? page.items[0];
+  const query = ["value", "segment"].filter((id) => $(id).value && $(id).validity.valid).map((id) => [id, $(id).value]);
+  const landscape = chosen && await get(`campaigns/${chosen.id}/landscape?${new URLSearchParams(query)}`)
+    .catch(() => ({curve: [], value: null}));  // it may just have been deleted
+  return {page, chosen, landscape};
+}
+
+function show({page, chosen, landscape}) {
+  following = page.next;
+  $("login").hidden = true;
+  $("list").hidden = !chosen && !cursors.length;
+  $("empty").hidden = !$("list").hidden;
+  $("detail").hidden = !chosen;
+  $("previous").hidden = !cursors.length;
+  $("next").hidden = !following;
+  const focused = $("rows").contains(document.activeElement) && document.activeElement.hash;
+  $("rows").replaceChildren(...page.items.map((campaign) => row(campaign, campaign === chosen)));
+  [...$("rows").querySelectorAll("a")].find((link) => link.hash === focused)?.focus({preventScroll: true});
+  if (!chosen) return;
+  $("name").textContent = chosen.id;
+  $("value").placeholder = landscape.value ?? "any";
+  $("facts").replaceChildren(...facts(chosen));
+  $("chart").replaceChildren(...chart(landscape));
+}
+
+function notify(text, tone = "") {
+  Object.assign($("notice"), {textContent: text, className: tone});
+}
+
+async function refresh() {
+  clearTimeout(timer);
+  const mine = ++round;
+  try {
+    const loaded = await load();
+    if (mine !== round) return;
+    show(loaded);
+    notify(`live, ${new Date().toLocaleTimeString("en-GB")}`);
+  } catch (error) {
+    if (mine !== round) return;
+    if (error.status === 401 || error.status === 403) {
+      for (const id of ["list", "empty", "detail"]) $(id).hidden = true;
+      $("login").hidden = false;
+      return notify(sessionStorage.getItem("key") ? "That is not the admin key." : "", "bad");
+    }
+    notify(`Not up to date: ${error.status ? error.message : "the service does not answer"}.`, "bad");
+  }
+  timer = setTimeout(refresh, EVERY_MS);
+}
+
+$("first-steps").textContent = `curl -X PUT ${new URL("campaigns/shoes", location)} -d '{"target_roi": 2, "max_bid": 5}'
+
+# or watch a simulated one
+autobid simulate --url ${location.origin} --rate 200`;
+$("login").onsubmit = (event) => {
+  event.preventDefault();
+  sessionStorage.setItem("key", $("key").value.trim().replace(/[^ -~]/g, "?"));
+  refresh();
+};
+$("auction").onsubmit = (event) => event.preventDefault();
+$("auction").oninput = window.onhashchange = refresh;
+$("next").onclick = () => { if (following) cursors.push(following); following = null; refresh(); };
+$("previous").onclick = () => { cursors.pop(); refresh(); };
+refresh();

@@ -1,0 +1,30 @@
+from playwright.sync_api import expect
+
+from tests.support.campaigns import HttpCampaign, fixed_price
+from tests.support.processes import Service
+
+expect.set_options(timeout=30_000)
+
+
+def test_the_page_asks_for_the_key_says_how_to_start_and_updates_by_itself(tmp_path, page):
+    requested = []
+    page.on("request", lambda request: requested.append(request))
+    with Service(tmp_path, AUTOBID_API_KEY="bidder", AUTOBID_ADMIN_KEY="admin") as service:
+        assert page.goto(service.url).status == 401
+        page.get_by_label("Admin key").fill("bidder")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("status")).to_have_text("That is not the admin key.")
+        page.get_by_label("Admin key").fill("admin")
+        page.keyboard.press("Enter")
+        expect(page.get_by_text(f"curl -X PUT {service.url}/campaigns/shoes")).to_be_visible()
+
+        HttpCampaign(service.http, "hats", target_roi=1, max_bid=1, paused=True)
+        shoes = HttpCampaign(service.http, "shoes", **fixed_price(budget=4))
+        shoes.bid("a", value=3), shoes.feedback("a", True)
+        cells = ["shoes", "on target", "3", "1", "1", "25% of 4", "3", "1", "1"]
+        expect(page.locator("#rows tr").last.locator("td")).to_have_text(cells)
+        expect(page.locator("#chart")).to_have_text("Nothing learned yet")
+        page.get_by_role("link", name="shoes").click()
+        expect(page.locator("#chart circle")).to_have_count(1)
+    expect(page.get_by_role("status")).to_contain_text("Not up to date")
+    assert {(request.method, request.url.startswith(service.url)) for request in requested} == {("GET", True)}

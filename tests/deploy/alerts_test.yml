@@ -1,0 +1,63 @@
+rule_files: [../../deploy/prometheus/alerts.yml]
+evaluation_interval: 1m
+# Each test has a series that must fire, and one that must not.
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'autobid_roi_slack{campaign="under",instance="a"}', values: "-1x20"}
+      - {series: 'autobid_roi_slack{campaign="under",instance="b"}', values: "-1x20"}
+      - {series: 'autobid_roi_slack{campaign="even",instance="a"}', values: "0x20"}
+      - {series: 'autobid_budget{campaign="low"}', values: "100x20"}
+      - {series: 'autobid_spend_total{campaign="low"}', values: "96x20"}
+      - {series: 'autobid_budget{campaign="fine"}', values: "100x20"}
+      - {series: 'autobid_spend_total{campaign="fine"}', values: "94x20"}
+    promql_expr_test:
+      - expr: count by (alertname, campaign) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="AutobidRoiUnderTarget",campaign="under"}', value: 1}
+          - {labels: '{alertname="AutobidBudgetNearlyGone",campaign="low"}', value: 1}
+
+  - interval: 1m
+    input_series:
+      - {series: 'autobid_expected_wins_total{campaign="silent"}', values: "0+5x20"}
+      - {series: 'autobid_reports_total{campaign="silent"}', values: "7x20"}
+      - {series: 'autobid_timeouts_total{campaign="gave-up"}', values: "0+500x20"}
+      - {series: 'autobid_reports_total{campaign="gave-up"}', values: "7x20"}
+      - {series: 'autobid_expected_wins_total{campaign="heard"}', values: "0+5x20"}
+      - {series: 'autobid_timeouts_total{campaign="heard"}', values: "0+500x20"}
+      - {series: 'autobid_reports_total{campaign="heard"}', values: "0+5x20"}
+      - {series: 'autobid_expected_wins_total{campaign="idle"}', values: "9x20"}
+      - {series: 'autobid_reports_total{campaign="idle"}', values: "7x20"}
+    promql_expr_test:
+      - expr: count by (alertname, campaign) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="AutobidFeedbackStopped",campaign="silent"}', value: 1}
+          - {labels: '{alertname="AutobidFeedbackStopped",campaign="gave-up"}', value: 1}
+
+  - interval: 1m
+    input_series:
+      - {series: 'autobid_store_up{instance="cut-off"}', values: "0x10"}
+      - {series: 'autobid_store_up{instance="blip"}', values: "1 1 1 1 1 0 1"}
+      - {series: 'up{job="autobid",instance="gone"}', values: "0x10"}
+      - {series: 'up{job="autobid",instance="blip"}', values: "1x10"}
+    promql_expr_test:
+      - expr: count by (alertname, instance) (ALERTS{alertstate="firing"})
+        eval_time: 5m
+        exp_samples:
+          - {labels: '{alertname="AutobidStoreDown",instance="cut-off"}', value: 1}
+          - {labels: '{alertname="AutobidDown",instance="gone"}', value: 1}
+
+  - interval: 1m
+    input_series:
+      - {series: 'autobid_request_duration_seconds_bucket{route="/bid",le="0.05"}', values: "0+100x10 1090+90x20"}
+      - {series: 'autobid_request_duration_seconds_bucket{route="/bid",le="0.1"}', values: "0+100x31"}
+      - {series: 'autobid_request_duration_seconds_bucket{route="/bid",le="+Inf"}', values: "0+100x31"}
+    alert_rule_test:
+      - {alertname: AutobidSlowBids, eval_time: 10m, exp_alerts: []}
+      - alertname: AutobidSlowBids
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "More than 1% of bids take over 50 ms."}

@@ -1,0 +1,93 @@
+import json
+import math
+import subprocess
+from pathlib import Path
+
+import httpx
+import pytest
+import yaml
+
+from deploy.grafana import generate
+from tests.support.callers import Callers
+from tests.support.campaigns import HttpCampaign, fixed_price
+from tests.support.processes import Process, Server, Service, eventually, free_port, needs
+
+DEPLOY = Path(generate.__file__).parents[1]
+
+
+def promtool(*words, stdin=None):
+    done = subprocess.run([needs("promtool"), *words], input=stdin, capture_output=True, text=True)
+    return done.returncode, done.stdout + done.stderr
+
+
+def test_the_committed_dashboards_are_current():
+    assert {path.name: path.read_text() for path in generate.FOLDER.iterdir()} == generate.dashboards()
+
+
+def test_the_dashboards_name_the_provisioned_data_source():
+    (source,) = yaml.safe_load((DEPLOY / "grafana/provisioning/datasources/prometheus.yml").read_text())[
+        "datasources"
+    ]
+    for text in generate.dashboards().values():
+        assert {panel["datasource"]["uid"] for panel in json.loads(text)["panels"]} == {source["uid"]}
+
+
+def test_the_metrics_are_clean(http, shop):
+    shop.bid("a")
+    assert promtool("check", "metrics", stdin=http.get("/metrics").text) == (0, "")
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("check", "config", DEPLOY / "prometheus/prometheus.yml"),
+        ("test", "rules", Path(__file__).with_name("alerts_test.yml")),
+    ],
+)
+def test_the_configuration_and_the_alerts(words):
+    status, printed = promtool(*words)
+    assert status == 0, printed
+
+
+def test_every_panel_has_data_from_two_replicas_and_money_is_not_doubled(tmp_path):
+    binary, address = needs("prometheus"), f"127.0.0.1:{free_port()}"
+
+    def query(expression):
+        expression = expression.replace("$campaign", ".*").replace("$__rate_interval", "1m")
+        reply = httpx.get(
+            f"http://{address}/api/v1/query", params={"query": expression}, trust_env=False, verify=False
+        )
+        found = reply.json()["data"]["result"] if reply.status_code != 503 else []
+        return [
+            (row["metric"], float(row["value"][1])) for row in found if not math.isnan(float(row["value"][1]))
+        ]
+
+    with (
+        Server(tmp_path / "store") as store,
+        Service(tmp_path / "one", "--redis-url", store.url, "--store-timeout", 20, "--workers", 2) as first,
+        Service(tmp_path / "two", "--redis-url", store.url, "--store-timeout", 20) as second,
+    ):
+        known = HttpCampaign(first.http, "known", **fixed_price(budget=10, daily_budget=4))
+        known.bid("won", value=5), known.feedback("won", True), known.bid("open")
+        targets = [f"127.0.0.1:{replica.port}" for replica in (first, second)]
+        job = {"job_name": "autobid", "scrape_interval": "1s", "static_configs": [{"targets": targets}]}
+        (tmp_path / "prometheus.yml").write_text(yaml.dump({"scrape_configs": [job]}))
+        options = (
+            "--config.file=prometheus.yml",
+            "--storage.tsdb.path=tsdb",
+            f"--web.listen-address={address}",
+        )
+        panels = [
+            panel for path in generate.FOLDER.iterdir() for panel in json.loads(path.read_text())["panels"]
+        ]
+        with Process(tmp_path, [binary, *options]), Callers([first.url, second.url], callers=1):
+            eventually(lambda: len(query("rate(autobid_wins_total{campaign='known'}[1m])")) == 2)
+            shown = {}
+            for panel in panels:
+                results = [eventually(lambda t=target: query(t["expr"]), 20) for target in panel["targets"]]
+                shown[panel["title"]] = [
+                    n for rows in results for labels, n in rows if labels.get("campaign") == "known"
+                ]
+    money = {"Spend": [1], "Value": [5], "ROI": [5, 1], "ROI slack": [4], "ROI over target": [5]}
+    money |= {"Held by open bids": [1], "Budget left": [0.8], "Daily budget left": [0.5]}
+    assert money.items() <= shown.items()
