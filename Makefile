@@ -39,7 +39,7 @@ $(UV):
 	.tools/bin/pip install --quiet uv==0.13.15
 
 $(RUNTIME): pyproject.toml uv.lock | $(UV)
-	$(UV) sync --quiet --frozen --compile-bytecode --inexact --no-dev --python $(PYTHON)
+	$(UV) sync --quiet --frozen --compile-bytecode --inexact --no-dev --all-extras --python $(PYTHON)
 	touch $@
 
 $(DEV): pyproject.toml uv.lock | $(UV)

@@ -62,3 +62,15 @@ class Receipt(TypedDict):
 
     auction_id: str
     status: Status
+
+
+@with_config(STRICT)
+class Example(TypedDict):
+    """A past auction to learn prices from. It needs a competing bid, or else a bid that lost."""
+
+    value: Amount
+    competing_bid: NotRequired[Amount | None]
+    bid: NotRequired[Amount | None]
+    """The bid that was made. Send it if prices are known only for wins."""
+    floor: NotRequired[Amount | None]
+    segment: NotRequired[Segment | None]

@@ -101,6 +101,13 @@ class CampaignConfig(Strict):
     seed: Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_whole)] | None = None
     """With it, the same calls in the same order give the same bids."""
 
+    @classmethod
+    def of(cls, **settings: Any) -> Self:
+        try:
+            return cls(**settings)
+        except ValidationError as error:
+            raise InvalidRequest(describe(error.errors())) from None
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         faults = []
@@ -140,10 +147,7 @@ class CampaignChange(Strict):
         changes = self.model_dump(exclude_unset=True)
         if config.policy != "adaptive" and changes.get("horizon", config.horizon) != config.horizon:
             raise InvalidRequest(f"horizon: cannot change under {config.policy}, only under adaptive")
-        try:
-            return CampaignConfig.model_validate(config.model_dump() | changes)
-        except ValidationError as error:
-            raise InvalidRequest(describe(error.errors())) from None
+        return CampaignConfig.of(**config.model_dump() | changes)
 
 
 class CampaignState(BaseModel):

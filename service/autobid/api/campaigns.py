@@ -7,13 +7,23 @@ from pydantic import BaseModel
 
 from autobid import limits
 from autobid.api.schema import USUAL_REFUSALS, TheEngine, refusals
-from autobid.auction import Segment
-from autobid.campaign import Amount, CampaignChange, CampaignConfig, CampaignId, CampaignState
+from autobid.auction import Example, Segment
+from autobid.campaign import Amount, CampaignChange, CampaignConfig, CampaignId, CampaignState, Strict
 from autobid.engine.landscape import Landscape
+from autobid.errors import TooLarge
 
 router = APIRouter(prefix="/campaigns", tags=["campaigns"], responses=USUAL_REFUSALS | refusals(404))
 
 Id = Annotated[CampaignId, Path(openapi_examples={"shoes": {"value": "shoes"}})]
+
+
+_EXAMPLES = {"items": [{"value": 1.8, "competing_bid": 0.8, "segment": "news"}]}
+
+
+class Examples(Strict):
+    """Up to 1,000 past auctions."""
+
+    items: list[Example]
 
 
 class CampaignPage(BaseModel):
@@ -65,6 +75,16 @@ async def show_landscape(
 ) -> Landscape:
     """The learned win-rate curve and its concave envelope."""
     return await engine.landscape(campaign_id, value, floor, segment)
+
+
+@router.post("/{campaign_id}/prices", status_code=204, responses=refusals(409))
+async def warm_start(
+    campaign_id: Id, examples: Annotated[Examples, Body(examples=[_EXAMPLES])], engine: TheEngine
+) -> None:
+    """Teach an adaptive campaign the prices of past auctions, oldest first. Nothing is booked."""
+    if len(examples.items) > limits.BATCH_ITEMS:
+        raise TooLarge(f"items: there are {len(examples.items)}, and a batch takes {limits.BATCH_ITEMS}")
+    await engine.warm_start(campaign_id, examples.items)
 
 
 @router.patch("/{campaign_id}")

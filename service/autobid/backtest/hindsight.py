@@ -4,7 +4,7 @@ It knows the price distribution of each group of auctions, but no single auction
 played against the real rows, so it is credited only with what they would have won.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ MOST_BANDS = 32
 class Optimum(NamedTuple):
     value: float
     spend: float
-    bids: FloatArray  # one way to play the mix; NaN is no bid
+    bids: FloatArray  # NaN: no bid
 
 
 def groups_of(market: Market) -> IndexArray:
@@ -51,6 +51,7 @@ def _members(group: IndexArray) -> list[IndexArray]:
 class Hindsight:
     def __init__(self, market: Market, max_bid: float) -> None:
         self._market, self._groups = market, []
+        self._most: FloatArray | None = None  # the highest multiple that each auction's day can afford
         for rows in _members(groups_of(market)):
             prices, counts = np.unique(market.price[rows], return_counts=True)
             allowed = prices <= max_bid
@@ -60,38 +61,60 @@ class Hindsight:
                 (rows, market.value[rows], hull, np.append(prices[allowed], np.nan)[hull.choice])
             )
 
+    def cap_days(self, starts: list[int], daily_budget: float, target_roi: float) -> None:
+        """`starts` has the first row of each day."""
+        lengths = np.diff(starts, append=len(self._market))
+        low, high = np.full((len(starts), 2), [1e-9 / target_roi, 1e9 / target_roi]).T
+        blur = 1 + 0.01 * _evenly(len(self._market))  # so that a day mixes the bids on both sides of a jump
+        for _ in range(24):
+            middle = np.sqrt(low * high)
+            self._most = np.repeat(middle, lengths) * blur
+            bids = self._play(np.inf).bids
+            fits = np.add.reduceat(np.where(self._market.wins(bids), bids, 0), starts) <= daily_budget
+            low, high = np.where(fits, middle, low), np.where(fits, high, middle)
+        self._most = np.repeat(low, lengths) * blur
+
     def optimum(self, target_roi: float, budget: float | None = None) -> Optimum:
-        def margins(play: Optimum) -> FloatArray:
-            return np.array(
-                [play.value - target_roi * play.spend, np.inf if budget is None else budget - play.spend]
-            )
+        def fits(value: Any, spend: Any) -> Any:
+            return (value >= target_roi * spend) & (spend <= (np.inf if budget is None else budget))
 
         # Worth is a multiple of value. The largest multiple that keeps the constraints is best.
         low, high = 1e-9 / target_roi, 1e9 / target_roi
         outside = self._play(high)
-        if margins(outside).min() >= 0:
+        if fits(outside.value, outside.spend):
             return outside
         inside = Optimum(0.0, 0.0, np.full(len(self._market), np.nan))
         for _ in range(36):
             middle = (low * high) ** 0.5
             play = self._play(middle)
-            if margins(play).min() >= 0:
+            if fits(play.value, play.spend):
                 low, inside = middle, play
             else:
                 high, outside = middle, play
-        broken = margins(outside) < 0
-        spare, short = margins(inside)[broken], margins(outside)[broken]
-        mix = float((spare / (spare - short)).min())
-        evenly = np.arange(len(self._market)) * 0.6180339887498949 % 1 < mix
-        return Optimum(
-            inside.value + mix * (outside.value - inside.value),
-            inside.spend + mix * (outside.spend - inside.spend),
-            np.where(evenly, outside.bids, inside.bids),
-        )
+        # Mix the two sides of the jump: raise evenly spread bids for as long as the constraints hold.
+        order = np.argsort(_evenly(len(self._market)))
+        gain, cost = np.cumsum((self._takings(outside.bids) - self._takings(inside.bids))[:, order], axis=1)
+        allowed = np.flatnonzero(fits(inside.value + gain, inside.spend + cost))
+        bids, raised = inside.bids.copy(), order[: allowed.max(initial=-1) + 1]
+        bids[raised] = outside.bids[raised]
+        return self._result(bids)
 
     def _play(self, multiple: float) -> Optimum:
         bids = np.empty(len(self._market))
         for rows, value, hull, vertex_bids in self._groups:
-            bids[rows] = vertex_bids[hull.best_response(multiple * value)]
-        won = self._market.wins(bids)
-        return Optimum(float(self._market.value[won].sum()), float(bids[won].sum()), bids)
+            worth = value * (multiple if self._most is None else np.minimum(multiple, self._most[rows]))
+            bids[rows] = vertex_bids[hull.best_response(worth)]
+        return self._result(bids)
+
+    def _result(self, bids: FloatArray) -> Optimum:
+        value, spend = self._takings(bids).sum(1).tolist()
+        return Optimum(value, spend, bids)
+
+    def _takings(self, bids: FloatArray) -> FloatArray:
+        """The value and the price of each auction, or 0 if it is lost."""
+        return np.where(self._market.wins(bids), [self._market.value, bids], 0)
+
+
+def _evenly(count: int) -> FloatArray:
+    """Numbers in [0, 1) that fill it evenly over any stretch of rows."""
+    return np.arange(count, dtype=np.float64) * 0.6180339887498949 % 1

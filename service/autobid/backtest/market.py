@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from autobid.auction import Example
 from autobid.evidence import BoolArray, FloatArray, IndexArray
 
 
@@ -39,9 +40,27 @@ class Market:
         """NaN is no bid."""
         return bids >= self.price
 
-    def price_distribution(self, most: int = 2_000) -> list[list[float]]:
-        """Bins of equal mass, each under its highest price, for `known_prices`."""
-        prices = np.sort(np.minimum(self.price, 2 * self.max_bid))
+    def price_distribution(self, most: int, max_bid: float) -> list[list[float]]:
+        """Bins of equal mass, each under its highest price. All above `max_bid` may share one."""
+        prices = np.sort(np.minimum(self.price, 2 * max_bid))
         tops = np.unique(prices[np.linspace(0, len(prices) - 1, most).round().astype(int)])
         share = np.diff(np.searchsorted(prices, tops, side="right"), prepend=0) / len(prices)
         return [[top, mass] for top, mass in zip(tops.tolist(), share.tolist(), strict=True)]
+
+    def examples(self, most: int) -> list[Example]:
+        """The latest auctions that tell of a price, for a warm start."""
+        price = self.competing_bid
+        # With every price known, the bids that were made add nothing.
+        bid = (
+            self.own_bid if self.own_bid is not None and np.isnan(price).any() else np.full(len(self), np.nan)
+        )
+        return [
+            {
+                "value": float(self.value[row]),
+                "competing_bid": None if np.isnan(price[row]) else float(price[row]),
+                "bid": None if np.isnan(bid[row]) else float(bid[row]),
+                "floor": None if self.floor is None else float(self.floor[row]),
+                "segment": None if self.segment is None else self.segment_names[self.segment[row]],
+            }
+            for row in np.flatnonzero(~np.isnan(price) | ~np.isnan(bid))[-most:]
+        ]

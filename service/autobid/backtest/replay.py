@@ -5,17 +5,17 @@ import math
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import aclosing, asynccontextmanager
+from itertools import pairwise
 from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
-from pydantic import ValidationError
 
 from autobid import limits
 from autobid.auction import Answer, Ask, Receipt, Report
 from autobid.backtest.market import Market
 from autobid.campaign import CampaignConfig
 from autobid.engine import Engine
-from autobid.errors import InvalidRequest, Refusal, describe
+from autobid.errors import Refusal
 from autobid.evidence import FloatArray
 from autobid.store.connection import Store
 from autobid.store.embedded import scratch_server
@@ -42,11 +42,8 @@ async def scratch_engine(clock: Callable[[], float] | None = None) -> AsyncItera
 def config_for(market: Market, **settings: Any) -> CampaignConfig:
     usual: dict[str, Any] = {"max_bid": market.max_bid, "horizon": len(market)}
     if settings.get("policy") == "known_prices":
-        usual["price_distribution"] = market.price_distribution()
-    try:
-        return CampaignConfig(**usual | settings)
-    except ValidationError as error:
-        raise InvalidRequest(describe(error.errors())) from None
+        usual["price_distribution"] = market.price_distribution(2_000, (usual | settings)["max_bid"])
+    return CampaignConfig.of(**usual | settings)
 
 
 async def replay(
@@ -58,11 +55,17 @@ async def replay(
     advance: Callable[[int], None] = lambda auctions: None,
     rate: float | None = None,
     prefix: str = "",
+    before: Callable[[int], None] = lambda row: None,
+    breaks: Sequence[int] = (),
 ) -> FloatArray:
-    """Bids `delay` auctions, reports them, and so on. Returns the bids, with NaN for none."""
+    """Bids `delay` auctions, reports them, and so on. Returns the bids, with NaN for none.
+
+    `before` is told the first row of each round, and a new round also starts at each of `breaks`.
+    """
     bids, started = np.empty(len(market)), time.monotonic()
-    for start in range(0, len(market), delay):
-        rows = slice(start, start + delay)
+    for start, end in pairwise(sorted({*range(0, len(market), delay), *breaks, len(market)})):
+        before(start)
+        rows = slice(start, end)
         asks = _asks(campaign_id, market, rows, prefix)
         answers = await _in_batches(bidder.bid, asks)
         bids[rows] = [math.nan if answer["bid"] is None else answer["bid"] for answer in answers]
@@ -80,7 +83,7 @@ async def replay(
                 }
             )
         if rate:
-            await asyncio.sleep(started + (start + len(asks)) / rate - time.monotonic())
+            await asyncio.sleep(started + end / rate - time.monotonic())
         await _in_batches(bidder.feedback, reports)
         advance(len(asks))
     return bids

@@ -6,7 +6,7 @@ import sys
 import click
 
 from autobid import __version__
-from autobid.cli import campaign, demo, serve, simulate, transfer
+from autobid.cli import backtest, campaign, demo, serve, simulate, transfer
 from autobid.errors import Refusal, UsageError
 
 
@@ -20,6 +20,7 @@ def autobid() -> None:
 
 for command in (
     serve.serve,
+    backtest.backtest,
     campaign.campaign,
     simulate.simulate,
     demo.demo,

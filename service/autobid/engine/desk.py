@@ -23,6 +23,7 @@ class Desk:
         self.outdated = False  # the settings changed, or the campaign is gone
         self.just_caught_up = False
         self.refit_not_before = 0.0
+        self.must_read = 0.0  # a refit is due until the policy has read this many auctions
         self._clock = clock
         self._day = Day(0, 0.0, 0.0)
         self.adopt(stored.model, stored.books)
@@ -56,9 +57,8 @@ class Desk:
         return self._day
 
     def is_due(self, books: Books) -> bool:
-        return (
-            self.policy.is_due(int(books.turns), books.now / 1000) or wire.unread_bytes(books) > BACKLOG_BYTES
-        )
+        backlog = wire.unread_bytes(books) > BACKLOG_BYTES or books.seen_read < self.must_read
+        return backlog or self.policy.is_due(int(books.turns), books.now / 1000)
 
     def wants_refit(self) -> bool:
         return self.model_number != self.books.model or self.is_due(self.books)

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import AsyncIterator, Callable, Sequence
 from typing import TypeVar
 
-from autobid.auction import Answer, Ask, Receipt, Report
+from autobid.auction import Answer, Ask, Example, Receipt, Report
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignState
 from autobid.engine.bidding import Bidding
 from autobid.engine.desk import Desk
@@ -14,9 +14,9 @@ from autobid.engine.landscape import Landscape, landscape
 from autobid.engine.lanes import Lanes
 from autobid.engine.settling import Settling
 from autobid.engine.statement import statement
-from autobid.errors import Refusal
+from autobid.errors import Conflict, InvalidRequest, Refusal
 from autobid.policies import POLICIES
-from autobid.store import scripts
+from autobid.store import lessons, scripts
 from autobid.store.campaigns import Campaigns, Stored
 from autobid.store.connection import Store
 from autobid.store.layout import INDEX_KEY
@@ -49,6 +49,29 @@ class Engine:
     async def create(self, campaign_id: str, config: CampaignConfig) -> bool:
         """False if it exists already, with the same settings."""
         return await self._campaigns.create(campaign_id, config, POLICIES[config.policy].guarded)
+
+    async def warm_start(self, campaign_id: str, examples: Sequence[Example]) -> None:
+        """Returns once the model has learned from them. The books stay as they are."""
+        for place, example in enumerate(examples):
+            if example.get("competing_bid") is None and example.get("bid") is None:
+                raise InvalidRequest(
+                    f"items.{place}.competing_bid: is required, unless there is a bid that lost"
+                )
+        while True:
+            desk = await self._desks.prepare(campaign_id, Desk.can_settle)
+            if desk.config.policy != "adaptive":
+                raise Conflict(f"policy: only adaptive takes a warm start, and this is {desk.config.policy}")
+            if books := await lessons.teach(self._store, desk.stored, examples):
+                break
+            desk.outdated = True
+        desk.hear(books)
+
+        def has_read(current: Desk) -> bool:
+            if current.stored.secret == desk.stored.secret:  # or else it was deleted and made anew
+                current.must_read = min(books.seen, current.books.seen)
+            return current.books.seen_read >= current.must_read
+
+        await self._desks.prepare(campaign_id, has_read)
 
     async def change(self, campaign_id: str, change: CampaignChange) -> None:
         while True:

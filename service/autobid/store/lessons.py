@@ -1,8 +1,11 @@
 """What a policy has learned, and the evidence that it has yet to read."""
 
+import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from autobid.evidence import Evidence
+from autobid.auction import Example
+from autobid.evidence import Evidence, segment_code
 from autobid.store import scripts, wire
 from autobid.store.campaigns import Stored
 from autobid.store.connection import Store
@@ -50,4 +53,18 @@ async def save(store: Store, campaign_id: str, basis: Study, model: bytes, memor
         if number >= len(basis.pages) or page != basis.pages[number]:
             args += f"memory:{number + 1}", page
     reply = await store.run(scripts.SAVE_LESSON, [campaign_key(campaign_id)], args)
+    return wire.books_in(reply, 1) if reply[0] == wire.Verdict.DONE else None
+
+
+async def teach(store: Store, campaign: Stored, examples: Sequence[Example]) -> Books | None:
+    """None if the campaign changed since it was read; then nothing is stored."""
+    packed = []
+    for example in examples:
+        bid, price = example.get("bid"), example.get("competing_bid")
+        context = example["value"], example.get("floor") or 0.0, segment_code(example.get("segment"))
+        won = bid is not None and price is not None and bid >= price
+        ticks = wire.NONE if bid is None else campaign.price.at_least(bid)
+        packed.append(wire.EXAMPLE.pack(*context, won, ticks, wire.NONE if price is None else price + 0.0))
+    args = int(campaign.terms.stamp), secrets.token_bytes(8), b"".join(packed)
+    reply = await store.run(scripts.TEACH, [campaign_key(campaign.id)], args)
     return wire.books_in(reply, 1) if reply[0] == wire.Verdict.DONE else None

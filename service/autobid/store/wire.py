@@ -19,6 +19,7 @@ PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBffI")
 ANSWER = struct.Struct("<BdH")  # reason, bid, probability
 SETTLE_HEADER = struct.Struct("<d")  # stamp
 REPORT = struct.Struct(f"<{ID_BYTES}sBddI")  # id, won, price, competing bid, tag
+EXAMPLE = struct.Struct("<ffIBdd")  # value, floor, segment, won, bid, competing bid
 
 NONE = -1  # in place of an amount or a version
 CERTAIN = 10_000  # probabilities travel as whole ten-thousandths

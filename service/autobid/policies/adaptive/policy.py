@@ -33,6 +33,7 @@ LATEST_S = 300
 HOPELESS = 0.005  # a bid that is cut to a lower chance than this is not made
 # Multiples of these fall evenly in [0, 1), so a mix of bids comes out right even over a few auctions.
 _GOLDEN, _SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1
+_SMALL_FLIGHT = 3_000  # auctions
 _ROUNDING = 1 + 1e-15
 
 
@@ -111,8 +112,11 @@ class Adaptive(Policy):
             return BELOW_FLOOR
         if not fair:
             return NOT_WORTH_IT
-        if config.budget is not None and config.horizon:
-            bid = max(min(bid, 10 * config.budget / config.horizon), floor)
+        # A paced budget must outlast the bids that are made before the first feedback.
+        if config.budget is not None and (config.horizon or config.ends_at):
+            bid = max(min(bid, 10 * config.budget / (config.horizon or _SMALL_FLIGHT)), floor)
+        if config.daily_budget is not None:
+            bid = max(min(bid, 10 * config.daily_budget / _SMALL_FLIGHT), floor)
         room = min(standing.budget_left, standing.daily_budget_left)
         return Proposal(bid, 0.5, room, 0.5) if floor <= room < bid else Proposal(bid, 0.5)
 

@@ -88,7 +88,7 @@ local function place(key, request)
       made[id] = record
       write(campaign, id, record)
       ids[#ids + 1] = id
-      seen[#ids] = struct.pack('<c12fI4', context, reason == 0 and bid or -1, seconds)
+      seen[#ids] = struct.pack(SEEN, context, reason == 0 and bid or -1, seconds)
     end
     answers[i] = struct.pack(ANSWER, reason, bid, probability)
   end

@@ -34,6 +34,8 @@ end
 
 -- A log is a row of entries of one size. Whole chunks are the fields `name:0`, `name:1` and so on;
 -- the rest, its tail, is the field `name`.
+local SEEN, OUTCOME = '<c12fI4', '<dI4Bdd' -- the entries of the two logs that a policy learns from
+
 local function chunk_field(name, place)
   return string.format('%s:%d', name, place / CHUNK)
 end

@@ -1,7 +1,7 @@
 -- Books reports: frees the hold, books a win once, and logs the outcome for the policy.
 -- ARGV[1 + i] is a header and reports for the campaign KEYS[i]; see wire.py.
 
-local HEADER, REPORT, OUTCOME = '<d', '<BddI4', '<dI4Bdd'
+local HEADER, REPORT = '<d', '<BddI4'
 local REPORT_BYTES = ID_BYTES + 21
 local SETTLED, LATE, DUPLICATE, UNKNOWN, NEVER_BID, OVER_BID = '\0', '\1', '\2', '\3', '\4', '\5'
 

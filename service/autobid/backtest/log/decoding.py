@@ -1,0 +1,92 @@
+"""From a file's bytes to text, whatever it is zipped with or encoded in."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import shutil
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from charset_normalizer import from_bytes
+
+from autobid.backtest.log.layout import LogError
+
+_ZIPS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_FOREIGN = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x28\xb5\x2f\xfd"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+
+
+@contextmanager
+def unzipped(file: IO[bytes]) -> Iterator[IO[bytes]]:
+    """A plain copy that can be read more than once, also of a pipe."""
+    with tempfile.TemporaryFile() as copy, tempfile.TemporaryFile() as plain:
+        shutil.copyfileobj(file, copy)
+        start = peek(copy)
+        if start.startswith(_FOREIGN):
+            raise LogError("this is a workbook or an archive; save the log as CSV, or unpack it")
+        for magic, unzip in _ZIPS.items():
+            if start.startswith(magic):
+                try:
+                    shutil.copyfileobj(unzip(copy), plain)
+                except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                    raise LogError(f"the zipped file is damaged or cut short: {error}") from None
+                yield plain
+                return
+        yield copy
+
+
+def peek(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    start = file.read(4096)
+    file.seek(0)
+    return start
+
+
+def as_text(file: IO[bytes], encoding: str | None, notes: list[str]) -> IO[str]:
+    encoding = encoding or _encoding(file, notes)
+    file.seek(0)
+    try:
+        return io.TextIOWrapper(file, encoding, newline="")
+    except LookupError:
+        raise LogError(f"--encoding: {encoding!r} is not a text encoding") from None
+
+
+def _encoding(file: IO[bytes], notes: list[str]) -> str:
+    start = peek(file)
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    decoder, sample, is_utf8 = codecs.getincrementaldecoder("utf-8")(), b"", True
+    while chunk := file.read(1 << 20):
+        try:
+            decoder.decode(chunk)
+        except UnicodeDecodeError:
+            is_utf8, sample = False, chunk
+            break
+    if is_utf8:
+        return "utf-8-sig"
+    # Western text has its accents one or two at a time; whole words outside ASCII are another script.
+    encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else "cp1252"
+    if words := re.findall(rb"[^\r\n,;\t]{0,40}[\x80-\xff]{3}[^\r\n,;\t]{0,40}", sample[:100_000]):
+        guess = from_bytes(b" ".join(words[:500]), cp_isolation=_LEGACY).best()
+        encoding = guess.encoding if guess else encoding
+    notes.append(f"The file is not UTF-8, and was read as {encoding}. If labels look wrong, pass --encoding.")
+    return encoding

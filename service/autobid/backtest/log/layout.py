@@ -1,0 +1,101 @@
+"""Which column holds what."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from autobid.errors import UsageError
+
+# For each role, the usual names. An earlier entry wins; two columns from one entry are ambiguous.
+NAMES = {
+    "value": ["value", "impressionvalue expectedvalue predictedvalue estimatedvalue worth"],
+    "competing_bid": [
+        "competingbid",
+        "highestcompetingbid highestotherbid pricetobeat",
+        "mintowin minbidtowin minimumbidtowin auctionmintowin",
+        "marketprice",
+        "winningprice winprice winningbid clearingprice",
+        "payprice price",
+    ],
+    "floor": ["floor", "bidfloor floorprice reserve reserveprice slotprice"],
+    "segment": ["segment", "site", "domain", "publisher", "placement", "exchange"],
+    "time": ["timestamp ts datetime", "time", "date"],
+    "bid": ["ownbid ourbid mybid actualbid", "bid bidprice"],
+    "won": ["won win iswin iswon"],
+}
+REQUIRED = "value", "competing_bid"
+NO_COLUMN = "none"
+
+
+class LogError(UsageError, ValueError):
+    """The log cannot be read as it is. The message says where, and why."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user says about a log. Whatever is left out is found from the log itself."""
+
+    columns: Mapping[str, str | int] = field(default_factory=dict)  # by role: a name, or a position from 1
+    value_scale: float = 1.0
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    time_format: str | None = None
+    timezone: str = "UTC"  # of times that name none
+    needs_time: bool = False
+    skip_bad_rows: bool = False
+
+    def position(self, role: str) -> int | None:
+        chosen = str(self.columns.get(role, ""))
+        return int(chosen) - 1 if chosen.isascii() and chosen.isdigit() and int(chosen) else None
+
+    def matches(self, role: str, names: Sequence[str]) -> list[int]:
+        """The columns that could be the role's."""
+        if (position := self.position(role)) is not None:
+            return [position] if position < len(names) else []
+        plain = [plain_name(name) for name in names]
+        if role in self.columns:
+            chosen = str(self.columns[role])
+            exact = [place for place, name in enumerate(names) if name.strip() == chosen]
+            return exact or [place for place, name in enumerate(plain) if name == plain_name(chosen) != ""]
+        taken = {place for other in self.columns for place in self.matches(other, names)}
+        for usual in NAMES[role]:
+            if found := [
+                place for place, name in enumerate(plain) if name in usual.split() and place not in taken
+            ]:
+                return found
+        return []
+
+    def places(self, names: Sequence[str]) -> dict[str, int]:
+        """The column of each role that the log has."""
+        places, listed = {}, ", ".join(map(quoted, names[:30]))
+        for role in NAMES:
+            found, option = self.matches(role, names), f"--{role.replace('_', '-')}-column"
+            if len(found) > 1:
+                rivals = " and ".join(f"{place + 1} ({quoted(names[place])})" for place in found)
+                raise LogError(f"columns {rivals} could each be the {role}; choose one with {option}")
+            if found:
+                places[role] = found[0]
+            elif self.columns.get(role, NO_COLUMN) != NO_COLUMN:
+                raise LogError(
+                    f"{option}: there is no column {quoted(self.columns[role])}; the log has {listed}"
+                )
+            elif role in REQUIRED or (role == "time" and self.needs_time):
+                raise LogError(
+                    f"no column looks like the {role}; give its name or position with {option}. "
+                    f"The log has {listed}"
+                )
+        return places
+
+
+def plain_name(name: str) -> str:
+    """Without case, punctuation or a unit: "Bid Floor ($)" and "bid_floor_usd" are "bidfloor"."""
+    name = re.sub(r"\(.*?\)|\[.*?\]", "", unicodedata.normalize("NFKC", name[:200]).casefold())
+    return re.sub(r"[\W_]", "", re.sub(r"[\W_](usd|eur|gbp|utc)\s*$", "", name))
+
+
+def quoted(cell: object) -> str:
+    text = str(cell)
+    return repr(text if len(text) <= 40 else f"{text[:37]}...")

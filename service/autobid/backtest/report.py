@@ -1,0 +1,143 @@
+"""A backtest as one HTML file, with no script and nothing to fetch."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from html import escape
+
+import numpy as np
+
+from autobid import limits
+from autobid.backtest import baselines, output
+from autobid.backtest.charts import Line, chart
+from autobid.backtest.market import Market
+from autobid.backtest.run import OPTIMUM, OWN, PLAIN, POLICIES, Backtest, Replayer
+from autobid.backtest.score import Score
+from autobid.figures import amount, percent
+from autobid.policies.envelope import envelope
+
+OTHER_TARGETS = 0.5, 0.75, 1.5, 2.0  # times the one asked for
+_COLOURS = dict(zip(POLICIES, ("#2563eb", "#0d9488", "#9333ea", "#dc2626"), strict=True)) | {
+    PLAIN: "#d97706",
+    OWN: "#65a30d",
+    OPTIMUM: "#475467",
+}
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430;
+  margin: 24px auto; max-width: 1080px; padding: 0 24px }
+h1 { font-size: 24px; overflow-wrap: anywhere }
+h2 { font-size: 19px; margin-top: 32px } h3 { font-size: 15px; margin: 0 }
+.lead { font-size: 18px } .quiet, th, li { color: #667085; font-weight: 400 }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+th, td { padding: 5px 10px; text-align: right; border-bottom: 1px solid #e2e6ec }
+tr > :first-child { text-align: left }
+.pair { display: flex; flex-wrap: wrap; gap: 24px; align-items: start }
+.pair > * { flex: 1 1 400px; margin: 0; width: auto }
+figcaption { font-size: 13px } figcaption span { white-space: nowrap; margin-right: 8px }
+text { fill: #667085; font-size: 12px } .rule { stroke: #e2e6ec } polyline { fill: none; stroke-width: 2 }
+"""
+
+
+def report(title: str, replayer: Replayer, result: Backtest) -> str:
+    """Replays the first policy again, at each of the other targets."""
+    market, first = replayer.log.market, next(iter(result.scores.values()))
+    target, plain = replayer.rules.target_roi, result.scores[PLAIN]
+    lead = (
+        f"{first.name} would have won a value of {amount(first.value)} for {amount(first.spend)}, an "
+        f"ROI of {amount(first.roi)} against a target of {target:g}. "
+        f"That is {percent(first.share_of_optimum)} of the hindsight optimum; "
+        f"bidding value / target wins {percent(plain.share_of_optimum)}."
+    )
+    columns = ", ".join(f"{role}: {name}" for role, name in result.columns.items())
+    notes = "".join(f"<li>{escape(note)}" for note in [*result.notes, f"Columns: {columns}."])
+    return f"""<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>Backtest of {escape(title)}</title><style>{_STYLE}</style>
+<h1>Backtest of {escape(title)}</h1>
+<p class="lead">{escape(lead)}</p>
+<p class="quiet">{escape(output.summary(result))}</p>
+{_table(output.score_rows(result))}
+<ul>{notes}</ul>
+<h2>Over time</h2><div class="pair">{_over_time(market, result, target)}</div>
+<h2>Prices</h2><div class="pair">{_prices(market, replayer.rules.max_bid)}</div>
+<h2>Other targets</h2><div class="pair">{_other_targets(replayer, result, first.name)}</div>
+{_segments(market, first)}
+"""
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    tags = ["th", *["td"] * (len(rows) - 1)]
+    lines = (
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}" for cell in row)
+        for tag, row in zip(tags, rows, strict=True)
+    )
+    return f"<table>{''.join(lines)}</table>"
+
+
+def _over_time(market: Market, result: Backtest, target: float) -> str:
+    rows = np.unique(np.linspace(0, len(market) - 1, 240).astype(int))
+    x, label = rows + 1.0, "auctions"
+    if market.time is not None and market.time[-1] > market.time[0]:
+        x, label = (market.time[rows] - market.time[0]) / 3600, "hours from the first auction"
+    values, rois = {}, {}
+    for name, score in result.scores.items():
+        if name in _COLOURS:
+            value, spend = (
+                np.cumsum(np.where(score.won, each, 0))[rows] for each in (market.value, score.bids)
+            )
+            values[name] = Line(x, value, _COLOURS[name], dashed=name == OPTIMUM)
+            rois[name] = values[name]._replace(y=value / np.where(spend > 0, spend, np.nan))
+    rois["target"] = Line(x, np.full(len(x), float(target)), "#000", dashed=True)
+    return chart("Value won", label, values) + chart(
+        "ROI so far, where it is near the target", label, rois, (target / 2, target * 1.5)
+    )
+
+
+def _prices(market: Market, max_bid: float) -> str:
+    bids, share = np.array(market.price_distribution(400, max_bid)).T
+    bids, rate = bids[bids <= max_bid], np.cumsum(share)[bids <= max_bid]
+    hull = envelope(bids, rate)
+    curve = Line(np.repeat(bids, 2)[1:], np.repeat(100 * rate, 2)[:-1], "#2563eb")
+    reach = {
+        "envelope: the best mix of bids": Line(hull.payment, 100 * hull.win_rate, "#d97706", dashed=True),
+        "each bid": Line(np.repeat(bids * rate, 2)[1:], curve.y, "#2563eb"),
+    }
+    by_bid = chart("Auctions won, in percent, by bid", "bid", {"the whole log": curve}, (0, 100))
+    return by_bid + chart("Auctions won, in percent, by spend", "spend per auction", reach, (0, 100))
+
+
+def _other_targets(replayer: Replayer, result: Backtest, policy: str) -> str:
+    market, asked = replayer.log.market, replayer.rules.target_roi
+    runs = {asked: [result.scores[name] for name in (policy, PLAIN, OPTIMUM)]}
+    for target in np.clip(asked * np.array(OTHER_TARGETS), *limits.TARGET_ROI).tolist():
+        other = replace(replayer, rules=replayer.rules._replace(target_roi=target))
+        made = other.bids(policy), baselines.value_over_target(market, other.rules), other.optimum()
+        runs[target] = [Score.of("", market, bids, target, 0) for bids in made]
+    targets = sorted(runs)
+    lines = {
+        name: Line(
+            np.array(targets),
+            np.array([runs[t][i].value for t in targets]),
+            _COLOURS[name],
+            name == OPTIMUM,
+            True,
+        )
+        for i, name in enumerate((policy, PLAIN, OPTIMUM))
+    }
+    rows = [["target", f"{policy}: value", "spend", "ROI", "optimum's value"]]
+    for target in targets:
+        ours, _, best = runs[target]
+        rows.append([f"{target:g}", *map(amount, (ours.value, ours.spend, ours.roi, best.value))])
+    return chart("Value won at each target", "target ROI", lines) + _table(rows)
+
+
+def _segments(market: Market, score: Score) -> str:
+    if market.segment is None:
+        return ""
+    figures = np.ones(len(market)), score.won, market.value * score.won, np.where(score.won, score.bids, 0)
+    auctions, wins, value, spend = (np.bincount(market.segment, each) for each in figures)
+    rows = [["segment", "auctions", "win rate", "value", "spend"]]
+    for i in np.argsort(-auctions, kind="stable")[:12]:
+        counts = f"{auctions[i]:,.0f}", percent(wins[i] / auctions[i])
+        rows.append([market.segment_names[i] or "(none)", *counts, amount(value[i]), amount(spend[i])])
+    return f"<h2>The largest segments, under {escape(score.name)}</h2>{_table(rows)}"

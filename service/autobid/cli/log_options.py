@@ -1,0 +1,59 @@
+"""Options that describe a log file."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from autobid.cli import options
+
+if TYPE_CHECKING:
+    from autobid.backtest.log import Layout
+
+_ROLES = {
+    "value": "A name, or a position from 1. Usual names are found without it; `none` ignores one.",
+    "competing_bid": "The highest other bid, or the minimum bid to win.",
+    "floor": None,
+    "segment": None,
+    "time": None,
+    "bid": "The bid that you really made.",
+    "won": "Whether you won.",
+}
+
+
+def _delimiter(_context: click.Context, _option: click.Parameter, given: str | None) -> str | None:
+    mark = {"tab": "\t", "\\t": "\t", "space": " "}.get(given or "", given)
+    if mark is not None and (len(mark) != 1 or mark in '"\r\n'):
+        raise click.BadParameter("expected one character, tab or space")
+    return mark
+
+
+def describe_log(command: options.Command) -> options.Command:
+    for option in reversed(
+        [
+            *(
+                click.option(f"--{r.replace('_', '-')}-column", metavar="COLUMN", help=h)
+                for r, h in _ROLES.items()
+            ),
+            click.option(
+                "--value-scale",
+                type=options.POSITIVE,
+                default=1.0,
+                help="Multiplies values: for a click rate, the worth of a click.",
+            ),
+            click.option("--header/--no-header", default=None, help="[default: detected]"),
+            click.option("--delimiter", callback=_delimiter, help="[default: detected]"),
+            click.option("--decimal", type=click.Choice([".", ","]), help="[default: detected]"),
+            click.option("--encoding", help="[default: detected]"),
+            click.option("--time-format", help="For strptime, such as '%d/%m/%Y %H:%M'."),
+            click.option("--skip-bad-rows", is_flag=True, help="Count them and go on."),
+        ]
+    ):
+        command = option(command)
+    return command
+
+
+def layout_from(given: dict[str, Any], **more: Any) -> "Layout":
+    from autobid.backtest.log import Layout
+
+    columns = {role: chosen for role in _ROLES if (chosen := given.pop(f"{role}_column")) is not None}
+    return Layout(columns, **given, **more)
