@@ -3,13 +3,15 @@
 Plain dictionaries, because pydantic makes these several times faster than models.
 """
 
+from enum import IntEnum
 from typing import Annotated, Literal, NotRequired, get_args
 
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
 from autobid import limits
-from autobid.campaign import Amount, CampaignId
+from autobid.campaign import CampaignId
+from autobid.strict import Amount
 
 Reason = Literal["paused", "not_running", "budget_exhausted", "roi_guard", "below_floor", "not_worth_it"]
 REASONS: tuple[Reason, ...] = get_args(Reason)
@@ -35,6 +37,12 @@ class Ask(TypedDict):
     """Any label that predicts the competing price: exchange, site, ad size."""
 
 
+class ExchangeAsk(Ask):
+    """An exchange takes no bid of 0, and in a fixed-price deal only the floor."""
+
+    fixed_price: bool
+
+
 class Answer(TypedDict):
     """A bid, or null and the reason. A bid of 0 is a bid."""
 
@@ -55,6 +63,20 @@ class Report(TypedDict):
     """The highest other bid, or the minimum bid to win."""
     price: NotRequired[Amount | None]
     """What a win was charged: at most the bid, which is the default."""
+
+
+class Ending(IntEnum):
+    """The first two are what `won` says. Only an exchange's notices have the others."""
+
+    LOST = 0
+    WON = 1
+    BILLED = 2  # won, at the price or the bid, whichever is lower
+    CLAIMED = 3  # won but not yet billed: the hold stays
+    VOID = 4  # lost for a reason that says nothing of prices
+
+
+class Notice(Report):
+    ending: Ending
 
 
 class Receipt(TypedDict):

@@ -17,7 +17,9 @@ from pydantic import (
 )
 
 from autobid import limits
+from autobid.creatives import OpenRtbSettings
 from autobid.errors import InvalidRequest, describe
+from autobid.strict import WHOLE, Amount, Seconds, Strict
 
 PolicyName = Literal["adaptive", "known_prices", "staged", "explore_commit"]
 Constraint = Literal["none", "roi", "budget", "daily_budget"]
@@ -41,11 +43,6 @@ def _timezone(name: str) -> str:
     return name
 
 
-def _whole(given: object) -> object:
-    """JSON does not tell 100000 from 1e5."""
-    return int(given) if isinstance(given, float) and given.is_integer() else given
-
-
 def _distribution(points: list[list[float]]) -> list[list[float]]:
     total = math.fsum(probability for _, probability in points)
     if abs(total - 1) > 1e-6:
@@ -55,23 +52,15 @@ def _distribution(points: list[list[float]]) -> list[list[float]]:
 
 CAMPAIGN_ID_PATTERN = r"^[A-Za-z0-9._:-]+$"
 CampaignId = Annotated[str, Field(max_length=limits.CAMPAIGN_ID_CHARS, pattern=CAMPAIGN_ID_PATTERN)]
-Amount = Annotated[float, Field(ge=0, le=limits.AMOUNT, allow_inf_nan=False)]
 TargetRoi = Annotated[float, Field(ge=limits.TARGET_ROI[0], le=limits.TARGET_ROI[1], allow_inf_nan=False)]
 MaxBid = Annotated[float, Field(ge=limits.MAX_BID[0], le=limits.MAX_BID[1], allow_inf_nan=False)]
-Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON), BeforeValidator(_whole)]
-Seconds = Annotated[float, Field(ge=0.001, le=limits.SECONDS, allow_inf_nan=False)]
+Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON), WHOLE]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 Distribution = Annotated[
     list[Annotated[list[Amount], Field(min_length=2, max_length=2)]],
     Field(min_length=1, max_length=limits.PRICE_POINTS),
     AfterValidator(_distribution),
 ]
-
-
-class Strict(BaseModel):
-    """No unknown fields, and no reading of "1" or true as a number."""
-
-    model_config = ConfigDict(strict=True, extra="forbid", frozen=True, use_attribute_docstrings=True)
 
 
 class CampaignConfig(Strict):
@@ -98,8 +87,9 @@ class CampaignConfig(Strict):
     retention_s: Seconds = 900
     """How long an auction is remembered, for repeats and late wins."""
     paused: bool = False
-    seed: Annotated[int, Field(ge=-(2**63), lt=2**64), BeforeValidator(_whole)] | None = None
+    seed: Annotated[int, Field(ge=-(2**63), lt=2**64), WHOLE] | None = None
     """With it, the same calls in the same order give the same bids."""
+    openrtb: OpenRtbSettings | None = None
 
     @classmethod
     def of(cls, **settings: Any) -> Self:
@@ -134,6 +124,8 @@ class CampaignChange(Strict):
     ends_at: Moment | None = None
     horizon: Horizon | None = None
     paused: bool = Field(default_factory=bool)
+    openrtb: OpenRtbSettings | None = None
+    """Replaced as a whole."""
 
     @model_validator(mode="before")
     @classmethod
@@ -147,6 +139,14 @@ class CampaignChange(Strict):
         changes = self.model_dump(exclude_unset=True)
         if config.policy != "adaptive" and changes.get("horizon", config.horizon) != config.horizon:
             raise InvalidRequest(f"horizon: cannot change under {config.policy}, only under adaptive")
+        if (
+            config.openrtb
+            and "openrtb" in changes
+            and getattr(self.openrtb, "currency", None) != config.openrtb.currency
+        ):
+            raise InvalidRequest(
+                f"openrtb.currency: must stay {config.openrtb.currency}, as the books are in it"
+            )
         return CampaignConfig.of(**config.model_dump() | changes)
 
 

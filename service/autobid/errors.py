@@ -46,6 +46,10 @@ class Conflict(Refusal):
     status, code = 409, "conflict"
 
 
+class SettingsChanged(Conflict):
+    """The call was worked out from settings that no longer hold."""
+
+
 class TooLarge(Refusal):
     status, code = 413, "too_large"
 

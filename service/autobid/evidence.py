@@ -15,7 +15,7 @@ Arrays = dict[str, NDArray[Any]]
 
 def segment_code(segment: str | None) -> int:
     """Segments are kept as 32-bit codes, so no label takes room or reaches a key. 0 is none."""
-    return zlib.crc32(segment.encode()) if segment else 0
+    return zlib.crc32(segment.encode(errors="surrogatepass")) if segment else 0
 
 
 @dataclass(frozen=True)

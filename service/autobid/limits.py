@@ -7,6 +7,7 @@ PAGE_ITEMS = 1_000
 CAMPAIGN_ID_CHARS = 128
 TEXT_CHARS = 256  # auction ids and segments
 PRICE_POINTS = 10_000  # in a price_distribution
+CREATIVES = 100
 AMOUNT = 1e18
 MAX_BID = (1e-9, 1e12)
 TARGET_ROI = (1e-12, 1e12)

@@ -118,7 +118,7 @@ def test_a_warm_start_books_nothing_and_bids_well_from_the_first_auction(world):
     first = part(market, slice(100))
     warm_bids, cold_bids = warm.on_another_worker().play(first), cold.play(first)
     assert np.isin(warm_bids, [0.25, 0.8, 1.5, 3]).mean() > 0.9
-    assert score(first, warm_bids).roi > 2 * score(first, cold_bids).roi
+    assert score(first, warm_bids).roi > 1.5 > score(first, cold_bids).roi  # it earns slack at once
 
 
 def test_a_warm_start_from_the_command_line(service, http):

@@ -9,11 +9,12 @@ from typing import Any
 from fastapi import FastAPI
 
 from autobid import __version__
-from autobid.api import auctions, campaigns, errors, health, instruments, metrics, status
+from autobid.api import auctions, campaigns, errors, health, instruments, metrics, openrtb, status
 from autobid.api.access import Access
 from autobid.api.gateway import Gateway
 from autobid.engine import Engine
 from autobid.errors import StoreUnavailable
+from autobid.openrtb.bidder import Bidder
 from autobid.settings import Settings
 from autobid.store.connection import Store
 
@@ -42,10 +43,12 @@ def create_app(settings: Settings) -> Gateway:
             observe=instruments.count_store_call,
         )
         engine = app.state.engine = Engine(store)
+        app.state.bidder = Bidder(engine)
         housekeeping = asyncio.create_task(_keep_house(store, engine))
         yield
         housekeeping.cancel()
         await asyncio.wait([housekeeping])
+        await app.state.bidder.aclose()
         await engine.aclose()
 
     app = _Api(
@@ -58,7 +61,7 @@ def create_app(settings: Settings) -> Gateway:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
-    for module in campaigns, auctions, health, metrics, status:
+    for module in campaigns, auctions, openrtb, health, metrics, status:
         app.include_router(module.router)
     errors.install(app)
     return Gateway(app, Access(settings))

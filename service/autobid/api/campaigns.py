@@ -2,20 +2,18 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Path, Query, Response
+from fastapi import APIRouter, Body, Query, Response
 from pydantic import BaseModel
 
 from autobid import limits
-from autobid.api.schema import USUAL_REFUSALS, TheEngine, refusals
+from autobid.api.schema import USUAL_REFUSALS, Id, TheEngine, refusals
 from autobid.auction import Example, Segment
-from autobid.campaign import Amount, CampaignChange, CampaignConfig, CampaignId, CampaignState, Strict
+from autobid.campaign import CampaignChange, CampaignConfig, CampaignId, CampaignState
 from autobid.engine.landscape import Landscape
 from autobid.errors import TooLarge
+from autobid.strict import Amount, Strict
 
 router = APIRouter(prefix="/campaigns", tags=["campaigns"], responses=USUAL_REFUSALS | refusals(404))
-
-Id = Annotated[CampaignId, Path(openapi_examples={"shoes": {"value": "shoes"}})]
-
 
 _EXAMPLES = {"items": [{"value": 1.8, "competing_bid": 0.8, "segment": "news"}]}
 

@@ -30,6 +30,8 @@ class Gateway:
             return await self._app(scope, receive, send)
         started, path, status = time.perf_counter(), scope["path"], 500
         shortcut = SHORTCUTS.get(path) if scope["method"] == "POST" else None
+        if not shortcut and path.startswith("/openrtb/"):
+            send = _with_openrtb_version(send)
         self._open += 1
         try:
             headers = dict(scope["headers"])
@@ -79,3 +81,12 @@ async def _reply(send: Send, status: int, content: object) -> int:
     await send({"type": "http.response.start", "status": status, "headers": headers})
     await send({"type": "http.response.body", "body": body})
     return status
+
+
+def _with_openrtb_version(send: Send) -> Send:
+    async def marked(message: Message) -> None:
+        if "headers" in message:
+            message["headers"] = [*message["headers"], (b"x-openrtb-version", b"2.6")]
+        await send(message)
+
+    return marked

@@ -1,10 +1,11 @@
-"""What the routes share: the engine, and how refusals are documented."""
+"""What the routes share: the engine, the id in a path, and how refusals are documented."""
 
 from typing import Annotated, Any
 
-from fastapi import Depends, Request
+from fastapi import Depends, Path, Request
 from pydantic import BaseModel
 
+from autobid.campaign import CampaignId
 from autobid.engine import Engine
 
 _MEANINGS = {
@@ -39,3 +40,4 @@ async def _engine(request: Request) -> Engine:
 
 
 TheEngine = Annotated[Engine, Depends(_engine)]
+Id = Annotated[CampaignId, Path(openapi_examples={"shoes": {"value": "shoes"}})]

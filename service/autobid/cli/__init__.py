@@ -1,5 +1,6 @@
 """The `autobid` command. Each subcommand imports what it needs when it runs, so --help is quick."""
 
+import io
 import os
 import sys
 
@@ -32,6 +33,8 @@ for command in (
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small; more threads only spin
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal's encoding
     try:
         sys.exit(autobid(standalone_mode=False, prog_name="autobid"))
     except click.exceptions.NoArgsIsHelpError as error:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import get_args
 
 from autobid.auction import REASONS, Answer, Ask
@@ -10,6 +10,7 @@ from autobid.campaign import Constraint
 from autobid.engine.desk import Desk
 from autobid.errors import Conflict, Refusal
 from autobid.evidence import segment_code
+from autobid.policies.base import NOT_WORTH_IT, Plan, Proposal
 from autobid.store import scripts, wire
 from autobid.store.wire import CERTAIN, NONE
 
@@ -29,7 +30,7 @@ class Bidding:
         if not desk.can_bid():
             return None
         now, books = desk.now(), desk.books
-        plan = desk.policy.propose(items, desk.standing(books, now), desk.draw)
+        plan = _plan(desk, items, now)
         # One try on condition that the books are current, then one without: rivals cannot starve a worker.
         check = not desk.just_caught_up and (desk.exact or time.monotonic() - desk.heard_at > FRESH_S)
         day = desk.day(now)
@@ -92,3 +93,35 @@ class Bidding:
                 }
             )
         return answers
+
+
+def _plan(desk: Desk, asks: Sequence[Ask], now: float) -> Plan:
+    plan = desk.policy.propose(asks, desk.standing(desk.books, now), desk.draw)
+    return (
+        plan._replace(proposals=list(map(_for_exchange, asks, plan.proposals)))
+        if desk.config.openrtb
+        else plan
+    )
+
+
+def _for_exchange(ask: Ask, proposal: Proposal) -> Proposal:
+    if "fixed_price" not in ask or proposal.bid is None:
+        return proposal
+    if ask.get("fixed_price"):
+        proposal = Proposal(ask.get("floor"), proposal.win_probability)
+    return proposal._replace(fallback=proposal.fallback or None) if proposal.bid else NOT_WORTH_IT
+
+
+def rehearsal(desk: Desk, ask: Ask) -> Answer:
+    """The policy's answer, with no trace in the store."""
+    now, terms = desk.now(), desk.stored.terms
+    (proposal,) = _plan(desk, [ask], now).proposals or [NOT_WORTH_IT]
+    if terms.paused or not terms.starts <= now * 1000 < terms.ends:
+        proposal = Proposal(None, reason="paused" if terms.paused else "not_running")
+    bid, chance, *_, reason = proposal
+    return {
+        "auction_id": ask.get("auction_id") or "",
+        "bid": bid,
+        "win_probability": chance,
+        "reason": reason,
+    }

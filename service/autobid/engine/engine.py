@@ -7,14 +7,14 @@ from typing import TypeVar
 
 from autobid.auction import Answer, Ask, Example, Receipt, Report
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignState
-from autobid.engine.bidding import Bidding
+from autobid.engine.bidding import Bidding, rehearsal
 from autobid.engine.desk import Desk
 from autobid.engine.desks import Desks
 from autobid.engine.landscape import Landscape, landscape
 from autobid.engine.lanes import Lanes
 from autobid.engine.settling import Settling
 from autobid.engine.statement import statement
-from autobid.errors import Conflict, InvalidRequest, Refusal
+from autobid.errors import Conflict, InvalidRequest, Refusal, SettingsChanged
 from autobid.policies import POLICIES
 from autobid.store import lessons, scripts
 from autobid.store.campaigns import Campaigns, Stored
@@ -42,6 +42,40 @@ class Engine:
             if not ask.get("auction_id"):  # before the first try, so that a replay finds it
                 ask["auction_id"] = secrets.token_hex(16)
         return await self._each_campaign(self._bids, asks, Desk.can_bid)
+
+    async def bid_as(self, campaign: Stored, asks: Sequence[Ask]) -> list[Answer | Refusal]:
+        """For asks that depend on the settings: under any others, they get SettingsChanged."""
+
+        def is_ready(desk: Desk) -> bool:
+            if not desk.outdated and desk.stored.terms.stamp != campaign.terms.stamp:
+                raise SettingsChanged
+            return desk.can_bid()
+
+        if not asks:
+            return []
+        await self._desks.prepare(campaign.id, is_ready)
+        return await self._one_campaign(self._bids, asks, is_ready)
+
+    def rehearse(self, campaign: Stored, asks: Sequence[Ask]) -> list[Answer]:
+        desk = Desk(campaign, self._store.clock)
+        return [rehearsal(desk, ask) for ask in asks]
+
+    async def count_skips(self, campaign: Stored, reasons: Sequence[str]) -> None:
+        if not await self._campaigns.count_skips(campaign, reasons):
+            raise SettingsChanged
+
+    def cached(self, campaign_id: str) -> Stored | None:
+        desk = self._desks.get(campaign_id)
+        return desk.stored if desk else None
+
+    async def stored(self, campaign_id: str, fresh: bool = False) -> Stored:
+        """This worker's copy, which may be stale unless it is read afresh."""
+        stale = self._desks.get(campaign_id) if fresh else None
+        if stale:
+            found = await self._campaigns.read_model(campaign_id)
+            stale.outdated |= found.terms.stamp != stale.stored.terms.stamp
+            return found
+        return (await self._desks.prepare(campaign_id, lambda desk: not desk.outdated)).stored
 
     async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]:
         return await self._each_campaign(self._reports, reports, Desk.can_settle)

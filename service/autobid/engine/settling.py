@@ -33,7 +33,7 @@ class Settling:
             parts.append(
                 pack(
                     digest(report["auction_id"]),
-                    report["won"],
+                    report.get("ending") or report["won"],
                     NONE if price is None else ticks(price),
                     NONE if competing_bid is None else competing_bid + 0.0,  # -0.0 becomes 0.0
                     tag % TAGS,

@@ -47,7 +47,7 @@ def statement(stored: Stored) -> CampaignState:
         dual=math.exp(books.log_dual),
         stage=POLICIES[config.policy].stage(config, int(books.turns)),
         binding=CONSTRAINTS[int(books.binding)],
-        no_bids={reason: int(getattr(books, reason)) for reason in REASONS},
+        no_bids={reason: int(getattr(books, reason)) for reason in REASONS} | stored.skipped,
         timeouts=int(books.timeouts),
         late_wins=int(books.late_wins),
         expected_wins=books.expected_wins / CERTAIN,

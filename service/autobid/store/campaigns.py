@@ -13,8 +13,9 @@ from autobid.money import Scale
 from autobid.store import scripts, wire
 from autobid.store.connection import Store
 from autobid.store.layout import BOOKS, FORMAT, INDEX_KEY, TERMS, Books, Terms, campaign_key
+from autobid.store.pool import Argument
 
-_FIELDS = "config", "decimals", "secret"
+_FIELDS = "config", "decimals", "secret", "skipped"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Stored:
     secret: bytes  # random, and lasts as long as the campaign
     terms: Terms
     books: Books
+    skipped: dict[str, int]  # impressions that never became auctions, by reason
     model: bytes | None  # only if it was asked for
 
 
@@ -83,6 +85,13 @@ class Campaigns:
         if not stored_format:
             raise UnknownCampaign(campaign_id)
 
+    async def count_skips(self, stored: Stored, reasons: Sequence[str]) -> bool:
+        """False if the settings are no longer those of `stored`."""
+        args: list[Argument] = [int(stored.terms.stamp), secrets.token_bytes(8), *reasons]
+        return bool(
+            (await self._store.run(scripts.SKIP, [campaign_key(stored.id)], args))[0] == wire.Verdict.DONE
+        )
+
     async def enlist(self, campaign_id: str) -> None:
         await self._store.command("ZADD", INDEX_KEY, 0, campaign_id, durable=True)
 
@@ -122,7 +131,7 @@ def _new_terms(config: CampaignConfig, price: Scale, value: Scale, guarded: bool
 def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
     if refusal := wire.refusal_in(reply[0], campaign_id):
         return refusal
-    _, terms, books, config, decimals, secret, *model = reply
+    _, terms, books, config, decimals, secret, skipped, *model = reply
     price, value = map(Scale, json.loads(decimals))
     return Stored(
         campaign_id,
@@ -132,6 +141,7 @@ def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
         secret,
         Terms._make(TERMS.unpack(terms)),
         wire.books_in(books),
+        json.loads(skipped or "{}"),
         model[0] if model else None,
     )
 

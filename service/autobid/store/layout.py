@@ -96,6 +96,9 @@ class Terms(NamedTuple):
         def cap(amount: float | None) -> tuple[float, float]:
             return (math.inf, 0) if amount is None else divmod(price.at_most(amount), LIMB)
 
+        billing_s = (
+            config.openrtb.billing_timeout_s if config.openrtb and config.openrtb.book_on == "billing" else 0
+        )
         return cls(
             stamp,
             exchange_rate(config.target_roi, price, value),
@@ -106,7 +109,7 @@ class Terms(NamedTuple):
             config.starts_at.timestamp() * 1000 if config.starts_at else -math.inf,
             config.ends_at.timestamp() * 1000 if config.ends_at else math.inf,
             config.feedback_timeout_s * 1000,
-            config.retention_s * 1000,
+            max(config.retention_s, billing_s) * 1000,
         )
 
 

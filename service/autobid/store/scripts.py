@@ -57,6 +57,7 @@ SETTLE = _script(*_LEDGER, "settle", durable=True)
 READ = _script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
 STUDY = _script("campaign", "study")
 SAVE_LESSON = _script("campaign", "save_lesson")
+SKIP = _script("campaign", "skip")
 TEACH = _script("campaign", "teach")
 CREATE = _script("create", durable=True)
 AMEND = _script("amend", durable=True)

@@ -18,7 +18,7 @@ BID_HEADER = struct.Struct("<8dB")
 PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBffI")
 ANSWER = struct.Struct("<BdH")  # reason, bid, probability
 SETTLE_HEADER = struct.Struct("<d")  # stamp
-REPORT = struct.Struct(f"<{ID_BYTES}sBddI")  # id, won, price, competing bid, tag
+REPORT = struct.Struct(f"<{ID_BYTES}sBddI")  # id, ending, price, competing bid, tag
 EXAMPLE = struct.Struct("<ffIBdd")  # value, floor, segment, won, bid, competing bid
 
 NONE = -1  # in place of an amount or a version

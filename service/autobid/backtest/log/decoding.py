@@ -59,10 +59,11 @@ def peek(file: IO[bytes]) -> bytes:
 
 
 def as_text(file: IO[bytes], encoding: str | None, notes: list[str]) -> IO[str]:
-    encoding = encoding or _encoding(file, notes)
+    # A replaced byte cannot change a number unnoticed, as that cell is then no number.
+    errors, encoding = "strict" if encoding else "replace", encoding or _encoding(file, notes)
     file.seek(0)
     try:
-        return io.TextIOWrapper(file, encoding, newline="")
+        return io.TextIOWrapper(file, encoding, errors, newline="")
     except LookupError:
         raise LogError(f"--encoding: {encoding!r} is not a text encoding") from None
 
@@ -82,6 +83,11 @@ def _encoding(file: IO[bytes], notes: list[str]) -> str:
             is_utf8, sample = False, chunk
             break
     if is_utf8:
+        return "utf-8-sig"
+    if len(re.findall(r"[^\0-\x7f\ufffd]", text := sample.decode(errors="replace"))) > 3 * text.count(
+        "\ufffd"
+    ):
+        notes.append("The file is UTF-8 but for a few bytes, which were replaced.")
         return "utf-8-sig"
     # Western text has its accents one or two at a time; whole words outside ASCII are another script.
     encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample) else "cp1252"

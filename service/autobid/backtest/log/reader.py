@@ -4,6 +4,7 @@ import math
 import os
 import re
 import sys
+import unicodedata
 from array import array
 from collections import Counter
 from collections.abc import Sequence
@@ -201,7 +202,7 @@ def _segment(cell: Any) -> str:
     text = cell.strip() if type(cell) is str else "" if cells.is_blank(cell) else str(cell)
     if len(text) > limits.TEXT_CHARS:
         raise ValueError(f"is longer than {limits.TEXT_CHARS} characters")
-    return text if text.isascii() else text.encode(errors="replace").decode()
+    return text if text.isascii() else unicodedata.normalize("NFC", text.encode(errors="replace").decode())
 
 
 def _usual_max_bid(price: FloatArray) -> float:

@@ -66,9 +66,7 @@ def _lines(text: IO[str]) -> Iterator[str]:
         for number, line in enumerate(text, 1):  # noqa: B007
             yield line.strip("\ufeff\x1a\0")
     except UnicodeError:
-        raise LogError(
-            f"after line {number}: the text is not in one encoding; name it with --encoding"
-        ) from None
+        raise LogError(f"after line {number}: the text is not in the given --encoding") from None
 
 
 def _json(line: str) -> Any:

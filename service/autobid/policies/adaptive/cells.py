@@ -84,3 +84,9 @@ class CellFinder:
         pool = max(math.frexp(floor)[1] + 126, 0) if floor else 0
         start = self._starts.get((segment_code(segment) & 0xFFFF) * FLOOR_CLASSES + pool)
         return band + (self._starts.get(pool, 0) if start is None else start)
+
+    def lowest_floor(self, segment: str | None) -> float:
+        """A floor of the lowest size that the segment has a group for."""
+        first = (segment_code(segment) & 0xFFFF) * FLOOR_CLASSES
+        pool = next((key - first for key in self._starts if 0 <= key - first < FLOOR_CLASSES), 0)
+        return 2.0 ** (pool - 127) if pool else 0.0

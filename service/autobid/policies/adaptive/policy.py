@@ -125,6 +125,7 @@ class Adaptive(Policy):
             return NO_CURVE
         model = self._model
         value = float(model["usual_value"]) if value is None else value
+        floor = floor or self._cells.lowest_floor(segment)
         bids, win_rate = model["bids"], model["win_rate"][self._cells.find(value, floor, segment)] / CERTAIN
         if model["relative"]:
             bids = bids * value / self.config.target_roi

@@ -59,7 +59,10 @@ def learn_prices(
         log_odds, doubts = _fit(trend, counts, candidates, pairs, rng)
 
     win_rate = guesses.win_rates(log_odds, counts)
-    guessed = guesses.guesses(log_odds, win_rate, doubts, counts, candidates) if pairs else win_rate
+    if pairs:
+        guessed = guesses.guesses(log_odds, win_rate, doubts, counts, candidates)
+    else:
+        guessed = win_rate = details.sharpened(win_rate, counts)
     win_rate = win_rate.reshape(-1, len(bids))
 
     doubt = frame.doubt(float(memory.get("frame_doubt", 0)), relative, trend)

@@ -13,7 +13,7 @@ from autobid.policies.envelope import flat_envelopes
 
 CERTAIN = 0xFFFF  # win rates are stored as shares of this
 SURE_ENOUGH = 0.9995  # no higher bid is worth its price
-_SAFE = 1 - 1e-9  # so that a multiple of 1, rounded up by the books, still takes no slack
+_SAFE = 1 - 6e-5  # so that a multiple of 1, rounded to five digits, still takes no slack
 Offer = tuple[float, float]  # a bid and its chance
 
 
@@ -106,9 +106,12 @@ class TableOfMultiples(Table):
         offer = super().best(cell, draw, 1, worth / unit, floor / unit) if unit else None
         if offer and offer[0] * unit > self._max_bid:
             return self._max_bid, self._chance(cell, self._max_bid / unit)
-        return offer and (max(offer[0] * unit, floor), offer[1])
+        return offer and self._amount(offer, unit, floor)
 
     def best_under(self, cell: int, fair: float, worth: float, floor: float, cap: float) -> Offer | None:
         unit = fair * _SAFE
         offer = super().best_under(cell, 1, worth / unit, floor / unit, cap / unit)
-        return offer and (max(offer[0] * unit, floor), offer[1])
+        return offer and self._amount(offer, unit, floor)
+
+    def _amount(self, offer: Offer, unit: float, floor: float) -> Offer:
+        return min(max(float(f"{offer[0] * unit:.5g}"), floor), self._max_bid), offer[1]

@@ -39,8 +39,13 @@ local function forget(campaign, stop, steps)
   local books, retention, gone = campaign.books, campaign.terms.retention, {}
   local start = books.forget_place
   books.forget_place, books.forget_due = walk(campaign, start, stop, steps, function(id, record)
-    local _, _, _, _, _, time = struct.unpack(RECORD, record)
+    local state, bid, _, value, rate, time, day = struct.unpack(RECORD, record)
     if age(time) < retention then return now + retention - age(time) end
+    if state == CLAIMED or state == CLAIMED + 1 then -- its bill never came
+      hold(books, -1, bid, value, rate, day)
+      if state == CLAIMED then books.timeouts = books.timeouts + 1 end
+      books.version = books.version + 1
+    end
     gone[#gone + 1] = id
   end)
   for place = start - start % CHUNK, books.forget_place - CHUNK, CHUNK do
@@ -60,7 +65,7 @@ local function expire(campaign, steps)
   end
   local stop = books.timeout_place
   if now >= books.forget_due and books.forget_place < stop then forget(campaign, stop, steps) end
-  local more = (books.pending > 0 and now >= books.timeout_due)
+  local more = (stop < books.auctions and now >= books.timeout_due)
     or (books.forget_place < stop and now >= books.forget_due)
   return books.timeout_place + books.forget_place ~= before, more
 end

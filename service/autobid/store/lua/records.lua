@@ -6,7 +6,8 @@ local RECORD = '<BI6HddI5BI4I3'
 local TIME_WRAP, DAY_WRAP, NUMBER_WRAP = 2 ^ 40, 2 ^ 8, 2 ^ 32
 
 -- The state is one of these, plus PHASES times the reason if there was no bid.
-local OPEN, EXPIRED, LOST, LOST_LATE, WON, WON_LATE, PHASES = 0, 1, 2, 3, 4, 5, 16
+-- Each of the last three has a twin, one higher, for when it came late. A claimed bid won, and awaits its bill.
+local OPEN, EXPIRED, LOST, CLAIMED, WON, PHASES = 0, 1, 2, 4, 6, 16
 
 local function age(time)
   return (now - time + TIME_WRAP / 2) % TIME_WRAP - TIME_WRAP / 2

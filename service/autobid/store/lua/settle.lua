@@ -4,6 +4,7 @@
 local HEADER, REPORT = '<d', '<BddI4'
 local REPORT_BYTES = ID_BYTES + 21
 local SETTLED, LATE, DUPLICATE, UNKNOWN, NEVER_BID, OVER_BID = '\0', '\1', '\2', '\3', '\4', '\5'
+local BILLED, VOID, GOALS = 2, 4, {[0] = LOST, WON, WON, CLAIMED, LOST} -- by Ending, in auction.py
 
 local function book_win(books, price, value, rate, day)
   books.wins = books.wins + 1
@@ -18,35 +19,38 @@ local function book_win(books, price, value, rate, day)
   end
 end
 
--- Returns the status and, if anything changed, the new record and the outcome to log.
-local function apply(books, terms, record, won, price, competing_bid, tag)
+-- Returns the status and, if anything changed, the new record and any outcome to log. A record only ever
+-- moves from lost to claimed to won, so the order of reports does not change where it ends.
+local function apply(books, terms, record, ending, price, competing_bid, tag)
   local state, bid, probability, value, rate, time, day, number, closed_by = struct.unpack(RECORD, record)
-  local phase = state % PHASES
-  local has_bid = state == phase
-  if won and not has_bid then return NEVER_BID end
-  if phase >= LOST and tag == closed_by then -- this very call again: its reply was lost
-    return (phase == LOST or phase == WON) and SETTLED or LATE
+  local phase, goal = state % PHASES, GOALS[ending]
+  local has_bid, was = state == phase, phase - phase % 2
+  if goal ~= LOST and not has_bid then return NEVER_BID end
+  if was >= LOST and tag == closed_by and was == goal then -- this very call again: its reply was lost
+    return phase == was and SETTLED or LATE
   end
-  if phase >= WON or (phase >= LOST and not won) then return DUPLICATE end
-  if won and price > bid then return OVER_BID end
+  if goal <= was then return DUPLICATE end
+  if goal == WON and price > bid and ending ~= BILLED then return OVER_BID end
 
-  local late = phase ~= OPEN or age(time) >= terms.timeout
-  if phase == OPEN and has_bid then
-    hold(books, -1, bid, value, rate, day)
-    books.expected_wins = books.expected_wins + probability
+  local late = phase ~= CLAIMED and (phase ~= OPEN or age(time) >= terms.timeout)
+  if has_bid and phase == OPEN then
+    if ending ~= VOID then books.expected_wins = books.expected_wins + probability end
     if late then books.timeouts = books.timeouts + 1 end
   end
-  if won then
-    book_win(books, price < 0 and bid or price, value, rate, day)
+  if has_bid and (phase == OPEN or was == CLAIMED) then hold(books, -1, bid, value, rate, day) end
+  if goal == CLAIMED then hold(books, 1, bid, value, rate, day) end
+  if goal == WON then
+    book_win(books, (price < 0 or price > bid) and bid or price, value, rate, day)
     if late then books.late_wins = books.late_wins + 1 end
   end
-  books.reports, books.version = books.reports + 1, books.version + 1
+  books.version = books.version + 1
+  record = struct.pack(RECORD, state - phase + goal + (late and 1 or 0), bid, probability, value, rate, time, day, number, tag)
+  if was == CLAIMED then return late and LATE or SETTLED, record end -- the policy has heard of it
 
+  books.reports = books.reports + 1
   local lag = (books.seen - number) % NUMBER_WRAP
-  local flags = (won and 1 or 0) + (phase >= LOST and 2 or 0)
-  state = state - phase + (won and WON or LOST) + (late and 1 or 0)
-  return late and LATE or SETTLED,
-    struct.pack(RECORD, state, bid, probability, value, rate, time, day, number, tag),
+  local flags = (goal ~= LOST and 1 or 0) + (was == LOST and 2 or 0) + (ending == VOID and 4 or 0)
+  return late and LATE or SETTLED, record,
     struct.pack(OUTCOME, books.seen - lag, lag, flags, has_bid and bid or -1, competing_bid)
 end
 
@@ -66,9 +70,9 @@ local function settle(key, request)
     local id = fields[i + 1]
     local record, outcome = changed[id] or found[i + 1], nil
     if record then
-      local won, price, competing_bid, tag =
+      local ending, price, competing_bid, tag =
         struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES + ID_BYTES)
-      statuses[i], record, outcome = apply(books, terms, record, won == 1, price, competing_bid, tag)
+      statuses[i], record, outcome = apply(books, terms, record, ending, price, competing_bid, tag)
     else
       statuses[i] = UNKNOWN
     end

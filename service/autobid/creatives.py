@@ -1,0 +1,61 @@
+"""A campaign's `openrtb` settings: its creatives, and how to deal with an exchange."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from autobid import limits
+from autobid.strict import WHOLE, Amount, Seconds, Strict
+
+Format = Literal["banner", "video", "audio", "native"]
+Label = Annotated[str, Field(min_length=1, max_length=limits.TEXT_CHARS)]
+Count = Annotated[int, Field(ge=1, le=10**6), WHOLE]
+
+
+class Creative(Strict):
+    """An ad. The first one that an impression allows is offered."""
+
+    id: Label
+    format: Format
+    w: Count | None = None
+    h: Count | None = None
+    adm: Annotated[str, Field(min_length=1)]
+    """The markup, sent as it is."""
+    adomain: list[Label] = []
+    cat: list[Label] = []
+    attr: list[Count] = []
+    secure: bool = True
+    """Whether the markup loads everything over HTTPS."""
+    mime: Label | None = None
+    """This and the next two are for video and audio, and are checked if given."""
+    duration_s: Count | None = None
+    protocol: Count | None = None
+
+    @model_validator(mode="after")
+    def _has_its_size(self) -> Self:
+        if self.format == "banner" and not (self.w and self.h):
+            raise ValueError("a banner needs w and h")
+        return self
+
+
+class OpenRtbSettings(Strict):
+    """With these, all of the campaign's amounts are in `currency` per impression, not CPM."""
+
+    currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] = "USD"
+    default_value: Amount | None = None
+    """Of an impression that has no `imp.ext.autobid.value`."""
+    creatives: Annotated[list[Creative], Field(min_length=1, max_length=limits.CREATIVES)]
+    seat: Label | None = None
+    assume_first_price: bool = False
+    """Take a missing `at`, or one of 500 and up, to mean first price."""
+    book_on: Literal["billing", "win"] = "billing"
+    billing_timeout_s: Seconds = 3_600
+    """How long a win keeps its hold and waits for its bill. Auctions are remembered at least this long."""
+    network_ms: Annotated[float, Field(ge=0, le=10_000, allow_inf_nan=False)] = 10
+    """The part of `tmax` that the way here and back takes."""
+
+    @model_validator(mode="after")
+    def _ids_differ(self) -> Self:
+        if len({creative.id for creative in self.creatives}) < len(self.creatives):
+            raise ValueError("two creatives have the same id")
+        return self

@@ -1,0 +1,78 @@
+"""Win, billing and loss notices: their signed URLs, and what each does to the books."""
+
+import hmac
+import re
+from collections.abc import Mapping
+from typing import Literal
+
+from autobid import limits
+from autobid.auction import Ending, Notice
+from autobid.engine import Engine
+from autobid.errors import Forbidden, Refusal, UnknownCampaign
+from autobid.openrtb.cpm import per_impression
+from autobid.store.campaigns import Stored
+
+Kind = Literal["win", "billing", "loss"]
+TEST_AUCTION = "test"
+
+_MACROS = "price=${AUCTION_PRICE}&min_to_win=${AUCTION_MIN_TO_WIN}&currency=${AUCTION_CURRENCY}"
+_TOKEN = re.compile(r"([\w.:-]{1,128})~(\w{1,64})~(win|billing|loss)~([01])~[0-9a-f]{32}", re.ASCII)
+_DECIMAL = re.compile(r"(\d{1,30}\.?\d{0,40}|\.\d{1,40})([eE][+-]?\d{1,2})?", re.ASCII)
+_WON, _ABOUT_PRICE = 0, (100, 101, 102)
+
+
+def notice_urls(base: str, campaign: Stored, auction_id: str) -> dict[str, str]:
+    """Each token says whether its notice books, so a change of settings cannot lose or double a win."""
+
+    def url(kind: Kind, books: bool) -> str:
+        token = _signed(f"{campaign.id}~{auction_id}~{kind}~{books:d}", campaign.secret)
+        return f"{base}/notices/{kind}?token={token}&{_MACROS}"
+
+    on_win = campaign.config.openrtb is not None and campaign.config.openrtb.book_on == "win"
+    urls = {"nurl": url("win", on_win), "lurl": url("loss", False) + "&reason=${AUCTION_LOSS}"}
+    return urls if on_win else urls | {"burl": url("billing", True)}
+
+
+async def take_notice(engine: Engine, kind: Kind, query: Mapping[str, str]) -> None:
+    campaign, auction_id, books = await _verified(engine, kind, query.get("token", ""))
+    if auction_id == TEST_AUCTION or "AUDIT" in (text.strip().upper() for text in query.values()):
+        return
+    currency, ours = query.get("currency", "").upper(), campaign.config.openrtb
+    is_foreign = ours is not None and len(currency) == 3 and currency != ours.currency
+    price, minimum = (None if is_foreign else _number(query.get(name)) for name in ("price", "min_to_win"))
+    ending, code = Ending.BILLED if books else Ending.CLAIMED, _number(query.get("reason"))
+    if kind == "loss" and code != _WON:
+        # With no code, it is a loss as much as silence would be.
+        ending = Ending.LOST if code is None or code in _ABOUT_PRICE else Ending.VOID
+    notice: Notice = {
+        "campaign_id": campaign.id,
+        "auction_id": auction_id,
+        "won": ending is Ending.BILLED,
+        "ending": ending,
+        "price": None if price is None else per_impression(price),
+        "competing_bid": None if minimum is None or ending is Ending.VOID else per_impression(minimum),
+    }
+    (receipt,) = await engine.feedback([notice])
+    if isinstance(receipt, Refusal):
+        raise receipt
+
+
+async def _verified(engine: Engine, kind: Kind, token: str) -> tuple[Stored, str, bool]:
+    if (parts := _TOKEN.fullmatch(token)) and parts[3] == kind:
+        for fresh in False, True:  # the campaign may have been made anew since this worker read it
+            try:
+                campaign = await engine.stored(parts[1], fresh)
+            except UnknownCampaign:
+                break
+            if hmac.compare_digest(token, _signed(token.rpartition("~")[0], campaign.secret)):
+                return campaign, parts[2], parts[4] == "1"
+    raise Forbidden("token: was not issued for this notice, or its campaign is gone")
+
+
+def _signed(text: str, secret: bytes) -> str:
+    return f"{text}~{hmac.digest(secret, text.encode(), 'sha256').hex()[:32]}"
+
+
+def _number(text: str | None) -> float | None:
+    """An empty value or an unreplaced macro is unknown, never 0."""
+    return min(float(text), limits.AMOUNT) if text and _DECIMAL.fullmatch(text.strip()) else None

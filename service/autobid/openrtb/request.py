@@ -1,0 +1,154 @@
+"""The parts of a bid request that we read, as loosely as exchanges write them."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from autobid import limits
+from autobid.errors import Malformed, describe
+
+Entry = TypeVar("Entry")
+UNKNOWN = -1
+
+
+def _listed(given: Any) -> Any:
+    if isinstance(given, str):
+        return [part.strip() for part in given.split(",") if part.strip()]
+    return [entry for entry in given if entry is not None] if isinstance(given, list) else [given]
+
+
+def _code(given: Any) -> int:
+    """A whole number, however it is written. Anything else matches nothing that we know."""
+    try:
+        number = float({"true": 1, "false": 0}.get(given, given))
+    except (TypeError, ValueError, OverflowError):
+        return UNKNOWN
+    return int(number) if number.is_integer() else UNKNOWN
+
+
+def _no_flag(given: Any) -> Any:
+    if isinstance(given, bool):
+        raise ValueError("must be a number")
+    return given
+
+
+Many = Annotated[list[Entry], BeforeValidator(_listed)]
+Code = Annotated[int, BeforeValidator(_code)]
+Number = Annotated[float, Field(le=limits.AMOUNT, allow_inf_nan=False), BeforeValidator(_no_flag)]
+Id = Annotated[str, Field(min_length=1)]
+
+
+class _Loose(BaseModel):
+    model_config = ConfigDict(extra="ignore", coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, given: Any) -> Any:
+        if given == []:  # how PHP writes an empty object
+            return {}
+        if isinstance(given, dict):
+            return {name: entry for name, entry in given.items() if entry is not None and entry != ""}
+        return given
+
+
+class Size(_Loose):
+    w: Code = 0
+    h: Code = 0
+    wratio: Code = 0
+    hratio: Code = 0
+    wmin: Code = 0
+
+
+class Slot(Size):
+    """A banner, video, audio or native object."""
+
+    format: Many[Size] = []
+    battr: Many[Code] = []
+    mimes: Many[str] = []
+    protocols: Many[Code] = []
+    minduration: Code = 0
+    maxduration: Code = 0
+    rqddurs: Many[Code] = []
+
+
+class Priced(_Loose):
+    bidfloor: Number = 0
+    bidfloorcur: str = "USD"
+
+
+class Deal(Priced):
+    id: Id
+    at: Code | None = None
+    wseat: Many[str] = []
+    wadomain: Many[str] = []
+
+
+class Marketplace(_Loose):
+    private_auction: Code = 0
+    deals: Many[Deal] = []
+
+
+class _Ours(_Loose):
+    value: Annotated[Number, Field(ge=0)] | None = None
+
+
+class _Extension(_Loose):
+    autobid: _Ours = _Ours()
+
+
+class Impression(Priced):
+    id: Id
+    banner: Slot | None = None
+    video: Slot | None = None
+    audio: Slot | None = None
+    native: Slot | None = None
+    secure: Code = 0
+    pmp: Marketplace = Marketplace()
+    ext: Annotated[_Extension, BeforeValidator(lambda given: given if isinstance(given, dict) else {})] = (
+        _Extension()
+    )
+
+
+class _Named(_Loose):
+    id: str = ""
+    domain: str = ""
+    bundle: str = ""
+
+    def label(self) -> str:
+        return self.id or self.domain or self.bundle
+
+
+class _Venue(_Named):
+    publisher: _Named = _Named()
+
+
+class BidRequest(_Loose):
+    id: Id
+    imp: Annotated[Many[Impression], Field(min_length=1, max_length=limits.BATCH_ITEMS)]
+    at: Code | None = None
+    tmax: Code = 0
+    test: Code = 0
+    cur: Many[str] = []
+    bcat: Many[str] = []
+    acat: Many[str] = []
+    badv: Many[str] = []
+    wseat: Many[str] = []
+    bseat: Many[str] = []
+    site: _Venue | None = None
+    app: _Venue | None = None
+    dooh: _Venue | None = None
+
+    @property
+    def publisher(self) -> str:
+        venue = self.site or self.app or self.dooh
+        return (venue.publisher.label() or venue.label()) if venue else ""
+
+
+def bid_request(given: Any) -> BidRequest:
+    try:
+        request = BidRequest.model_validate(given)
+    except ValidationError as error:
+        raise Malformed(describe(error.errors(include_url=False, include_input=False))) from None
+    if len({imp.id for imp in request.imp}) < len(request.imp):
+        raise Malformed("imp: two impressions have the same id")
+    return request

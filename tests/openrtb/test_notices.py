@@ -1,0 +1,178 @@
+import heapq
+import itertools
+import random
+from decimal import Decimal
+from http.client import HTTPConnection
+
+import numpy as np
+import pytest
+
+from autobid.auction import Ending
+from autobid.backtest import synthetic
+from tests.support.campaigns import HttpCampaign
+from tests.support.exchange import BANNER, IMP, Exchange, filled
+from tests.support.processes import Service
+
+MONEY = "spend", "value", "wins", "reserved"
+
+
+@pytest.mark.parametrize(
+    ("notices", "books"),
+    [
+        (["nurl"], [0, 0, 0, 0.004]),
+        (["lurl"], [0, 0, 0, 0]),
+        (["nurl", "lurl"], [0, 0, 0, 0.004]),
+        (["burl"], [0.0035, 0.004, 1, 0]),
+        (["nurl", "burl", "lurl"], [0.0035, 0.004, 1, 0]),
+    ],
+)
+def test_any_order_and_any_repeats_give_the_same_books(http, notices, books):
+    for order in itertools.permutations(notices):
+        exchange = Exchange(http)
+        bid = exchange.bid()
+        for url, method in zip(order * 2, itertools.cycle(["GET", "POST"])):
+            assert exchange.notify(bid[url], method, price=3.5, loss=102) == 204
+        assert exchange.figures(*MONEY) == books
+
+
+@pytest.mark.parametrize(
+    ("macros", "spend"),
+    [
+        ({"price": "0"}, 0),
+        ({"price": ""}, 0.004),
+        ({}, 0.004),
+        ({"price": "4000"}, 0.004),
+        ({"price": "-1"}, 0.004),
+        ({"price": "NaN"}, 0.004),
+        ({"price": "1", "currency": "EUR"}, 0.004),
+    ],
+)
+def test_a_bill_with_no_usable_price_is_booked_at_the_bid(exchange, macros, spend):
+    assert exchange.notify(exchange.bid()["burl"], **macros) == 204
+    assert exchange.figures("wins", "spend") == [1, spend]
+
+
+def test_an_audit_books_nothing_and_the_real_bill_still_does(exchange):
+    url = exchange.bid()["burl"]
+    exchange.notify(url, price="AUDIT")
+    assert exchange.figures(*MONEY) == [0, 0, 0, 0.004]
+    exchange.notify(url, price=4)
+    assert exchange.figures("spend") == [0.004]
+
+
+def test_by_a_setting_the_win_books(http):
+    exchange = Exchange(http, {"book_on": "win"})
+    bid = exchange.bid()
+    exchange.notify(bid["nurl"], price=4)
+    assert (exchange.figures("spend"), "burl" in bid) == ([0.004], False)
+
+
+def test_a_forged_or_altered_token_is_refused(http, exchange):
+    bid, other = exchange.bid(), exchange.bid()
+    url = bid["burl"]
+    forgeries = [
+        url.replace(bid["id"], other["id"]),
+        url.replace(exchange.campaign.id, Exchange(http).campaign.id),
+        url.replace("&price", "0&price"),
+        url.replace("token=", "token=é"),
+        url.replace("token=", "t="),
+        bid["lurl"].replace("/loss", "/billing"),
+        bid["nurl"].replace("~win~0", "~win~1"),
+    ]
+    assert [exchange.notify(forged, price=1) for forged in forgeries] == [403] * len(forgeries)
+    assert exchange.figures("wins", "pending") == [0, 2]
+    http.delete(exchange.campaign.path)
+    HttpCampaign(http, exchange.campaign.id, **exchange.settings)
+    assert exchange.notify(url) in (403, 404)
+    assert (exchange.notify(exchange.bid()["burl"]), exchange.figures("wins")) == (204, [1])
+
+
+def test_a_notice_needs_no_key_and_works_on_another_replica(tmp_path, server):
+    variables = {"AUTOBID_REDIS_URL": server.url, "AUTOBID_ADMIN_KEY": "admin"}
+    with Service(tmp_path, AUTOBID_PUBLIC_URL="https://bid.example.com/rtb/", **variables) as first:
+        exchange = Exchange(first.http)
+        base, _, rest = exchange.bid()["burl"].partition("/notices/")
+    with Service(tmp_path, **variables) as second:
+        exchange.http = exchange.campaign.http = second.http
+        assert (base, exchange.notify(f"/notices/{rest}", price=4)) == ("https://bid.example.com/rtb", 204)
+        assert exchange.figures("spend") == [0.004]
+
+
+def test_a_win_keeps_its_hold_until_its_bill_or_the_billing_timeout(world):
+    campaign = world.campaign(target_roi=1, max_bid=9, openrtb={"creatives": [BANNER]})
+    for auction in "billed", "unbilled", "silent":
+        campaign.bid(auction)
+    for auction in "billed", "unbilled":
+        campaign.feedback(auction, False, ending=Ending.CLAIMED)
+    world.now += 3_599
+    assert (campaign.state.reserved, campaign.state.timeouts) == (4, 1)
+    assert [campaign.feedback(auction, True, ending=Ending.BILLED) for auction in ("billed", "silent")] == [
+        "settled",
+        "late",
+    ]
+    world.now += 1
+    assert (campaign.state.reserved, campaign.state.spend, campaign.state.timeouts) == (0, 4, 2)
+
+
+@pytest.mark.parametrize(("code", "chance"), [(102, 0.5), (100, 0.5), ("", 0.5), (103, 1), (203, 1)])
+def test_only_losses_on_price_teach_and_the_segment_is_the_publisher_and_format(http, code, chance):
+    exchange, site = Exchange(http, seed=1), {"publisher": {"id": "pub"}}
+    for _ in range(4):
+        bids = exchange.ask(imp=[IMP | {"id": str(n)} for n in range(30)], site=site).json()["seatbid"][0][
+            "bid"
+        ]
+        for bid in bids[::2]:
+            exchange.notify(bid["burl"], min_to_win=0.1)
+        for bid in bids[1::2]:
+            exchange.notify(bid["lurl"], loss=code, min_to_win=9)
+    curve = http.get(f"{exchange.campaign.path}/landscape?segment=pub/banner/300x250").json()["curve"]
+    learned = np.interp(
+        0.002, [point["bid"] for point in curve], [point["win_probability"] for point in curve]
+    )
+    assert (learned, exchange.figures("pending")) == (pytest.approx(chance, abs=0.08), [0])
+
+
+def test_over_20_000_auctions_the_invoice_is_our_spend_and_the_value_is_that_of_plain_bids(tmp_path, world):
+    market, rng, due = synthetic.market("two-crowds", 20_000, seed=1, target_roi=2), random.Random(1), []
+    invoice = value = Decimal(0)
+    terms = {"target_roi": 2, "horizon": len(market), "seed": 1}
+    with Service(tmp_path, "--store-timeout", 20) as service:
+        exchange = Exchange(service.http, budget=100, feedback_timeout_s=600, **terms)
+
+        connection = HTTPConnection("127.0.0.1", service.port)  # several times quicker than httpx
+
+        def send_what_is_due(row):
+            while due and due[0][0] <= row:
+                _, url, macros = heapq.heappop(due)
+                connection.request(
+                    rng.choice(["GET", "POST"]), filled(url, dict(macros)).removeprefix(service.url)
+                )
+                receipt = connection.getresponse()
+                assert (receipt.status, receipt.read()) == (204, b"")
+
+        for start in range(0, len(market), 10):
+            values = {str(row): round(market.value[row] / 1000, 7) for row in range(start, start + 10)}
+            reply = exchange.ask(
+                imp=[IMP | {"id": row, "ext": {"autobid": {"value": v}}} for row, v in values.items()]
+            )
+            for bid in reply.json()["seatbid"][0]["bid"] if reply.content else []:
+                price = market.price[int(bid["impid"])]
+                urls, macros = ["lurl"], (("loss", 102), ("min_to_win", price), ("price", ""))
+                if bid["price"] >= price:
+                    urls, macros = ["nurl", "burl"], (("price", bid["price"]), ("min_to_win", price))
+                    invoice += Decimal(repr(bid["price"])) / 1000
+                    value += Decimal(str(values[bid["impid"]]))
+                for url in urls * rng.choice([1, 1, 1, 1, 2]):
+                    heapq.heappush(due, (start + rng.uniform(0, 150), bid[url], macros))
+            send_what_is_due(start)
+            assert value >= 2 * invoice
+        send_what_is_due(float("inf"))
+        assert exchange.figures("spend", "value", "pending", "late_wins") == [
+            float(invoice),
+            float(value),
+            0,
+            0,
+        ]
+    plain = world.campaign(max_bid=20, **terms)
+    plain.play(market)
+    assert float(value) * 1000 == pytest.approx(plain.state.value, rel=0.02)
