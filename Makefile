@@ -4,7 +4,7 @@ UV := .tools/bin/uv
 RUNTIME := .venv/.runtime
 DEV := .venv/.dev
 
-.PHONY: run demo test lint dashboards chaos load compare regret clean
+.PHONY: run demo test lint dashboards chaos load bench bench-backtest compare regret clean
 
 run: $(RUNTIME)  ## Start the service; options go in ARGS
 	$(BIN)/autobid serve $(ARGS)
@@ -28,8 +28,8 @@ chaos load: $(DEV)
 	$(BIN)/python -m load_tests.$@ $(ARGS)
 
 # Each of these measures, and rewrites its figures in docs/.
-compare regret: $(DEV)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m load_tests.$@
+bench bench-backtest compare regret: $(DEV)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m load_tests.$(subst -,_,$@) $(ARGS)
 
 clean:
 	rm -rf .venv .tools dist

@@ -63,6 +63,10 @@ class Desk:
     def wants_refit(self) -> bool:
         return self.model_number != self.books.model or self.is_due(self.books)
 
+    def is_falling_behind(self) -> bool:
+        """Whether there is a newer model to fetch, or so much unread evidence that calls would soon wait."""
+        return self.model_number != self.books.model or wire.unread_bytes(self.books) > 1.5 * BACKLOG_BYTES
+
     def can_settle(self) -> bool:
         return not self.outdated and wire.unread_bytes(self.books) <= FULL_BACKLOG_BYTES
 

@@ -20,6 +20,9 @@ from autobid.store.connection import Store
 log = logging.getLogger(__name__)
 
 IDLE_S = 600  # a desk that is not used for this long is dropped
+# Refits that can wait take this share of a worker's time, after a first burst.
+REFIT_SHARE, REFIT_BURST_S = 0.1, 2.0
+CHORES_AT_ONCE = 3  # so that a refit which cannot wait never queues behind many that can
 GIVE_WAY_S = 0.05  # before asking again whether another worker's refit is done
 
 
@@ -29,6 +32,7 @@ class Desks:
         self._desks: dict[str, Desk] = {}
         self._chores: dict[str, asyncio.Task[None]] = {}  # at most one for each campaign
         self._thread = ThreadPoolExecutor(1, "refit")
+        self._rested_at = 0.0  # when the refits so far will have been made up for
         self.get = self._desks.get
 
     async def prepare(self, campaign_id: str, is_ready: Callable[[Desk], bool]) -> Desk:
@@ -44,8 +48,15 @@ class Desks:
             await asyncio.shield(self._chores[campaign_id])
 
     def refit_in_background(self, desk: Desk) -> None:
-        if desk.stored.id not in self._chores and time.monotonic() >= desk.refit_not_before:
-            self._start(desk.stored.id, self._refit(desk, give_way=True))
+        """Unless it can wait, and the worker has no time for it. Bids go on from the old model meanwhile."""
+        now = time.monotonic()
+        if now < desk.refit_not_before or desk.stored.id in self._chores:
+            return
+        if not desk.is_falling_behind():
+            is_tired = now < self._rested_at - REFIT_BURST_S / REFIT_SHARE
+            if len(self._chores) >= CHORES_AT_ONCE or (is_tired and desk.model_number):
+                return
+        self._start(desk.stored.id, self._refit(desk, give_way=True))
 
     def drop(self, campaign_id: str) -> None:
         if desk := self._desks.pop(campaign_id, None):
@@ -91,12 +102,19 @@ class Desks:
             return None
         standing = desk.standing(study.books, study.books.now / 1000)
         learn = partial(_learn, desk, study, standing)
-        model, memory = await asyncio.get_running_loop().run_in_executor(self._thread, learn)
+        model, memory, seconds = await asyncio.get_running_loop().run_in_executor(self._thread, learn)
+        if give_way:
+            now = time.monotonic()
+            self._rested_at = (
+                min(max(self._rested_at, now), now + REFIT_BURST_S / REFIT_SHARE) + seconds / REFIT_SHARE
+            )
         books = await lessons.save(self._store, stored.id, study, model, memory)
         return desk.adopt(model, books) if books else await self._load(stored.id)
 
 
-def _learn(desk: Desk, study: lessons.Study, standing: Standing) -> tuple[bytes, bytes]:
+def _learn(desk: Desk, study: lessons.Study, standing: Standing) -> tuple[bytes, bytes, float]:
+    """The packed model and memory, and the processor time that they took."""
+    started = time.thread_time()
     rng = np.random.default_rng([desk.seed, int(study.books.model)])
     try:
         lesson = desk.policy.learn(arrays.unpack(b"".join(study.pages)), study.evidence, standing, rng)
@@ -106,7 +124,7 @@ def _learn(desk: Desk, study: lessons.Study, standing: Standing) -> tuple[bytes,
         read = study.books._replace(seen_read=study.books.seen)
         nothing = wire.evidence_in(b"", b"", read, desk.stored.price)
         lesson = POLICIES[desk.config.policy](desk.config, {}).learn({}, nothing, standing, rng)
-    return arrays.pack(lesson.model), arrays.pack(lesson.memory)
+    return arrays.pack(lesson.model), arrays.pack(lesson.memory), time.thread_time() - started
 
 
 def _log_surprise(task: asyncio.Task[None]) -> None:
