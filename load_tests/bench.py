@@ -21,7 +21,7 @@ from load_tests.figures import publish
 from tests.support.processes import Process, Service, eventually, free_port
 
 HERE = Path(__file__).parent
-ROUNDS, CAMPAIGNS = 3, 1_000
+ROUNDS, CAMPAIGNS = 5, 1_000
 SETTINGS = {"target_roi": 2, "max_bid": 25}
 
 
@@ -81,8 +81,8 @@ def ratio(name, ours, theirs, unit):
 def against_the_baseline(service, player, port):
     rounds = []
     for number in range(ROUNDS):
-        player.play(f"hot{number}-0", 40_000)
-        batched = player.play(f"hot{number}-0", 30_000)
+        player.play(f"hot{number}-0", 20_000)
+        batched = player.play(f"hot{number}-0", 20_000)
         loads = [
             wrk(where, connections, f"hot{number}-")
             for connections in (1, 64)
@@ -101,10 +101,12 @@ def against_the_baseline(service, player, port):
     ]
 
 
-def spread_over_campaigns(service, player):
+def spread_over_campaigns(service, player, store):
+    """The campaigns are copies of a warm one, each one auction older, so their refits are spread too."""
+    player.play("hot0", 10_000, retention_s=0.001)
     for number in range(CAMPAIGNS):
-        player.play(f"spread{number}", 400)
-    player.play("hot0", 40_000)
+        player.play("hot0", 1, 1, retention_s=0.001)
+        store.copy(campaign_key("hot0"), campaign_key(f"spread{number}"))
     wrk(service.port, 64, "spread", CAMPAIGNS)
     rates = [
         (wrk(service.port, 64, "spread", CAMPAIGNS).rate, wrk(service.port, 64).rate) for _ in range(ROUNDS)
@@ -127,20 +129,21 @@ def memory_per_auction(player, store):
 
 
 def late_in_life(player, store, auctions):
-    def measure():
-        rates = [player.play("long", 20_000, retention_s=2) for _ in range(ROUNDS)]
-        fields = store.hscan_iter(campaign_key("long"), "m[oe][dm]*", 10_000)
-        return rates, [
-            sum(len(content) for name, content in fields if name.startswith((b"model", b"memory:"))) / 1000
+    """An old campaign takes turns with a young one, as a machine's speed drifts over the minutes."""
+
+    def model_kb(name):
+        fields = store.hscan_iter(campaign_key(name), "m[oe][dm]*", 10_000)
+        return [
+            sum(len(content) for field, content in fields if field.startswith((b"model", b"memory:"))) / 1e3
         ]
 
-    player.play("long", 100_000, 1_000, retention_s=2)
-    early = measure()
-    player.play("long", auctions - 160_000, 1_000, retention_s=2)
-    late = measure()
+    ages = {"old": auctions, "young": 100_000}
+    for name, age in ages.items():
+        player.play(name, age, 1_000, retention_s=2)
+    rates = [[player.play(name, 10_000, retention_s=2) for name in ages] for _ in range(ROUNDS)]
     return [
-        ratio(f"batches after {auctions:,} auctions, against 100,000", late[0], early[0], "/s"),
-        ratio("the same, size of the model", late[1], early[1], "kB"),
+        ratio(f"batches after {auctions:,} auctions, against 100,000", *zip(*rates, strict=True), "/s"),
+        ratio("the same, size of the model", *map(model_kb, ages), "kB"),
     ]
 
 
@@ -175,7 +178,10 @@ def main(lifetime):
         )
         eventually(lambda: service.http.get(f"http://127.0.0.1:{port}/docs"))
         rows = memory_per_auction(player, store)
-        rows = against_the_baseline(service, player, port) + rows + spread_over_campaigns(service, player)
+        rows = (
+            against_the_baseline(service, player, port) + rows + spread_over_campaigns(service, player, store)
+        )
+        print("the short measurements are done; now the long campaign", file=sys.stderr)
         rows += late_in_life(player, store, lifetime)
     publish("performance.md", "bench", [["what", "autobid", "compared with", "ratio"], *rows])
 

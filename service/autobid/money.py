@@ -15,10 +15,11 @@ _EXACT_PRODUCT = 2.0**49  # under this, a product of doubles is off by much less
 class Scale:
     """Converts between the caller's doubles and ticks of 10 ** -decimals."""
 
-    __slots__ = ("_factor", "_ratio", "decimals")
+    __slots__ = ("_factor", "_ratio", "decimals", "tick")
 
     def __init__(self, decimals: int) -> None:
         self.decimals = decimals
+        self.tick = float(f"1e{-decimals}")  # to within a rounding error: for decisions, never for the books
         self._factor = float(f"1e{decimals}")
         self._ratio: tuple[int, int] = 10 ** max(decimals, 0), 10 ** max(-decimals, 0)
 
@@ -29,10 +30,6 @@ class Scale:
     def amount(self, ticks: int) -> float:
         """The double nearest to that many ticks."""
         return ticks * self._ratio[1] / self._ratio[0]
-
-    def rough(self, ticks: float) -> float:
-        """The same, quickly and to within a rounding error: for decisions, never for the books."""
-        return ticks / self._factor
 
     def nearest(self, amount: float) -> int:
         ticks = amount * self._factor

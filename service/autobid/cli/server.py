@@ -88,6 +88,8 @@ def _worker_app(settings: Settings, log_level: str) -> ASGIApp:
         threading.Thread(target=_stop_after, args=[parent], daemon=True).start()
     app = create_app(settings)
     gc.freeze()  # a full collection would otherwise walk every imported module, in the middle of bids
+    gc.set_threshold(20_000)
+    sys.setswitchinterval(0.001)  # the longest that a refit's thread can keep a bid waiting
     return app
 
 

@@ -49,9 +49,7 @@ class Bidding:
         ]
         pack, digest = wire.PROPOSAL.pack, wire.digest
         price_ticks, value_ticks = desk.stored.price.at_least, desk.stored.value.nearest
-        for ask, (bid, chance, fallback, fallback_chance, step, reason) in zip(
-            items, plan.proposals, strict=False
-        ):
+        for ask, (bid, chance, fallback, fallback_chance, step, reason) in zip(items, plan.proposals):
             value = ask["value"]
             parts.append(
                 pack(
@@ -76,9 +74,7 @@ class Bidding:
             self._refit(desk)
         amount, max_bid = desk.stored.price.amount, desk.config.max_bid
         answers: list[Answer | Refusal] = []
-        for ask, (code, ticks, chance) in zip(
-            items, wire.ANSWER.iter_unpack(reply[wire.BODY_START :]), strict=False
-        ):
+        for ask, (code, ticks, chance) in zip(items, wire.ANSWER.iter_unpack(reply[wire.BODY_START :])):
             auction_id = ask["auction_id"] or ""
             if code == wire.OTHER_VALUE:
                 answers.append(Conflict(f"value: auction {auction_id!r} was first sent with another value"))

@@ -17,9 +17,12 @@ BACKLOG_BYTES, FULL_BACKLOG_BYTES = 96_000, 256_000
 
 
 class Desk:
+    """With many campaigns each call finds its desk cold, so the hot methods do little and call little."""
+
     def __init__(self, stored: Stored, clock: Callable[[], float] | None) -> None:
         self.stored, self.config, self.key = stored, stored.config, campaign_key(stored.id)
         self.books, self.heard_at = stored.books, time.monotonic()
+        self.backlog = wire.unread_bytes(stored.books)
         self.outdated = False  # the settings changed, or the campaign is gone
         self.just_caught_up = False
         self.refit_not_before = 0.0
@@ -41,11 +44,9 @@ class Desk:
 
     def hear(self, books: Books) -> None:
         """Replies can overtake each other, and a failover can take the books back: the clock decides."""
-        if (books.now, books.version) >= (
-            self.books.now,
-            self.books.version,
-        ) or books.now < self.books.now - 1000:
-            self.books, self.heard_at = books, time.monotonic()
+        ahead = books.now - self.books.now
+        if ahead > 0 or ahead < -1000 or (ahead == 0 and books.version >= self.books.version):
+            self.books, self.heard_at, self.backlog = books, time.monotonic(), wire.unread_bytes(books)
 
     def now(self) -> float:
         """The store's clock, in Unix seconds."""
@@ -56,19 +57,21 @@ class Desk:
             self._day = day_at(now, self.config.timezone)
         return self._day
 
-    def is_due(self, books: Books) -> bool:
-        backlog = wire.unread_bytes(books) > BACKLOG_BYTES or books.seen_read < self.must_read
-        return backlog or self.policy.is_due(int(books.turns), books.now / 1000)
+    def is_due(self) -> bool:
+        books = self.books
+        if self.backlog > BACKLOG_BYTES or books.seen_read < self.must_read:
+            return True
+        return self.policy.is_due(int(books.turns), books.now / 1000, books.outcomes > books.outcomes_read)
 
     def wants_refit(self) -> bool:
-        return self.model_number != self.books.model or self.is_due(self.books)
+        return self.model_number != self.books.model or self.is_due()
 
     def is_falling_behind(self) -> bool:
         """Whether there is a newer model to fetch, or so much unread evidence that calls would soon wait."""
-        return self.model_number != self.books.model or wire.unread_bytes(self.books) > 1.5 * BACKLOG_BYTES
+        return self.model_number != self.books.model or self.backlog > 1.5 * BACKLOG_BYTES
 
     def can_settle(self) -> bool:
-        return not self.outdated and wire.unread_bytes(self.books) <= FULL_BACKLOG_BYTES
+        return not self.outdated and self.backlog <= FULL_BACKLOG_BYTES
 
     def can_bid(self) -> bool:
         return self.can_settle() and not (self.exact and self.wants_refit())
@@ -76,32 +79,32 @@ class Desk:
     def standing(self, books: Books, now: float) -> Standing:
         terms, price, value, day = (
             self.stored.terms,
-            self.stored.price.rough,
-            self.stored.value.rough,
+            self.stored.price.tick,
+            self.stored.value.tick,
             self.day(now),
         )
         reserved = books.reserved_high * LIMB + books.reserved_low
         left = today = math.inf
-        if self.config.budget is not None:
-            left = price(
+        if terms.budget_high < math.inf:
+            left = (
                 (terms.budget_high - books.spend_high) * LIMB + terms.budget_low - books.spend_low - reserved
             )
-        if self.config.daily_budget is not None:
+        if terms.daily_budget_high < math.inf:
             high, low = terms.daily_budget_high, terms.daily_budget_low
             if books.day >= day.number:
                 high -= books.day_spend_high + books.day_reserved_high
                 low -= books.day_spend_low + books.day_reserved_low
-            today = price(high * LIMB + low)
+            today = high * LIMB + low
         return Standing(
             int(books.turns),
             int(books.stage),
             books.log_dual,
             int(books.pending),
-            value(books.slack_high * LIMB + books.slack_low),
-            value(books.held_high * LIMB + books.held_low),
-            left,
-            today,
-            price(reserved),
+            (books.slack_high * LIMB + books.slack_low) * value,
+            (books.held_high * LIMB + books.held_low) * value,
+            left * price,
+            today * price,
+            reserved * price,
             now,
             day.end,
         )

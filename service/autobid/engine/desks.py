@@ -98,7 +98,7 @@ class Desks:
         if study.stamp != stored.terms.stamp or study.books.model != desk.model_number:
             return await self._load(stored.id)
         desk.hear(study.books)
-        if not desk.is_due(study.books):
+        if not desk.is_due():
             return None
         standing = desk.standing(study.books, study.books.now / 1000)
         learn = partial(_learn, desk, study, standing)

@@ -16,6 +16,8 @@ from autobid.store.scripts import Script
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+CAMPAIGNS_A_TRIP = 24  # the store then works on one load while the worker answers the last
+
 
 class Errand(Protocol[Item, Result]):
     """One kind of call to the ledger."""
@@ -61,10 +63,7 @@ class Lanes(Generic[Item, Result]):
     async def _drive(self, lane: str, queue: deque[_Job[Item, Result]]) -> None:
         try:
             while queue:
-                jobs = [queue.popleft()]
-                room = limits.BATCH_ITEMS - len(jobs[0].items)
-                while queue and (room := room - len(queue[0].items)) >= 0:
-                    jobs.append(queue.popleft())
+                jobs = _next_load(queue)
                 try:
                     await self._trip(jobs)
                 except Exception as error:
@@ -101,6 +100,15 @@ class Lanes(Generic[Item, Result]):
             else:
                 desk.outdated = True
                 _share(group, [])
+
+
+def _next_load(queue: deque[_Job[Item, Result]]) -> list[_Job[Item, Result]]:
+    jobs = [queue.popleft()]
+    room, desks = limits.BATCH_ITEMS - len(jobs[0].items), {jobs[0].desk}
+    while queue and len(desks) < CAMPAIGNS_A_TRIP and (room := room - len(queue[0].items)) >= 0:
+        jobs.append(queue.popleft())
+        desks.add(jobs[-1].desk)
+    return jobs
 
 
 def _share(jobs: list[_Job[Item, Result]], results: list[Result | Refusal]) -> None:

@@ -83,8 +83,8 @@ class Policy(ABC):
         """Fold in what was seen since the last lesson. May be called before it is due."""
 
     @abstractmethod
-    def is_due(self, turns: int, now: float) -> bool:
-        """Whether the model should be replaced before the next bid."""
+    def is_due(self, turns: int, now: float, has_news: bool) -> bool:
+        """Whether the model should be replaced before the next bid. `has_news`: reports have come since."""
 
     @abstractmethod
     def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:

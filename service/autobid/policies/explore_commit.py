@@ -44,7 +44,7 @@ class ExploreCommit(Policy):
     def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
         return self._descent.curve if self._descent else NO_CURVE
 
-    def is_due(self, turns: int, now: float) -> bool:
+    def is_due(self, turns: int, now: float, has_news: bool) -> bool:
         return self._descent is None and turns >= self._trials
 
     def learn(

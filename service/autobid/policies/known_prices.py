@@ -32,7 +32,7 @@ class KnownPrices(Policy):
     def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
         return self._descent.curve
 
-    def is_due(self, turns: int, now: float) -> bool:
+    def is_due(self, turns: int, now: float, has_news: bool) -> bool:
         return False
 
     @classmethod

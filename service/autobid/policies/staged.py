@@ -30,14 +30,14 @@ class Staged(Policy):
     def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
         return self._descent.curve
 
-    def is_due(self, turns: int, now: float) -> bool:
+    def is_due(self, turns: int, now: float, has_news: bool) -> bool:
         return turns >= self._last_turn
 
     def learn(
         self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
     ) -> Lesson:
         memory = self._counted(memory, self._prices_to_beat(evidence.outcomes))
-        if not self.is_due(standing.turns, standing.now):
+        if standing.turns < self._last_turn:
             return Lesson(self._model, memory)
         prices, counts = memory["prices"], memory["counts"]
         seen = counts.sum()

@@ -71,7 +71,7 @@ class Store:
         for pool in self._servers.primaries():
             try:
                 async with asyncio.timeout(self.timeout):
-                    (text,) = await pool.send([["INFO"]])
+                    (text,) = await pool.send([("INFO",)])
             except _FAILURES:
                 continue  # a managed server may not allow INFO
             info = dict(line.partition(":")[::2] for line in text.decode().splitlines())

@@ -4,13 +4,14 @@ import asyncio
 from collections.abc import Sequence
 from typing import Any
 
+import hiredis
 from redis import exceptions
 from redis.asyncio.connection import AbstractConnection, ConnectionPool
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 Argument = bytes | str | int
-Command = Sequence[Argument]
+Command = tuple[Argument, ...]
 
 CONNECTIONS = 32  # further calls wait their turn, within their deadline
 # The caller's deadline is the only timeout, and nothing is retried behind its back.
@@ -27,10 +28,11 @@ class Pool:
 
     async def send(self, commands: Sequence[Command]) -> list[Any]:
         """Sends the commands together, on one connection."""
+        packed = b"".join([hiredis.pack_command(command) for command in commands])  # type: ignore[arg-type]
         async with self._turns:
             connection = self._idle.pop() if self._idle else self._factory.make_connection()  # type: ignore[no-untyped-call]
             try:
-                await connection.send_packed_command(connection.pack_commands(commands), check_health=False)
+                await connection.send_packed_command(packed, check_health=False)
                 replies = [await connection.read_response() for _ in commands]
             except BaseException as error:
                 # A reply may still be on its way, and must not reach the next caller.

@@ -110,7 +110,7 @@ class Cluster(_Changing):
                     self.look_soon()
                     node, asking, redirects = (
                         (redirect.host or node[0], redirect.port),
-                        [["ASKING"]],
+                        [("ASKING",)],
                         redirects + 1,
                     )
                     if redirects > REDIRECTS:
@@ -136,7 +136,7 @@ async def discover(address: Address, seconds: float) -> Single:
         found = Cluster(address, patience)
     else:
         single = Single(address)
-        (hello,) = await single.send("", [["HELLO", 2]])
+        (hello,) = await single.send("", [("HELLO", 2)])
         mode = hello[hello.index(b"mode") + 1]
         if mode == b"standalone":
             return single

@@ -1,7 +1,6 @@
 """The packed messages between a worker and the ledger's scripts. Their twins are in the Lua files."""
 
 import struct
-from enum import IntEnum
 from hashlib import blake2b
 
 import numpy as np
@@ -29,9 +28,12 @@ BODY_START = 1 + BOOKS.size  # a reply is a verdict, the books, then the answers
 
 SEEN = np.dtype([("value", "<f4"), ("floor", "<f4"), ("segment", "<u4"), ("bid", "<f4"), ("time", "<u4")])
 OUTCOME = np.dtype([("auction", "<f8"), ("lag", "<u4"), ("flags", "u1"), ("bid", "<f8"), ("price", "<f8")])
+_SEEN_BYTES, _OUTCOME_BYTES = SEEN.itemsize, OUTCOME.itemsize
 
 
-class Verdict(IntEnum):
+class Verdict:
+    """The first byte of a reply. Plain numbers, as an enum's members are slow to look up."""
+
     DONE = 0
     MISSING = 1
     NEWER = 2  # the campaign is stored in a format that this release does not know
@@ -44,7 +46,7 @@ def digest(auction_id: str) -> bytes:
 
 
 def books_in(packed: bytes, offset: int = 0) -> Books:
-    return Books._make(BOOKS.unpack_from(packed, offset))
+    return tuple.__new__(Books, BOOKS.unpack_from(packed, offset))
 
 
 def newer_format(campaign_id: str, found: bytes) -> StoreUnavailable:
@@ -63,7 +65,7 @@ def refusal_in(reply: bytes, campaign_id: str) -> Refusal | None:
 def unread_bytes(books: Books) -> float:
     """The size of the evidence that waits for the policy."""
     auctions, outcomes = books.seen - books.seen_read, books.outcomes - books.outcomes_read
-    return auctions * SEEN.itemsize + outcomes * OUTCOME.itemsize
+    return auctions * _SEEN_BYTES + outcomes * _OUTCOME_BYTES
 
 
 def evidence_in(seen_log: bytes, outcome_log: bytes, books: Books, price: Scale) -> Evidence:

@@ -48,14 +48,19 @@ class Adaptive(Policy):
             model["schedule"].tolist() if model else [0, SOONEST, math.inf, config.target_roi]
         )
         self._made_turn, self._due_turn, self._due_time, self._made_for = schedule
+        self._is_paced = config.budget is not None or config.daily_budget is not None
         self._has_prices = "outlook" in model
         if self._has_prices:
             self._cells, self._steering = CellFinder(model), Steering(config, model)
             self._table = TableOfMultiples(model, config.max_bid) if model["relative"] else Table(model)
 
-    def is_due(self, turns: int, now: float) -> bool:
+    def is_due(self, turns: int, now: float, has_news: bool) -> bool:
         stale = now >= self._due_time and turns > self._made_turn
-        return turns >= self._due_turn or stale or self._made_for != self.config.target_roi
+        return (
+            (turns >= self._due_turn and (has_news or self._is_paced))
+            or stale
+            or self._made_for != self.config.target_roi
+        )
 
     def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
         if not self._has_prices:

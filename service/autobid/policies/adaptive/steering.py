@@ -34,6 +34,7 @@ class Steering:
         self._multiplier, self._slack, self._spend = rows[MULTIPLIER], rows[SLACK], rows[SPEND]
         self._variance, self._hold, self._bid = rows[VARIANCE], rows[HOLD], rows[BID]
         self._even, self._last = self._multiplier.index(1), len(self._multiplier) - 1
+        self._last_inputs, self._last_place = (0.0, 0.0, 0.0), 0.0
         self._ends_at = config.ends_at.timestamp() if config.ends_at else None
 
     def course(self, standing: Standing, asked: int) -> Course:
@@ -66,6 +67,13 @@ class Steering:
         turns, slack = standing.turns, standing.slack / self._config.target_roi
         span = min(left + open_bids, turns + 2000 if left < math.inf else turns / 4 + 200, LONGEST_PLAN)
 
+        # Rounded, the inputs stay the same from one win to the next, and so does the answer.
+        inputs = slack, _rounded(span), _rounded(open_bids)
+        if inputs != self._last_inputs:
+            self._last_inputs, self._last_place = inputs, self._solved(*inputs)
+        return self._last_place
+
+    def _solved(self, slack: float, span: float, open_bids: float) -> float:
         def shortfall(point: int) -> float:
             variance = self._variance[point]
             free = max(slack - open_bids * self._hold[point], 0) + 0.5 * math.sqrt(max(variance, 0)) + 1e-300
@@ -88,3 +96,10 @@ class Steering:
             return self._last
         low, high = self._spend[point - 1 : point + 1]
         return point - 1 + (max(allowance - low, 0) / (high - low) if high > low else 0)
+
+
+def _rounded(count: float) -> float:
+    """To four binary digits."""
+    whole = math.ceil(count)
+    dropped = max(whole.bit_length() - 4, 0)
+    return float(-(-whole >> dropped) << dropped)

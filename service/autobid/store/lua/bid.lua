@@ -32,14 +32,13 @@ local function place(key, request)
     struct.unpack(HEADER, request)
   local fields = {'ids', 'seen'}
   for at = first, #request, PROPOSAL_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
-  local campaign, found = open(key, {})
+  local campaign, found = open(key, fields)
   if not campaign then return found end
   local books, terms, count = campaign.books, campaign.terms, #fields - 2
   if terms.stamp ~= stamp then return CHANGED end
-  expire(campaign, 2 * count + 4 * CHUNK)
+  if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(campaign, fields) end
   -- Past the deadline the caller has had its 503, and would never use these bids.
   if now > deadline or (version >= 0 and version ~= books.version) then return BEHIND .. save(campaign) end
-  found = redis.call('HMGET', key, unpack(fields))
   turn_day(books, day, day_start, day_end)
 
   local closed = terms.paused == 1 and PAUSED or (now < terms.starts or now >= terms.ends) and NOT_RUNNING
@@ -55,7 +54,7 @@ local function place(key, request)
     local id = fields[i + 2]
     local value, bid, probability, fallback, fallback_probability, step, reason, context =
       struct.unpack(PROPOSAL, request, first + (i - 1) * PROPOSAL_BYTES + ID_BYTES)
-    local record = found[i + 2] or made[id]
+    local record = found[i + 5] or made[id]
     if record then
       local state, first_value
       state, bid, probability, first_value = struct.unpack(RECORD, record)
@@ -93,8 +92,8 @@ local function place(key, request)
     answers[i] = struct.pack(ANSWER, reason, bid, probability)
   end
 
-  append(campaign, 'ids', books.auctions, found[1], ids)
-  append(campaign, 'seen', books.seen, found[2], seen)
+  append(campaign, 'ids', books.auctions, found[4], ids)
+  append(campaign, 'seen', books.seen, found[5], seen)
   books.auctions, books.seen, books.version = books.auctions + #ids, books.seen + #ids, books.version + #ids
   return DONE .. save(campaign) .. table.concat(answers)
 end

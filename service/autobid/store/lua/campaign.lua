@@ -19,6 +19,10 @@ local function open(key, extra)
   return {key = key, terms = unpack_terms(found[2]), books = books, writes = {}}, found
 end
 
+local function reread(campaign, extra)
+  return redis.call('HMGET', campaign.key, 'format', 'terms', 'books', unpack(extra))
+end
+
 local function write(campaign, field, content)
   local writes = campaign.writes
   local count = #writes

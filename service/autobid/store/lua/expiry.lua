@@ -54,15 +54,12 @@ local function forget(campaign, stop, steps)
   if #gone > 0 then redis.call('HDEL', campaign.key, unpack(gone)) end
 end
 
--- Returns whether a cursor moved, and whether more is due.
+-- Returns whether a cursor passed any record, and whether more is due.
 local function expire(campaign, steps)
   local books = campaign.books
+  if books.pending == 0 then books.timeout_place, books.timeout_due = books.auctions, now end
   local before = books.timeout_place + books.forget_place
-  if books.pending == 0 then
-    books.timeout_place, books.timeout_due = books.auctions, now
-  elseif now >= books.timeout_due then
-    time_out(campaign, steps)
-  end
+  if now >= books.timeout_due then time_out(campaign, steps) end
   local stop = books.timeout_place
   if now >= books.forget_due and books.forget_place < stop then forget(campaign, stop, steps) end
   local more = (stop < books.auctions and now >= books.timeout_due)

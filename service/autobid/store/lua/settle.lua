@@ -58,17 +58,16 @@ local function settle(key, request)
   local stamp, first = struct.unpack(HEADER, request)
   local fields = {'outcomes'}
   for at = first, #request, REPORT_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
-  local campaign, found = open(key, {})
+  local campaign, found = open(key, fields)
   if not campaign then return found end
   local books, terms, count = campaign.books, campaign.terms, #fields - 1
   if terms.stamp ~= stamp then return CHANGED end
-  expire(campaign, 2 * count + 4 * CHUNK)
-  found = redis.call('HMGET', key, unpack(fields))
+  if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(campaign, fields) end
 
   local statuses, outcomes, changed = {}, {}, {}
   for i = 1, count do
     local id = fields[i + 1]
-    local record, outcome = changed[id] or found[i + 1], nil
+    local record, outcome = changed[id] or found[i + 4], nil
     if record then
       local ending, price, competing_bid, tag =
         struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES + ID_BYTES)
@@ -83,7 +82,7 @@ local function settle(key, request)
     end
   end
 
-  append(campaign, 'outcomes', books.outcomes, found[1], outcomes)
+  append(campaign, 'outcomes', books.outcomes, found[4], outcomes)
   books.outcomes = books.outcomes + #outcomes
   return DONE .. save(campaign) .. table.concat(statuses)
 end
