@@ -13,7 +13,7 @@ demo: $(RUNTIME)  ## The same with simulated traffic, and nothing kept
 	$(BIN)/autobid demo $(ARGS)
 
 test: $(DEV)
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: $(DEV)
 	$(BIN)/ruff check .

@@ -146,7 +146,10 @@ class Adaptive(Policy):
         history.settle(evidence.outcomes)
         model, traffic = learn_traffic(memory, evidence.auctions.time, standing.now)
         due_turn = turns + min(max(turns * GROWTH, SOONEST), LATEST)
-        model["schedule"] = np.array([turns, due_turn, standing.now + LATEST_S, config.target_roi], float)
+        # With a seed, bids must not depend on how fast the calls come, unless the pace itself does.
+        timeless = config.seed is not None and config.daily_budget is None and config.ends_at is None
+        due_time = math.inf if timeless else standing.now + LATEST_S
+        model["schedule"] = np.array([turns, due_turn, due_time, config.target_roi], float)
         model["lag"] = np.array(history.lag)
         if not len(history.arrays()["rows"]):
             return Lesson(model, {})

@@ -1,0 +1,53 @@
+"""The fixture was exported by the release that first wrote format 1. Never make it anew."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from autobid.backtest import synthetic
+from autobid.openrtb.notices import take_notice
+from tests.support.campaigns import Campaign, World
+from tests.support.processes import Server, autobid
+
+BILLING_TOKEN = "exchange~abc~billing~1~44f28cf06c6cdcb321ed84a2c317d42a"
+BOOKS = {
+    "adaptive": (189.7442, 201.753, 3.0),
+    "known_prices": (251.4, 246.9279, 3.0),
+    "staged": (82.55, 112.9748, 1.5),
+    "explore_commit": (1870.285714285891, 377.2854, 3.428571428572),
+}  # spend, value, the open bid
+
+
+@pytest.fixture
+def stored(tmp_path):
+    with Server(tmp_path) as server:
+        done = autobid("import", Path(__file__).with_name("format-1.jsonl.gz"), "--redis-url", server.url)
+        assert done.returncode == 0, done.stderr
+        world = World(server.url)
+        yield lambda name: Campaign(world, world.engine, name)
+        world.close()
+
+
+@pytest.mark.parametrize("policy", BOOKS)
+def test_the_books_and_open_bids_are_whole(stored, policy, caplog):
+    campaign, (spend, value, open_bid) = stored(policy), BOOKS[policy]
+    state = campaign.state
+    assert (state.auctions, state.spend, state.value, state.reserved) == (601, spend, value, open_bid)
+    assert campaign.bid("open", value=9) == open_bid
+    assert [campaign.feedback(auction, True) for auction in ("open", "open")] == ["settled", "duplicate"]
+    assert campaign.state.spend == pytest.approx(spend + open_bid)
+    campaign.play(synthetic.market("round-prices", 600, seed=2), prefix="more")
+    assert (campaign.state.auctions, caplog.records) == (1_201, [])  # no refit failed
+
+
+def test_what_was_learned_is_whole(stored):
+    market = synthetic.market("round-prices", 100, seed=2)
+    assert np.isin(stored("adaptive").play(market, prefix="more"), [0.25, 0.8, 1.5, 3]).mean() > 0.8
+
+
+def test_a_notice_that_was_signed_then_still_books(stored):
+    campaign = stored("exchange")
+    assert (campaign.state.reserved, campaign.state.no_bids["size"]) == (0.004, 1)
+    campaign.world.run(take_notice(campaign.engine, "billing", {"token": BILLING_TOKEN, "price": "3"}))
+    assert (campaign.state.reserved, campaign.state.spend) == (0, 0.003)
