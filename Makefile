@@ -19,7 +19,7 @@ lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 dashboards: $(DEV)
 	$(BIN)/python -m deploy.grafana.generate

@@ -87,7 +87,7 @@ def test_a_later_cell_settles_what_an_earlier_one_meant(read):
         ("ctr,price\n1,2\n", "--value-column.*'ctr', 'price'"),
         ('{"value": 1, "price": 2}\n{"value": true, "price": 2}\n', "line 2, column 1.*not a number"),
         ('{"value": 1, "price": 2}\n{"value": 1\n', "line 2: is not a JSON object"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         ("value,price\n", "no auctions"),
         ("", "empty"),
     ],
