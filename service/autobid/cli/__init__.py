@@ -8,6 +8,7 @@ import click
 
 from autobid import __version__
 from autobid.cli import backtest, campaign, demo, serve, simulate, transfer
+from autobid.cli.tuning import tune_for_refits
 from autobid.errors import Refusal, UsageError
 
 
@@ -32,7 +33,7 @@ for command in (
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small; more threads only spin
+    tune_for_refits()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal's encoding
     try:

@@ -17,6 +17,7 @@ from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
 from autobid import __version__
+from autobid.cli.tuning import tune_for_refits
 from autobid.errors import UsageError
 from autobid.logs import configure_logs
 from autobid.settings import Settings
@@ -83,6 +84,7 @@ def run(
 def _worker_app(settings: Settings, log_level: str) -> ASGIApp:
     from autobid.api.app import create_app
 
+    tune_for_refits()
     configure_logs(log_level)
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_stop_after, args=[parent], daemon=True).start()

@@ -13,7 +13,7 @@ from autobid.store.campaigns import Stored
 from autobid.store.layout import LIMB, Books, campaign_key
 
 # Unread evidence: past the first size a refit is due, and past the second calls wait for it.
-BACKLOG_BYTES, FULL_BACKLOG_BYTES = 96_000, 256_000
+BACKLOG_BYTES, FULL_BACKLOG_BYTES = 150_000, 300_000
 
 
 class Desk:
@@ -68,7 +68,7 @@ class Desk:
 
     def is_falling_behind(self) -> bool:
         """Whether there is a newer model to fetch, or so much unread evidence that calls would soon wait."""
-        return self.model_number != self.books.model or self.backlog > 1.5 * BACKLOG_BYTES
+        return self.model_number != self.books.model or self.backlog > 1.2 * BACKLOG_BYTES
 
     def can_settle(self) -> bool:
         return not self.outdated and self.backlog <= FULL_BACKLOG_BYTES

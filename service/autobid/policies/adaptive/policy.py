@@ -29,6 +29,7 @@ from autobid.policies.base import (
 )
 
 SOONEST, LATEST, GROWTH = 16, 1_000, 1 / 8  # auctions between refits: a share of all so far, within bounds
+OLD_LATEST, OLD_GROWTH = 3_000, 1 / 100  # the same for an old campaign, where a refit changes little
 LATEST_S = 300
 HOPELESS = 0.005  # a bid that is cut to a lower chance than this is not made
 # Multiples of these fall evenly in [0, 1), so a mix of bids comes out right even over a few auctions.
@@ -145,7 +146,7 @@ class Adaptive(Policy):
         history.add(evidence.auctions, standing.now, config.feedback_timeout_s)
         history.settle(evidence.outcomes)
         model, traffic = learn_traffic(memory, evidence.auctions.time, standing.now)
-        due_turn = turns + min(max(turns * GROWTH, SOONEST), LATEST)
+        due_turn = turns + max(SOONEST, min(turns * GROWTH, LATEST), min(turns * OLD_GROWTH, OLD_LATEST))
         # With a seed, bids must not depend on how fast the calls come, unless the pace itself does.
         timeless = config.seed is not None and config.daily_budget is None and config.ends_at is None
         due_time = math.inf if timeless else standing.now + LATEST_S

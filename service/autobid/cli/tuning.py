@@ -1,0 +1,20 @@
+"""Process settings that the benchmarks show to matter."""
+
+import ctypes
+import os
+import sys
+
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+
+
+def tune_for_refits() -> None:
+    """The first setting counts only before numpy is imported; workers inherit it."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small; more threads only spin
+    # A refit makes and frees many arrays. glibc would return each to the kernel, then fault it in again.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for setting, size in (
+            (_M_MMAP_THRESHOLD, 4 << 20),
+            (_M_TRIM_THRESHOLD, 64 << 20),
+            (_M_TOP_PAD, 16 << 20),
+        ):
+            mallopt(setting, size)
