@@ -101,20 +101,25 @@ class Replayer:
 
     def compare(self, policies: Sequence[str]) -> Backtest:
         market, rules = self.log.market, self.rules
-        optimum = self.optimum()
-        bids = {policy: self.bids(policy) for policy in dict.fromkeys(policies)}
-        bids[PLAIN] = baselines.value_over_target(market, rules)
-        bids["best fixed shading"] = baselines.best_fixed_shading(market, rules)
-        bids["tuned PID"] = baselines.tuned_pid(market, rules, self.delay)
-        if market.own_bid is not None:
-            bids[OWN] = market.own_bid
-        bids[OPTIMUM] = optimum
-        best = float(market.value[market.wins(optimum)].sum())
+        with ThreadPoolExecutor(1) as thread:  # it fills the time in which the replay waits for the store
+            yardsticks = thread.submit(self._yardsticks)
+            bids = {policy: self.bids(policy) for policy in dict.fromkeys(policies)} | yardsticks.result()
+        best = float(market.value[market.wins(bids[OPTIMUM])].sum())
         scores = {name: Score.of(name, market, made, rules.target_roi, best) for name, made in bids.items()}
         settings = rules._asdict() | {"feedback": self.feedback, "delay": self.delay, "seed": self.seed}
         return Backtest(
             len(market), settings, self.log.columns, [*self.log.notes, *self._caveats(policies)], scores
         )
+
+    def _yardsticks(self) -> dict[str, FloatArray]:
+        market, rules = self.log.market, self.rules
+        return {
+            PLAIN: baselines.value_over_target(market, rules),
+            "best fixed shading": baselines.best_fixed_shading(market, rules),
+            "tuned PID": baselines.tuned_pid(market, rules, self.delay),
+            **({} if market.own_bid is None else {OWN: market.own_bid}),
+            OPTIMUM: self.optimum(),
+        }
 
     def optimum(self) -> FloatArray:
         market, rules = self.log.market, self.rules

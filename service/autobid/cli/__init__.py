@@ -1,14 +1,13 @@
 """The `autobid` command. Each subcommand imports what it needs when it runs, so --help is quick."""
 
 import io
-import os
 import sys
 
 import click
 
 from autobid import __version__
 from autobid.cli import backtest, campaign, demo, serve, simulate, transfer
-from autobid.cli.tuning import tune_for_refits
+from autobid.cli.tuning import tune_process
 from autobid.errors import Refusal, UsageError
 
 
@@ -33,7 +32,7 @@ for command in (
 
 
 def main() -> None:
-    tune_for_refits()
+    tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal's encoding
     try:

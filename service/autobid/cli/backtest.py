@@ -1,5 +1,6 @@
 """autobid backtest"""
 
+import gc
 import json
 from contextlib import ExitStack
 from pathlib import Path
@@ -63,6 +64,7 @@ def backtest(
     from autobid.backtest import output, report, run
     from autobid.backtest.log import read_log
 
+    gc.freeze()  # collections then pass over all that was imported
     written = [path.resolve() for path in (report_path, bids_path) if path]
     if len(set(written)) < len(written) or (str(log) != "-" and log.resolve() in written):
         raise UsageError("the log, --report and --bids must be different files")

@@ -17,7 +17,7 @@ from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
 from autobid import __version__
-from autobid.cli.tuning import tune_for_refits
+from autobid.cli.tuning import tune_process
 from autobid.errors import UsageError
 from autobid.logs import configure_logs
 from autobid.settings import Settings
@@ -84,13 +84,12 @@ def run(
 def _worker_app(settings: Settings, log_level: str) -> ASGIApp:
     from autobid.api.app import create_app
 
-    tune_for_refits()
+    tune_process()
     configure_logs(log_level)
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_stop_after, args=[parent], daemon=True).start()
     app = create_app(settings)
     gc.freeze()  # a full collection would otherwise walk every imported module, in the middle of bids
-    gc.set_threshold(20_000)
     sys.setswitchinterval(0.001)  # the longest that a refit's thread can keep a bid waiting
     return app
 

@@ -73,9 +73,11 @@ class Amounts:
 
     def parse(self, cell: Any) -> tuple[float, str]:
         """The number, NaN for a blank, and the mark that it was read by if that is in doubt."""
-        if type(cell) is str and self.decimal == "." and _PLAIN.fullmatch(cell):
-            number, doubt = float(cell), ""
-        elif type(cell) in (int, float):
+        if type(cell) is str and len(cell) < 18:
+            digits = cell.replace(".", "", 1) if self.decimal == "." else cell
+            if digits.isdecimal():
+                return float(cell), ""
+        if type(cell) in (int, float):
             number, doubt = (math.inf if abs(cell) > 1e300 else float(cell)), ""
         else:
             number, doubt = (math.nan, "") if is_blank(cell) else self._spelled(text_of(cell))
@@ -87,12 +89,15 @@ class Amounts:
 
     def add(self, number: float, doubt: str, line: int, cell: Any) -> None:
         self._numbers.append(number)
-        self._doubts.append(ord(doubt) if doubt else 0)
         if doubt:
+            self._doubts += bytes(len(self._numbers) - 1 - len(self._doubts)) + doubt.encode()
             self.first_doubt.setdefault(doubt, (line, cell))
 
     def numbers(self, decimal: str) -> FloatArray:
-        numbers, doubts = np.frombuffer(self._numbers), np.frombuffer(self._doubts, np.uint8)
+        numbers, doubts = (
+            np.frombuffer(self._numbers),
+            np.frombuffer(self._doubts.ljust(len(self._numbers), b"\0"), np.uint8),
+        )
         return np.where((doubts > 0) & (doubts != ord(decimal)), np.round(numbers * 1000, 9), numbers) + 0.0
 
     def _spelled(self, text: str) -> tuple[float, str]:

@@ -90,8 +90,8 @@ class _Reader:
             row = [*row, *[""] * width][:width]
         if (
             type(row[0]) is str
-            and row[0][-1:] > "9"
             and places.get("segment") != 0
+            and row[0][-1:] > "9"
             and _TOTAL.fullmatch(row[0])
         ):
             raise LogError(f"{self._table.unit} {line}: is a row of totals, not an auction")
