@@ -43,7 +43,10 @@ def learn_prices(
         bids = _candidates(bids, config.max_bid, history, evidence, reach)
     usual = float(np.median(reach))
     candidates = grid.Grid.of(bids, window.bid, usual)
-    trials, trend = Trials(window, cells, candidates, row_fair), Trend(memory, candidates, cells, usual)
+    trials, trend = (
+        Trials(window, cells, candidates, row_fair),
+        Trend(memory, candidates, cells, usual, relative),
+    )
     # With every price told, each bid teaches the same, and there is nothing to explore.
     censored = not trials.usable.any() or np.isnan(window.price[trials.usable][-1000:]).mean() > 0.05
     pairs = guesses.pairs_for(len(cells.keys) * len(fair)) if censored else 0

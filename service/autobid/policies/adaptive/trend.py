@@ -16,6 +16,8 @@ from autobid.policies.adaptive.grid import Grid
 # Variances before any data: of bends and of steps in the curve; of a slope and of bends across values;
 # between segments, between floors and between groups; and of the curve's slope.
 USUAL_STRENGTHS = np.array([1.5, 0.05, 0.3, 0.03, 1.0, 0.1, 0.03, 1.5])
+# Prices that follow value climb smoothly, and may climb very steeply.
+RELATIVE_STRENGTHS = np.array([1.5, 0.01, 0.3, 0.03, 1.0, 0.1, 0.03, 100])
 MOST_STRENGTHS = np.array([10, 10, 1000, 10, 100, 100, 10, 1000])
 USUAL_SLOPE = 1.3  # log odds per log of the bid
 TRUST = 0.5  # in the usual strengths, in observations
@@ -41,7 +43,8 @@ class _Pattern(NamedTuple):
 class Trend:
     """Starts from the last refit's fit, so one or two Newton steps are enough."""
 
-    def __init__(self, memory: Arrays, grid: Grid, cells: Cells, usual_bid: float) -> None:
+    def __init__(self, memory: Arrays, grid: Grid, cells: Cells, usual_bid: float, relative: bool) -> None:
+        self._usual = RELATIVE_STRENGTHS if relative else USUAL_STRENGTHS
         self._bids, self._logs, self._cells = grid.bids, grid.logs(), cells
         size, (groups, bands) = len(grid.bids), cells.shape
         self._curve, self._band, self._group = (
@@ -51,7 +54,7 @@ class Trend:
         )
         self._from_usual = self._logs - np.log(usual_bid + grid.trifle)
         self._mean = np.concatenate([USUAL_SLOPE * self._from_usual, np.zeros(bands + groups)])
-        self._fit, self._strengths = self._mean.copy(), memory.get("strengths", USUAL_STRENGTHS)
+        self._fit, self._strengths = self._mean.copy(), memory.get("strengths", self._usual)
         if "curve" in memory:
             known = dict(zip(memory["group_keys"].tolist(), memory["group_levels"].tolist(), strict=True))
             self._fit[self._curve] = np.interp(self._logs, grid.logs(memory["curve"][0]), memory["curve"][1])
@@ -170,5 +173,5 @@ class Trend:
         size = np.array([pull[part] @ covariance @ pull[part] for part, covariance in patterns])
         freedom = np.array([np.vdot(precision[part, part], covariance) for part, covariance in patterns])
         old = self._strengths
-        new = (old**2 * size + TRUST * USUAL_STRENGTHS) / (old * np.maximum(freedom, 0) + TRUST)
+        new = (old**2 * size + TRUST * self._usual) / (old * np.maximum(freedom, 0) + TRUST)
         self._strengths = np.clip(new, 1e-5, MOST_STRENGTHS)
