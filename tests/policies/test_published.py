@@ -29,6 +29,13 @@ def test_known_prices_steps_on_the_expected_gain_at_bid_time(world):
     assert campaign.state.dual == pytest.approx(math.exp(-0.1 * 0.5 * 0.5))
 
 
+@pytest.mark.parametrize("policy", [COIN | {"price_distribution": [[5, 1]]}, {"policy": "staged"}, {}])
+def test_with_every_price_over_max_bid_a_campaign_still_answers(world, policy):
+    campaign = world.campaign(**policy | {"target_roi": 1, "max_bid": 0.001, "horizon": 300})
+    campaign.play(synthetic.market("lognormal", 300, seed=1), delay=10)
+    assert (campaign.state.auctions, campaign.state.wins) == (300, 0)
+
+
 def test_values_above_the_papers_scale_are_not_clipped(world):
     campaign = world.campaign(**COIN | {"target_roi": 2}, horizon=100)
     assert campaign.bid("a", 10) == 1

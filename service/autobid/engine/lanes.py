@@ -70,9 +70,7 @@ class Lanes(Generic[Item, Result]):
                     if isinstance(error, StoreUnavailable):  # those behind would only wait to hear the same
                         jobs += queue
                         queue.clear()
-                    for job in jobs:
-                        if not job.done.done():
-                            job.done.set_exception(error)
+                    _fail(jobs, error)
         finally:
             del self._queues[lane]
 
@@ -85,7 +83,12 @@ class Lanes(Generic[Item, Result]):
         sent, requests = [], []
         for desk, group in by_desk.items():
             items = [item for job in group for item in job.items]
-            if request := errand.request(desk, items, seconds_left):
+            try:
+                request = errand.request(desk, items, seconds_left)
+            except Exception as error:  # a fault in one campaign must not fail those that share its trip
+                _fail(group, error)
+                continue
+            if request:
                 sent.append((desk, group, items))
                 requests.append(request)
             else:
@@ -118,3 +121,9 @@ def _share(jobs: list[_Job[Item, Result]], results: list[Result | Refusal]) -> N
         if not job.done.done():  # its caller may have been cancelled
             job.done.set_result(results[start:end])
         start = end
+
+
+def _fail(jobs: list[_Job[Item, Result]], error: Exception) -> None:
+    for job in jobs:
+        if not job.done.done():
+            job.done.set_exception(error)

@@ -32,7 +32,7 @@ class DualDescent:
         self._marginal_cost = hull.marginal_cost.tolist()
         self._win_rate = hull.win_rate.tolist()
         self._payment = hull.payment.tolist()
-        self._submitted = (bids if submitted is None else submitted)[hull.choice].tolist()
+        self._submitted = [math.nan, *self.curve.bids[hull.choice[1:]].tolist()]  # the first is no bid
         self._target_roi = config.target_roi
         self._step_size = 1 / math.sqrt(horizon) / config.max_bid  # the paper's prices end at 1
 
