@@ -139,11 +139,9 @@ class CampaignChange(Strict):
         changes = self.model_dump(exclude_unset=True)
         if config.policy != "adaptive" and changes.get("horizon", config.horizon) != config.horizon:
             raise InvalidRequest(f"horizon: cannot change under {config.policy}, only under adaptive")
-        if (
-            config.openrtb
-            and "openrtb" in changes
-            and getattr(self.openrtb, "currency", None) != config.openrtb.currency
-        ):
+        if config.openrtb and "openrtb" in changes and not self.openrtb:
+            raise InvalidRequest("openrtb: cannot be cleared, as it has the books' currency; pause instead")
+        if config.openrtb and self.openrtb and self.openrtb.currency != config.openrtb.currency:
             raise InvalidRequest(
                 f"openrtb.currency: must stay {config.openrtb.currency}, as the books are in it"
             )

@@ -62,6 +62,9 @@ class UsageError(Exception):
     """Something for the operator to put right; shown as one line, with no traceback."""
 
 
+_CAUSES = {"extra_forbidden": "unknown field", "model_type": "must be an object"}
+
+
 def describe(errors: Iterable[Mapping[str, Any]], most: int = 10) -> str:
     """Pydantic's errors as `field: cause; field: cause`, without echoing the input."""
     lines = []
@@ -70,7 +73,7 @@ def describe(errors: Iterable[Mapping[str, Any]], most: int = 10) -> str:
         if error["type"] == "value_error":
             cause = error["msg"].removeprefix("Value error, ")
         else:
-            cause = "unknown field" if error["type"] == "extra_forbidden" else error["msg"]
+            cause = _CAUSES.get(error["type"], error["msg"])
             field = field or "body"
         lines.append(f"{field}: {cause}" if field else cause)
     return "; ".join(lines)

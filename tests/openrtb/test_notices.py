@@ -60,11 +60,19 @@ def test_an_audit_books_nothing_and_the_real_bill_still_does(exchange):
     assert exchange.figures("spend") == [0.004]
 
 
-def test_by_a_setting_the_win_books(http):
+@pytest.mark.parametrize(
+    ("url", "code", "spend"), [("nurl", "", 0.004), ("lurl", 0, 0.004), ("lurl", 102, 0)]
+)
+def test_by_a_setting_the_win_books(http, url, code, spend):
     exchange = Exchange(http, {"book_on": "win"})
     bid = exchange.bid()
-    exchange.notify(bid["nurl"], price=4)
-    assert (exchange.figures("spend"), "burl" in bid) == ([0.004], False)
+    exchange.notify(bid[url], price=4, loss=code)
+    assert (exchange.figures("spend", "pending"), "burl" in bid) == ([spend, 0], False)
+
+
+def test_a_url_that_was_escaped_for_xml_keeps_its_price(exchange):
+    exchange.notify(exchange.bid()["burl"].replace("&", "&amp;"), price=2)
+    assert exchange.figures("spend") == [0.002]
 
 
 def test_a_forged_or_altered_token_is_refused(http, exchange):

@@ -66,6 +66,31 @@ def test_a_response_has_what_exchanges_expect_and_its_price_is_cpm(exchange):
         ({"seat": "agency"}, private({"wseat": ["agency"]}), {}, 4),
         ({"seat": "agency"}, {}, {"bseat": ["agency"]}, "seat"),
         ({}, private({"wadomain": ["other.com"]}), {}, "blocked_advertiser"),
+        ({}, {"pmp": {"deals": [{"id": "no price", "at": 3}, {"bidfloor": 1}]}}, {}, 4),
+        ({}, {"pmp": {"deals": [{"id": "g", "guar": 1, "at": 3, "bidfloor": 2}]}}, {}, 2),
+        # floors by duration, and impressions that count as several
+        ({"creatives": [VIDEO]}, {"video": {"mincpmpersec": 0.2}}, {}, "below_floor"),
+        (
+            {"creatives": [VIDEO]},
+            {"video": {"durfloors": [{"mindur": 16, "bidfloor": 5}]}},
+            {},
+            "below_floor",
+        ),
+        ({"creatives": [VIDEO]}, {"video": {"durfloors": [{"maxdur": 15, "bidfloor": 5}]}}, {}, 4),
+        (
+            {"creatives": [VIDEO]},
+            {"video": {"mincpmpersec": 9}} | private({"at": 3, "mincpmpersec": 0.1}),
+            {},
+            3,
+        ),
+        (
+            {"creatives": [VIDEO], "currency": "EUR"},
+            {"video": {"mincpmpersec": 0.1}},
+            {"cur": "EUR"},
+            "currency",
+        ),
+        ({}, {"qty": {"multiplier": 14.2}}, {}, "quantity"),
+        ({}, {"qty": {"multiplier": 1}}, {}, 4),
         # blocks, formats and sizes
         ({}, {}, {"bcat": ["IAB17"]}, "blocked_category"),
         ({}, {}, {"bcat": ["IAB1", "IAB17-44"], "badv": ["ample.com"]}, 4),
@@ -79,7 +104,13 @@ def test_a_response_has_what_exchanges_expect_and_its_price_is_cpm(exchange):
         ({"creatives": [BANNER | {"secure": False}]}, {"secure": 1}, {}, "insecure"),
         ({"creatives": [VIDEO]}, {"video": {"mimes": ["video/mp4"], "maxduration": 15}}, {}, "media"),
         ({"creatives": [VIDEO]}, {"video": {"mimes": ["video/mp4"], "maxduration": 30}}, {}, 4),
+        ({"creatives": [VIDEO]}, {"video": {"poddur": 15}}, {}, "media"),
+        ({"creatives": [VIDEO | {"protocol": 3}]}, {"video": {"protocol": 7}}, {}, "media"),
+        ({}, {"banner": {"wmin": 100, "wmax": 200}}, {}, "size"),
+        ({}, {"banner": {"wmin": 100, "hmax": 250}}, {}, 4),
         # as real exchanges write them
+        ({"creatives": [VIDEO]}, {"video": {"mimes": ["Video/MP4"]}}, {"cur": [""], "wseat": [""]}, 4),
+        ({}, {}, {"site": {"publisher": "abc", "domain": ["a.com"]}, "app": "none"}, 4),
         (
             {},
             {"id": 7, "bidfloor": "0.5", "banner": {"w": "300", "h": 250.0}},
@@ -155,6 +186,7 @@ def test_changed_creatives_are_used_at_once_but_the_currency_is_fixed(http, exch
     change(creatives=[BANNER | {"id": "c2"}])
     assert (exchange.bid()["crid"], exchange.figures("auctions")) == ("c2", [2])
     assert change(currency="EUR") == 422
+    assert "cannot be cleared" in http.patch(exchange.campaign.path, json={"openrtb": None}).json()["detail"]
 
 
 def test_at_tmax_the_answer_is_no_bid_and_the_hold_is_freed(tmp_path):

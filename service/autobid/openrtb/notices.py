@@ -29,11 +29,12 @@ def notice_urls(base: str, campaign: Stored, auction_id: str) -> dict[str, str]:
         return f"{base}/notices/{kind}?token={token}&{_MACROS}"
 
     on_win = campaign.config.openrtb is not None and campaign.config.openrtb.book_on == "win"
-    urls = {"nurl": url("win", on_win), "lurl": url("loss", False) + "&reason=${AUCTION_LOSS}"}
+    urls = {"nurl": url("win", on_win), "lurl": url("loss", on_win) + "&reason=${AUCTION_LOSS}"}
     return urls if on_win else urls | {"burl": url("billing", True)}
 
 
 async def take_notice(engine: Engine, kind: Kind, query: Mapping[str, str]) -> None:
+    query = {name.removeprefix("amp;"): text for name, text in query.items()}  # a URL that passed through XML
     campaign, auction_id, books = await _verified(engine, kind, query.get("token", ""))
     if auction_id == TEST_AUCTION or "AUDIT" in (text.strip().upper() for text in query.values()):
         return

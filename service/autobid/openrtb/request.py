@@ -14,7 +14,7 @@ UNKNOWN = -1
 def _listed(given: Any) -> Any:
     if isinstance(given, str):
         return [part.strip() for part in given.split(",") if part.strip()]
-    return [entry for entry in given if entry is not None] if isinstance(given, list) else [given]
+    return [entry for entry in given if entry not in (None, "")] if isinstance(given, list) else [given]
 
 
 def _code(given: Any) -> int:
@@ -32,10 +32,22 @@ def _no_flag(given: Any) -> Any:
     return given
 
 
+def _object(given: Any) -> Any:
+    return given if isinstance(given, dict) else {}
+
+
+def _with_ids(deals: Any) -> list[Any]:
+    """A deal without an id cannot be bid on, but the rest of its impression can."""
+    return [deal for deal in _listed(deals) if _object(deal).get("id") not in (None, "")]
+
+
 Many = Annotated[list[Entry], BeforeValidator(_listed)]
 Code = Annotated[int, BeforeValidator(_code)]
 Number = Annotated[float, Field(le=limits.AMOUNT, allow_inf_nan=False), BeforeValidator(_no_flag)]
 Id = Annotated[str, Field(min_length=1)]
+# For parts that a bid can do without: whatever is of the wrong kind counts as missing.
+Extra = Annotated[Entry, BeforeValidator(_object)]
+Label = Annotated[str, BeforeValidator(lambda given: given if type(given) in (str, int) else "")]
 
 
 class _Loose(BaseModel):
@@ -59,13 +71,34 @@ class Size(_Loose):
     wmin: Code = 0
 
 
-class Slot(Size):
+class _DurationFloor(_Loose):
+    mindur: Code = 0
+    maxdur: Code = 0
+    bidfloor: Number = 0
+
+
+class _Timed(_Loose):
+    mincpmpersec: Number = 0
+    durfloors: Many[_DurationFloor] = []
+
+    def floor_for(self, seconds: int) -> float:
+        """The highest of the floors that go by an ad's length."""
+        ranges = (one for one in self.durfloors if one.mindur <= seconds and not 0 < one.maxdur < seconds)
+        return max([round(self.mincpmpersec * seconds, 9), *(one.bidfloor for one in ranges)])
+
+
+class Slot(Size, _Timed):
     """A banner, video, audio or native object."""
 
+    wmax: Code = 0
+    hmin: Code = 0
+    hmax: Code = 0
     format: Many[Size] = []
     battr: Many[Code] = []
     mimes: Many[str] = []
     protocols: Many[Code] = []
+    protocol: Many[Code] = []  # its name before 2.2
+    poddur: Code = 0
     minduration: Code = 0
     maxduration: Code = 0
     rqddurs: Many[Code] = []
@@ -76,8 +109,9 @@ class Priced(_Loose):
     bidfloorcur: str = "USD"
 
 
-class Deal(Priced):
+class Deal(Priced, _Timed):
     id: Id
+    guar: Code = 0
     at: Code | None = None
     wseat: Many[str] = []
     wadomain: Many[str] = []
@@ -85,7 +119,7 @@ class Deal(Priced):
 
 class Marketplace(_Loose):
     private_auction: Code = 0
-    deals: Many[Deal] = []
+    deals: Annotated[list[Deal], BeforeValidator(_with_ids)] = []
 
 
 class _Ours(_Loose):
@@ -96,6 +130,10 @@ class _Extension(_Loose):
     autobid: _Ours = _Ours()
 
 
+class _Quantity(_Loose):
+    multiplier: Number = 1
+
+
 class Impression(Priced):
     id: Id
     banner: Slot | None = None
@@ -104,22 +142,21 @@ class Impression(Priced):
     native: Slot | None = None
     secure: Code = 0
     pmp: Marketplace = Marketplace()
-    ext: Annotated[_Extension, BeforeValidator(lambda given: given if isinstance(given, dict) else {})] = (
-        _Extension()
-    )
+    qty: _Quantity = _Quantity()
+    ext: Extra[_Extension] = _Extension()
 
 
 class _Named(_Loose):
-    id: str = ""
-    domain: str = ""
-    bundle: str = ""
+    id: Label = ""
+    domain: Label = ""
+    bundle: Label = ""
 
     def label(self) -> str:
         return self.id or self.domain or self.bundle
 
 
 class _Venue(_Named):
-    publisher: _Named = _Named()
+    publisher: Extra[_Named] = _Named()
 
 
 class BidRequest(_Loose):
@@ -134,9 +171,9 @@ class BidRequest(_Loose):
     badv: Many[str] = []
     wseat: Many[str] = []
     bseat: Many[str] = []
-    site: _Venue | None = None
-    app: _Venue | None = None
-    dooh: _Venue | None = None
+    site: Extra[_Venue] | None = None
+    app: Extra[_Venue] | None = None
+    dooh: Extra[_Venue] | None = None
 
     @property
     def publisher(self) -> str:
