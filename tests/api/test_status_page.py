@@ -26,5 +26,8 @@ def test_the_page_asks_for_the_key_says_how_to_start_and_updates_by_itself(tmp_p
         expect(page.locator("#chart")).to_have_text("Nothing learned yet")
         page.get_by_role("link", name="shoes").click()
         expect(page.locator("#chart circle")).to_have_count(1)
+        for change, words in ({"target_roi": 4}, "target raised"), ({"budget": 0.5}, "over budget"):
+            service.http.patch(shoes.path, json=change)
+            expect(page.locator("#rows tr").last).to_contain_text(words)
     expect(page.get_by_role("status")).to_contain_text("Not up to date")
     assert {(request.method, request.url.startswith(service.url)) for request in requested} == {("GET", True)}

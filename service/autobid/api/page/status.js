@@ -26,15 +26,18 @@ async function get(path) {
   return body;
 }
 
-function condition({config, roi, roi_slack, budget_left, daily_budget_left, pending}) {
+function condition({config, roi, roi_slack, spend, spend_today, budget_left, daily_budget_left, pending}) {
   const now = new Date(), isSpent = (left, cap) => cap !== null && left <= cap / 1000 && !pending;
   if (roi_slack < 0) return ["under target", "bad"];
+  if (spend > (config.budget ?? Infinity) || spend_today > (config.daily_budget ?? Infinity)) return ["over budget", "bad"];
   if (config.paused) return ["paused", "quiet"];
   if (config.starts_at && now < new Date(config.starts_at)) return ["not started", "quiet"];
   if (config.ends_at && now >= new Date(config.ends_at)) return ["ended", "quiet"];
   if (isSpent(budget_left, config.budget)) return ["budget spent", "quiet"];
   if (isSpent(daily_budget_left, config.daily_budget)) return ["spent for today", "quiet"];
-  return roi === null ? ["no spend yet", "quiet"] : ["on target", "good"];
+  if (roi === null) return ["no spend yet", "quiet"];
+  // With slack in hand, only wins from before the target was raised can keep the ROI under it.
+  return roi < config.target_roi * (1 - 1e-9) ? ["target raised", "quiet"] : ["on target", "good"];
 }
 
 function budgets({config, spend, spend_today}) {
