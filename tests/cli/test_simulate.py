@@ -23,3 +23,10 @@ def test_no_service_at_the_url_gets_one_line():
     done = autobid("simulate", "--url", f"http://127.0.0.1:{free_port()}")
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
     assert "is autobid running" in done.stderr
+
+
+def test_a_run_that_could_only_mislead_is_refused(service):
+    words = "simulate", "--auctions", 10, "--url", service.url, "--campaign", "simulated-twice"
+    assert autobid(*words).returncode == 0
+    assert "has bid before" in autobid(*words).stderr
+    assert "tells none" in autobid("simulate", "--policy", "staged", "--feedback", "bandit").stderr

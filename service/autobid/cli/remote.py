@@ -1,13 +1,13 @@
 """A running service, called over HTTP."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
-from urllib.parse import quote
 
 import httpx
 
 from autobid.auction import Answer, Ask, Receipt, Report
-from autobid.campaign import CampaignConfig
+from autobid.campaign import CAMPAIGN_ID_PATTERN, CampaignConfig
 from autobid.cli import options
 from autobid.errors import Refusal, UsageError
 
@@ -37,8 +37,10 @@ class Remote(httpx.AsyncClient):
         except (ValueError, KeyError, TypeError):
             raise UsageError(f"{place} does not answer as autobid does") from None
 
-    async def create(self, campaign_id: str, config: CampaignConfig) -> object:
-        return await self.call("PUT", campaign_path(campaign_id), config.model_dump(mode="json"))
+    async def create(self, campaign_id: str, config: CampaignConfig) -> None:
+        state = await self.call("PUT", campaign_path(campaign_id), config.model_dump(mode="json"))
+        if state["auctions"]:
+            raise UsageError(f"--campaign: {campaign_id!r} has bid before; name a new one")
 
     async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
         return await self._batch("/bid/batch", asks)
@@ -56,4 +58,6 @@ class Remote(httpx.AsyncClient):
 
 def campaign_path(campaign_id: str) -> str:
     """Dots are encoded too, as a client would resolve ".."."""
-    return "/campaigns/" + quote(campaign_id, safe="", errors="replace").replace(".", "%2E")
+    if not re.fullmatch(CAMPAIGN_ID_PATTERN, campaign_id):
+        raise UsageError(f"campaign_id: {campaign_id!r} must be made of A-Z a-z 0-9 . _ : -")
+    return "/campaigns/" + campaign_id.replace(".", "%2E")

@@ -49,6 +49,8 @@ def simulate(
     from autobid.backtest.replay import config_for
     from autobid.backtest.score import Score
 
+    if policy == "staged" and manner["feedback"] == "bandit":
+        raise click.UsageError("--policy staged learns from competing bids, and --feedback bandit tells none")
     market = synthetic.market(name, auctions, seed, target_roi)
     config = config_for(market, policy=policy, target_roi=target_roi, budget=budget, seed=seed)
     campaign = campaign or f"simulated-{name}-{secrets.token_hex(3)}"

@@ -63,7 +63,7 @@ class Campaigns:
         current, first = map(CampaignConfig.model_validate_json, configs)
         if config not in (current, first):
             fields_apart = ", ".join(name for name, given in config if given != getattr(current, name))
-            raise Conflict(f"{fields_apart}: campaign {campaign_id!r} exists with other settings; use PATCH")
+            raise Conflict(f"{fields_apart}: campaign {campaign_id!r} exists with other settings; update it")
         return bool(owner == secret)
 
     async def amend(self, stored: Stored, config: CampaignConfig) -> bool:
