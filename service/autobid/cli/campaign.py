@@ -1,4 +1,4 @@
-"""autobid campaign create|list|show|update|delete|warm-start"""
+"""autobid campaign create|list|show|update|delete"""
 
 import asyncio
 import json
@@ -9,7 +9,8 @@ import click
 
 from autobid import limits
 from autobid.campaign import PolicyName
-from autobid.cli import log_options, options, terminal
+from autobid.cli import options, terminal
+from autobid.cli.warm_start import warm_start
 from autobid.figures import amount
 
 _CLEAR = "none"
@@ -131,44 +132,20 @@ def delete(campaign_id: str, yes: bool, url: str, as_json: bool) -> None:
     click.echo(json.dumps({"deleted": campaign_id}) if as_json else f"deleted {campaign_id}")
 
 
-@campaign.command("warm-start")
-@click.argument("campaign_id", metavar="ID")
-@click.argument("log", type=click.Path(dir_okay=False, allow_dash=True))
-@url
-@log_options.describe_log
-def warm_start(campaign_id: str, log: str, url: str, **layout: Any) -> None:
-    """Teach a campaign the prices in LOG, so that it bids well from the start. No spend is booked."""
-    from autobid.backtest.log import read_log
-    from autobid.policies.adaptive.history import ROWS
-
-    read = read_log(log, log_options.layout_from(layout))
-    examples = read.market.examples(ROWS)
-    with terminal.progress("teaching", len(examples)) as advance:
-        for start in range(0, len(examples), limits.BATCH_ITEMS // 2):
-            items = examples[start : start + limits.BATCH_ITEMS // 2]
-            _call(url, "POST", campaign_id, {"items": items}, route="/prices")
-            advance(len(items))
-    taught = f"{campaign_id} learned from {len(examples):,} of {len(read.market):,} auctions"
-    click.echo(
-        "\n".join(
-            [f"{taught}: the latest that tell of a price, up to the {ROWS:,} that it keeps.", *read.notes]
-        )
-    )
+campaign.add_command(url(warm_start))
 
 
 def _given(settings: dict[str, Any]) -> dict[str, Any]:
     return {name: None if given == _CLEAR else given for name, given in settings.items() if given is not None}
 
 
-def _call(
-    url: str, method: str, campaign_id: str | None = None, body: object = None, route: str = "", **query: Any
-) -> Any:
+def _call(url: str, method: str, campaign_id: str | None = None, body: object = None, **query: Any) -> Any:
     from autobid.cli.remote import Remote, campaign_path
 
     async def call() -> Any:
         async with Remote(url) as service:
             path = "/campaigns" if campaign_id is None else campaign_path(campaign_id)
-            return await service.call(method, path + route, body, **query)
+            return await service.call(method, path, body, **query)
 
     return asyncio.run(call())
 
