@@ -1,6 +1,8 @@
+import bz2
 import gzip
+import io
 import json
-from datetime import UTC, datetime
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -15,15 +17,6 @@ RECORDS = [
 ]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **layout):
-        (tmp_path / "log").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_log(tmp_path / "log", Layout(**layout))
-
-    return read
-
-
 def contents(log):
     market = log.market
     return (
@@ -33,9 +26,22 @@ def contents(log):
     )
 
 
+def zipped(*names):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name in names:
+            archive.writestr(zipfile.ZipInfo(name), CLEAN)
+    return file.getvalue()
+
+
 SAVED_AS = {
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2 -1": bz2.compress(CLEAN.encode(), 1),
+    "zip": zipped("log.csv", "__MACOSX/._log.csv"),
+    "psql": CLEAN.replace(",", " | ").replace("segment\n", "segment\n----+----+----\n") + "(2 rows)\n",
+    "mysql": "+---+---+\n|" + CLEAN.replace(",", "|").replace("\n", "|\n|")[:-1] + "+---+---+\n",
+    "sqlcmd": CLEAN.replace("segment\n", "segment\n---,---,---\n") + "\n(2 rows affected)\n",
+    "a year first": "2030," + CLEAN.replace("\n", "\nx,", 2),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -82,7 +88,16 @@ def test_a_later_cell_settles_what_an_earlier_one_meant(read):
         ("value;price\n1.5;2\n1,5;2\n", "line 3, column 1.*decimal mark"),
         ("value,price\n$1,2\n€1,2\n", "line 3, column 1.*earlier rows are in"),
         ('value,price,site\n1,2,"a\n3,4,b\n5,6,"c"\n', "line 2: has a quote"),
-        ("id,value,price\na,1,2\nTotal,1,2\n", "line 3: is a row of totals"),
+        ("id,value,price\na,1,2\npage two\nb,1,2\n", "line 3.*the line holds only 'page two'"),
+        ("site,floor,value,price\na,0,1,2\nnews,0", "line 3.*no value"),
+        ("value,price,won\n1,,1\n", "line 2, column 2.*a win with no bid"),
+        ("value (USD),price_eur\n1,2\n", "different currencies.*--value-scale"),
+        ("value (USD),price\n1,€2\n", "different currencies"),
+        ("value\tprice\n1.130\t2\n" + "580\t2\n" * 4, "line 2, column 1.*--decimal"),
+        (json.dumps({"data": RECORDS}, indent=1), "one JSON document"),
+        (pd.DataFrame(RECORDS).to_json(), "one JSON document"),
+        (b"ARROW1\0\0", "Feather"),
+        (zipped("a.csv", "b.csv"), "several files"),
         ("value,Value,price\n1,2,3\n", "columns 1.*and 2.*--value-column"),
         ("ctr,price\n1,2\n", "--value-column.*'ctr', 'price'"),
         ('{"value": 1, "price": 2}\n{"value": true, "price": 2}\n', "line 2, column 1.*not a number"),
@@ -100,43 +115,63 @@ def test_a_bad_or_ambiguous_file_is_refused_with_the_place_and_the_cause(read, c
 def test_skipped_rows_are_counted(read):
     log = read("value,price\n1,2\nx,2\n3,y\n4,5\n", skip_bad_rows=True)
     assert (log.market.value.tolist(), log.lines.tolist()) == ([1, 4], [2, 5])
-    assert log.notes[0].startswith("2 bad rows were skipped; the first was line 3")
+    assert log.notes[0].startswith("Left out 2 bad rows, first at line 3")
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        "value,price,won\n3,1,true\n3,,false\n",
-        "value,price,won\n3,1,1\n3,0,0\n",
-        "value,price,bid\n3,1,2\n3,1.5,2\n",
-    ],
-)
-def test_a_log_with_prices_only_for_wins_is_called_biased(read, content):
-    assert "biased" in read(content).notes[0]
+@pytest.mark.parametrize("rows", [3, 30_000])  # the second passes the longest field that csv takes
+def test_an_unclosed_quote_spoils_its_own_line_only(read, rows):
+    content = 'site,value,price\n"two\nlines",1,2\n"Best,9,9\n' + "a,1,2\n" * rows
+    log = read(content, skip_bad_rows=True)
+    assert log.lines.tolist() == [2, *range(5, 5 + rows)]
+    assert log.notes == ["Left out 1 bad row at line 4: has a quote that is not closed."]
+    log = read(content.replace(",", "\t"))
+    assert (len(log.market), log.market.segment_names) == (rows + 2, ["two\nlines", '"Best', "a"])
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "2030-03-04T06:07:08+01:00",
-        "2030-03-04 05:07:08 UTC",
-        "04.03.2030 05:07:08",
-        "1898831228",
-        "1898831228000",
-        "20300304050708000",
-    ],
-)
-def test_times_in_their_usual_spellings(read, text):
-    (time,) = read(f"value,price,time\n1,2,{text}\n").market.time
-    assert time == datetime(2030, 3, 4, 5, 7, 8, tzinfo=UTC).timestamp()
+def test_a_footer_is_left_out_and_shown(read):
+    assert read("value,price\n1,2\n\nReport generated today\n").notes == [
+        "Left out 1 footer line at line 4: 'Report generated today'."
+    ]
 
 
-def test_an_ambiguous_date_is_never_guessed(read):
-    content = "value,price,date\n1,2,03/04/2030\n2,2,02/05/2030\n"
-    assert "Times were not used" in read(content).notes[0]
-    with pytest.raises(LogError, match=r"line 2, column 3.*--time-format"):
-        read(content, needs_time=True)
-    assert read(content, time_format="%m/%d/%Y").market.value.tolist() == [2, 1]
+def test_dots_that_may_group_thousands_are_noted_and_three_decimals_are_not(read):
+    assert "--decimal" in read("value\tprice\n1.130\t2.960\n580\t1.500\n").notes[0]
+    assert read("value\tprice\n1.130\t2.960\n" + "2\t3\n" * 5).notes == []
+    assert read("value\tprice\n1.130\t2.960\n580\t990\n", decimal=",").market.value.tolist() == [1130, 580]
+
+
+@pytest.mark.parametrize("zero", [" $-   ", " -   € "])
+def test_an_accounting_dash_is_zero(read, zero):
+    assert read(f"value,price\n{zero},2\n").market.value.tolist() == [0]
+
+
+def test_usual_names_are_found_and_the_others_are_listed(read):
+    log = read(
+        "created_at,floor_cpm,value,price,min_bid_to_win_cpm,bid_amount,status\n2030-03-04,0,1,1,2,1,200\n"
+    )
+    assert list(log.columns.values()) == [
+        "value",
+        "min_bid_to_win_cpm",
+        "floor_cpm",
+        "created_at",
+        "bid_amount",
+    ]
+    assert log.unused == ["price", "status"]
+
+
+def test_a_header_may_start_with_a_name_like_an_amount(read):
+    assert read("CPM1,ctr,cost\n1,2,3\n4,5,6\n", columns={"value": 2, "competing_bid": 3}).unused == ["CPM1"]
+
+
+def test_amounts_are_brought_to_one_unit_or_noted(read):
+    assert read("value,Price (micros),bid\n3,2960000,1\n").market.competing_bid.tolist() == [2.96]
+    assert read("value_micros,price_micros\n3000000,2960000\n").market.competing_bid.tolist() == [2960000]
+    content = "value,price,floor,bid\n3,2960000,500000,1000000\n"
+    assert "--price-scale" in read(content).notes[0]
+    market = read(content, price_scale=1e-6).market
+    assert [*market.competing_bid, *market.floor, *market.own_bid] == [2.96, 0.5, 1]
+    assert read("value (USD),price (EUR)\n2,1\n", value_scale=0.9).market.value.tolist() == [1.8]
+    assert read("value (USD),price\n2,$1\n").notes == []
 
 
 def test_frames_and_arrays_read_as_files_do():

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import ROUND_UP, Context
 from functools import cached_property
 
 import numpy as np
 
+from autobid import limits
 from autobid.auction import Example
 from autobid.evidence import BoolArray, FloatArray, IndexArray
 
@@ -64,3 +66,12 @@ class Market:
             }
             for row in np.flatnonzero(~np.isnan(price) | ~np.isnan(bid))[-most:]
         ]
+
+
+def usual_max_bid(price: FloatArray) -> float:
+    """Enough for 999 of 1,000 auctions, rounded up to two digits."""
+    price = price[price > 0]
+    high = float(np.quantile(price, 0.999, method="higher")) if len(price) else 1.0
+    return min(
+        max(float(Context(2, ROUND_UP).create_decimal(repr(high))), limits.MAX_BID[0]), limits.MAX_BID[1]
+    )

@@ -15,6 +15,7 @@ _ROLES = {
     "floor": None,
     "segment": None,
     "time": None,
+    "date": "If the time column has only the time of day.",
     "bid": "The bid that you really made.",
     "won": "Whether you won.",
 }
@@ -39,6 +40,17 @@ def describe_log(command: options.Command) -> options.Command:
                 type=options.POSITIVE,
                 default=1.0,
                 help="Multiplies values: for a click rate, the worth of a click.",
+            ),
+            click.option(
+                "--price-scale",
+                type=options.POSITIVE,
+                default=1.0,
+                help="Multiplies competing bids, floors and your bids: for micros, 1e-6.",
+            ),
+            click.option(
+                "--zero-price",
+                type=click.Choice(["real", "unknown"]),
+                help="Whether a competing bid of 0 means no rival, or a loss.  [default: detected]",
             ),
             click.option("--header/--no-header", default=None, help="[default: detected]"),
             click.option("--delimiter", callback=_delimiter, help="[default: detected]"),

@@ -1,15 +1,13 @@
-"""Amounts, times and flags in the spellings that spreadsheets give them. A bad cell raises ValueError."""
+"""Amounts, labels and flags in the spellings that spreadsheets give them. A bad cell raises ValueError."""
 
 import math
 import re
 import unicodedata
 from array import array
-from contextlib import suppress
-from datetime import date, datetime, time
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from autobid import limits
 from autobid.evidence import FloatArray
@@ -29,18 +27,17 @@ _BLANKS = {
     "\N{EN DASH}",
     "\N{EM DASH}",
 }
-_FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "won", "win"), True) | dict.fromkeys(
-    ("0", "0.0", "false", "f", "no", "n", "lost", "loss", "lose"), False
-)
+_OUTCOMES = dict.fromkeys(("won", "win"), True) | dict.fromkeys(("lost", "loss", "lose"), False)
+_TRUE = "1 1.0 1,0 true t yes y wahr vrai verdadero verdadeiro vero waar ja oui"
+_FALSE = "0 0.0 0,0 false f no n falsch faux falso onwaar nein non"
+_FLAGS = _OUTCOMES | dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 _SIGN = r"[A-Z]{0,2}[$¢-¥₠-⃀]|[A-Z]{3}|kr\.?|zł|Kč|Fr\.?|円|元|\u0440\u0443\u0431\.?"
 _AMOUNT = re.compile(rf"\+?\s*({_SIGN})?\s*([\d.,][\d.,' ]*?)([eE][+-]?\d+)?\s*({_SIGN}|%)?")
 _GROUPED = {
     mark: re.compile(rf"(?:[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}}|\d*)(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
-_PLAIN = re.compile(r"\d+(\.\d+)?", re.ASCII)
-_DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})(?:[ T,]+(.+))?")
-_CLOCKS = "%H:%M:%S", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H:%M:%S.%f"
+_ACCOUNTING_ZERO = re.compile(rf"({_SIGN})\s*-|-\s*({_SIGN})")
 
 
 def text_of(cell: Any) -> str:
@@ -57,10 +54,22 @@ def is_amount(cell: str) -> bool:
     return len(cell) < 100 and bool(_AMOUNT.fullmatch(text_of(cell).lstrip("-")))
 
 
+def is_outcome(cell: Any) -> bool:
+    return text_of(cell).lower() in _OUTCOMES
+
+
 def flag(cell: Any) -> bool:
-    if (found := _FLAGS.get(text_of(cell).lower())) is None:
+    """A blank is false, as some logs mark only their wins."""
+    if (found := _FLAGS.get(text_of(cell).lower())) is None and not is_blank(cell):
         raise ValueError("is neither true nor false")
-    return found
+    return bool(found)
+
+
+def label(cell: Any) -> str:
+    text = cell.strip() if type(cell) is str else "" if is_blank(cell) else str(cell)
+    if len(text) > limits.TEXT_CHARS:
+        raise ValueError(f"is longer than {limits.TEXT_CHARS} characters")
+    return text if text.isascii() else unicodedata.normalize("NFC", text.encode(errors="replace").decode())
 
 
 class Amounts:
@@ -94,13 +103,27 @@ class Amounts:
             self.first_doubt.setdefault(doubt, (line, cell))
 
     def numbers(self, decimal: str) -> FloatArray:
-        numbers, doubts = (
-            np.frombuffer(self._numbers),
-            np.frombuffer(self._doubts.ljust(len(self._numbers), b"\0"), np.uint8),
-        )
-        return np.where((doubts > 0) & (doubts != ord(decimal)), np.round(numbers * 1000, 9), numbers) + 0.0
+        """To be called once, as it works in place."""
+        numbers, doubts = np.frombuffer(self._numbers), self._marks()
+        grouped = (doubts > 0) & (doubts != ord(decimal))
+        numbers[grouped] = np.round(numbers[grouped] * 1000, 9)
+        numbers += 0.0  # no negative zero
+        return numbers
+
+    def signs_of_grouping(self) -> int:
+        """The cells like 580 among cells like 1.130, if they are of one size only with that as 1130."""
+        numbers, doubted = np.frombuffer(self._numbers), self._marks() > 0
+        whole = numbers[~doubted & (numbers > 0)]
+        if not (len(whole) and doubted.any()) or whole.max() >= 1000:
+            return 0
+        return len(whole) if np.median(whole) > math.sqrt(1000) * np.median(numbers[doubted]) else 0
+
+    def _marks(self) -> NDArray[np.uint8]:
+        return np.frombuffer(self._doubts.ljust(len(self._numbers), b"\0"), np.uint8)
 
     def _spelled(self, text: str) -> tuple[float, str]:
+        if _ACCOUNTING_ZERO.fullmatch(text):
+            return 0.0, ""
         unsigned = re.sub(r"^\((.*)\)$|(?<![eE])[-\u2212]", lambda match: match[1] or "", text[:100])
         match = _AMOUNT.fullmatch(unsigned)
         if not match or len(text) > 100 or not any(map(str.isdigit, match[2])):
@@ -128,59 +151,3 @@ class Amounts:
         mark = "," if "," in digits and "," in readings else "." if "." in readings else ","
         number = readings[mark] if unsigned == text else -readings[mark]
         return number, mark if len(set(readings.values())) > 1 else ""
-
-
-class Times:
-    """ISO 8601, Unix time in any unit from seconds to nanoseconds, or dates that cannot be read two ways."""
-
-    def __init__(self, time_format: str | None, timezone: str) -> None:
-        self._format, self._zone = time_format, ZoneInfo(timezone)
-        self._last: tuple[Any, float] = (object(), 0.0)
-
-    def parse(self, cell: Any) -> float:
-        if cell is not self._last[0] and (type(cell) is not str or cell != self._last[0]):
-            try:
-                moment = self._moment(cell)
-                seconds = (moment if moment.tzinfo else moment.replace(tzinfo=self._zone)).timestamp()
-            except (OverflowError, OSError):
-                seconds = 0
-            if not 1e8 < seconds < 1e10:
-                raise ValueError("is not a date and time between 1973 and 2286")
-            self._last = cell, seconds
-        return self._last[1]
-
-    def _moment(self, cell: Any) -> datetime:
-        if is_blank(cell):
-            raise ValueError("is no time")
-        if isinstance(cell, date):
-            return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
-        text = text_of(cell)
-        with suppress(ValueError):
-            if self._format:
-                return datetime.strptime(text, self._format)
-            if re.fullmatch(r"20\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d(\d{3})?", text):
-                return datetime.strptime(text.ljust(17, "0"), "%Y%m%d%H%M%S%f")
-            if _PLAIN.fullmatch(text) and len(text) > 8:
-                seconds = float(text)
-                return datetime.fromtimestamp(
-                    seconds / 1000 ** max((int(math.log10(seconds)) - 8) // 3, 0), self._zone
-                )
-            return datetime.fromisoformat(re.sub(r" ?(UTC|GMT)$", "Z", text))
-        if not self._format and (match := _DATE.fullmatch(text)):
-            return _written(*match.groups())
-        raise ValueError("is not a time that can be read; describe it with --time-format")
-
-
-def _written(first: str, separator: str, second: str, third: str, clock: str | None) -> datetime:
-    if len(first) == 4:
-        year, month, day = first, second, third
-    elif separator == "." and len(third) == 4:
-        year, month, day = third, second, first
-    else:
-        raise ValueError(
-            "may have the day or the month first; say which with --time-format, such as '%d/%m/%Y %H:%M'"
-        )
-    for shape in _CLOCKS:
-        with suppress(ValueError):
-            return datetime.strptime(f"{year}-{month}-{day} {clock or '0:0'}", f"%Y-%m-%d {shape}")
-    raise ValueError("is not a time that can be read; describe it with --time-format")

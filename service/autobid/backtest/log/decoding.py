@@ -8,6 +8,7 @@ import lzma
 import re
 import shutil
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,12 +18,12 @@ from charset_normalizer import from_bytes
 
 from autobid.backtest.log.layout import LogError
 
-_ZIPS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
-    b"\xfd7zXZ": lzma.open,
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "a workbook; save the log as CSV",
+    rb"ARROW1|FEA1": "a Feather file; save the log as Parquet or CSV",
+    rb"\x80[\x04\x05]\x95": "a pickle; save the log as Parquet or CSV",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar[ \0]": "an archive; unpack it",
 }
-_FOREIGN = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x28\xb5\x2f\xfd"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -32,23 +33,41 @@ _MARKS = {
 _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 
 
+def _only_member(file: IO[bytes]) -> IO[bytes]:
+    archive = zipfile.ZipFile(file)
+    names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX/" not in name]
+    if len(names) != 1:
+        raise LogError("this is a workbook or an archive of several files; save the log as CSV, or unpack it")
+    try:
+        return archive.open(names[0])
+    except RuntimeError:
+        raise LogError("the zip file has a password or an unusual compression; unpack it") from None
+
+
+_ZIPS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+    rb"PK\x03\x04": _only_member,
+}
+
+
 @contextmanager
 def unzipped(file: IO[bytes]) -> Iterator[IO[bytes]]:
     """A plain copy that can be read more than once, also of a pipe."""
     with tempfile.TemporaryFile() as copy, tempfile.TemporaryFile() as plain:
         shutil.copyfileobj(file, copy)
-        start = peek(copy)
-        if start.startswith(_FOREIGN):
-            raise LogError("this is a workbook or an archive; save the log as CSV, or unpack it")
-        for magic, unzip in _ZIPS.items():
-            if start.startswith(magic):
-                try:
-                    shutil.copyfileobj(unzip(copy), plain)
-                except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                    raise LogError(f"the zipped file is damaged or cut short: {error}") from None
-                yield plain
-                return
-        yield copy
+        unzip = next((unzip for magic, unzip in _ZIPS.items() if re.match(magic, peek(copy))), None)
+        if unzip:
+            try:
+                shutil.copyfileobj(unzip(copy), plain)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+                raise LogError(f"the zipped file is damaged or cut short: {error}") from None
+        content = plain if unzip else copy
+        for magic, kind in _FOREIGN.items():
+            if re.match(magic, peek(content), re.DOTALL):
+                raise LogError(f"this is {kind}")
+        yield content
 
 
 def peek(file: IO[bytes]) -> bytes:
@@ -58,14 +77,20 @@ def peek(file: IO[bytes]) -> bytes:
     return start
 
 
-def as_text(file: IO[bytes], encoding: str | None, notes: list[str]) -> IO[str]:
+def lines(file: IO[bytes], encoding: str | None, notes: list[str]) -> Iterator[str]:
     # A replaced byte cannot change a number unnoticed, as that cell is then no number.
     errors, encoding = "strict" if encoding else "replace", encoding or _encoding(file, notes)
     file.seek(0)
     try:
-        return io.TextIOWrapper(file, encoding, errors, newline="")
+        text = io.TextIOWrapper(file, encoding, errors, newline="")
     except LookupError:
         raise LogError(f"--encoding: {encoding!r} is not a text encoding") from None
+    number = 0
+    try:
+        for number, line in enumerate(text, 1):  # noqa: B007
+            yield line.strip("\ufeff\x1a\0")
+    except UnicodeError:
+        raise LogError(f"after line {number}: the text is not in the given --encoding") from None
 
 
 def _encoding(file: IO[bytes], notes: list[str]) -> str:

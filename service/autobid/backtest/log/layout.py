@@ -4,9 +4,11 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from autobid.errors import UsageError
 
+VAGUE = "outcome", "result", "status"  # the won column only if they hold words for won and lost
 # For each role, the usual names. An earlier entry wins; two columns from one entry are ambiguous.
 NAMES = {
     "value": ["value", "impressionvalue expectedvalue predictedvalue estimatedvalue worth"],
@@ -20,12 +22,25 @@ NAMES = {
     ],
     "floor": ["floor", "bidfloor floorprice reserve reserveprice slotprice"],
     "segment": ["segment", "site", "domain", "publisher", "placement", "exchange"],
-    "time": ["timestamp ts datetime", "time", "date"],
-    "bid": ["ownbid ourbid mybid actualbid", "bid bidprice"],
-    "won": ["won win iswin iswon"],
+    "time": [
+        "timestamp ts datetime",
+        "time",
+        "eventtime eventtimestamp",
+        "auctiontime",
+        "requesttime",
+        "createdat",
+        "date",
+    ],
+    "date": ["date"],  # beside a time of day
+    "bid": ["ownbid ourbid mybid actualbid", "bid bidprice", "bidamount"],
+    "won": ["won win iswin iswon", *VAGUE],
 }
 REQUIRED = "value", "competing_bid"
 NO_COLUMN = "none"
+CURRENCIES = "usd|eur|gbp|jpy|cny|cad|aud|nzd|chf|sek|nok|dkk|pln|inr|brl|mxn|krw|sgd|hkd"
+_SCALES = re.compile(r"[\W_](cpm|micros)\b", re.IGNORECASE)
+
+ZeroPrice = Literal["real", "unknown"]
 
 
 class LogError(UsageError, ValueError):
@@ -38,6 +53,8 @@ class Layout:
 
     columns: Mapping[str, str | int] = field(default_factory=dict)  # by role: a name, or a position from 1
     value_scale: float = 1.0
+    price_scale: float = 1.0  # of competing bids, floors and own bids
+    zero_price: ZeroPrice | None = None
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -65,19 +82,23 @@ class Layout:
             if found := [
                 place for place, name in enumerate(plain) if name in usual.split() and place not in taken
             ]:
-                return found
+                return [place for place in found if not _SCALES.search(names[place])] or found
         return []
 
     def places(self, names: Sequence[str]) -> dict[str, int]:
         """The column of each role that the log has."""
         places, listed = {}, ", ".join(map(quoted, names[:30]))
         for role in NAMES:
+            if role == "date" and role not in self.columns and len(self.matches(role, names)) > 1:
+                continue
             found, option = self.matches(role, names), f"--{role.replace('_', '-')}-column"
             if len(found) > 1:
                 rivals = " and ".join(f"{place + 1} ({quoted(names[place])})" for place in found)
                 raise LogError(f"columns {rivals} could each be the {role}; choose one with {option}")
             if found:
                 places[role] = found[0]
+            elif role == "time" and role not in self.columns and (days := self.matches("date", names)):
+                places[role] = days[0]
             elif self.columns.get(role, NO_COLUMN) != NO_COLUMN:
                 raise LogError(
                     f"{option}: there is no column {quoted(self.columns[role])}; the log has {listed}"
@@ -87,13 +108,15 @@ class Layout:
                     f"no column looks like the {role}; give its name or position with {option}. "
                     f"The log has {listed}"
                 )
+        if places.get("time") in (None, places.get("date")):
+            places.pop("date", None)
         return places
 
 
 def plain_name(name: str) -> str:
-    """Without case, punctuation or a unit: "Bid Floor ($)" and "bid_floor_usd" are "bidfloor"."""
+    """Without case, punctuation or a unit: "Bid Floor ($)" and "bid_floor_cpm" are "bidfloor"."""
     name = re.sub(r"\(.*?\)|\[.*?\]", "", unicodedata.normalize("NFKC", name[:200]).casefold())
-    return re.sub(r"[\W_]", "", re.sub(r"[\W_](usd|eur|gbp|utc)\s*$", "", name))
+    return re.sub(r"[\W_]", "", re.sub(rf"([\W_]({CURRENCIES}|utc|cpm|micros))+\s*$", "", name))
 
 
 def quoted(cell: object) -> str:
