@@ -2,12 +2,15 @@
 
 import csv
 import io
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from autobid.backtest import words
 from autobid.backtest.log import Log
 from autobid.backtest.run import Backtest
+from autobid.backtest.score import Score
 from autobid.figures import amount, percent
 
 _ROWS_AT_ONCE = 20_000
@@ -19,21 +22,34 @@ def summary(result: Backtest) -> str:
         for name, entry in result.settings.items()
         if entry is not None
     )
-    return f"{result.auctions:,} auctions; {', '.join(given)}"
+    return f"{words.count(result.auctions, 'auction')}; {', '.join(given)}"
+
+
+def reading(result: Backtest) -> list[str]:
+    return words.reading(result.columns, result.unused_columns, result.span)
+
+
+def roi(score: Score, target: float) -> str:
+    """With the digits that show a miss."""
+    if score.keeps_target or score.roi is None:
+        return amount(score.roi)
+    texts = amount(score.roi), *(f"{score.roi:.{digits}g}" for digits in range(5, 13))
+    return next(text for text in texts if float(text.replace(",", "")) < target)
 
 
 def score_rows(result: Backtest) -> list[list[str]]:
     rows = [["strategy", "value", "spend", "ROI", "lowest slack", "win rate", "of optimum", ""]]
     for score in result.scores.values():
-        amounts = map(amount, (score.value, score.spend, score.roi, score.lowest_slack))
-        missed = score.roi is not None and score.roi < result.settings["target_roi"] * (1 - 1e-9)
+        share = percent(score.share_of_optimum)
         rows.append(
             [
                 score.name,
-                *amounts,
+                amount(score.value),
+                amount(score.spend),
+                roi(score, result.settings["target_roi"]),
+                amount(score.lowest_slack),
                 percent(score.win_rate),
-                percent(score.share_of_optimum),
-                "under target" * missed,
+                *((share, "") if score.keeps_target else (f"({share})", "under target")),
             ]
         )
     return rows
@@ -41,7 +57,11 @@ def score_rows(result: Backtest) -> list[list[str]]:
 
 def write_bids(file: IO[bytes], log: Log, result: Backtest) -> None:
     market = log.market
-    columns = {"line": log.lines, "value": market.value, "competing_bid": market.competing_bid}
+    columns: dict[str, NDArray[Any]] = {"line": log.lines}
+    if market.time is not None:
+        unit, per_second = ("ms", 1000) if (market.time % 1).any() else ("s", 1)
+        columns["time"] = np.round(market.time * per_second).astype(f"datetime64[{unit}]")
+    columns |= {"value": market.value, "competing_bid": market.competing_bid}
     if market.floor is not None:
         columns["floor"] = market.floor
     if market.segment is not None:
@@ -55,12 +75,15 @@ def write_bids(file: IO[bytes], log: Log, result: Backtest) -> None:
     writer = csv.writer(text)
     writer.writerow(columns)
     for start in range(0, len(market), _ROWS_AT_ONCE):
-        cells = [
-            [c if c == c else "" for c in column[start : start + _ROWS_AT_ONCE].tolist()]
-            for column in columns.values()
-        ]
+        cells = [_cells(column[start : start + _ROWS_AT_ONCE]) for column in columns.values()]
         writer.writerows(zip(*cells, strict=True))
     text.detach()
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    if column.dtype.kind == "M":
+        column = np.datetime_as_string(column, timezone="UTC")
+    return [cell if cell == cell else "" for cell in column.tolist()]
 
 
 def _as_text(label: str) -> str:

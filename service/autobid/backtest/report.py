@@ -24,15 +24,15 @@ _COLOURS = dict(zip(POLICIES, ("#2563eb", "#0d9488", "#9333ea", "#dc2626"), stri
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430;
   margin: 24px auto; max-width: 1080px; padding: 0 24px }
-h1 { font-size: 24px; overflow-wrap: anywhere }
+h1 { font-size: 24px } h1, p, li { overflow-wrap: anywhere } .wide { overflow-x: auto }
 h2 { font-size: 19px; margin-top: 32px } h3 { font-size: 15px; margin: 0 }
 .lead { font-size: 18px } .quiet, th, li { color: #667085; font-weight: 400 }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { padding: 5px 10px; text-align: right; border-bottom: 1px solid #e2e6ec }
 tr > :first-child { text-align: left }
 .pair { display: flex; flex-wrap: wrap; gap: 24px; align-items: start }
-.pair > * { flex: 1 1 400px; margin: 0; width: auto }
-figcaption { font-size: 13px } figcaption span { white-space: nowrap; margin-right: 8px }
+.pair > * { flex: 1 1 400px; margin: 0; min-width: 0 }
+figcaption { font-size: 13px } figcaption span { display: inline-block; margin-right: 8px }
 text { fill: #667085; font-size: 12px } .rule { stroke: #e2e6ec } polyline { fill: none; stroke-width: 2 }
 """
 
@@ -40,15 +40,8 @@ text { fill: #667085; font-size: 12px } .rule { stroke: #e2e6ec } polyline { fil
 def report(title: str, replayer: Replayer, result: Backtest) -> str:
     """Replays the first policy again, at each of the other targets."""
     market, first = replayer.log.market, next(iter(result.scores.values()))
-    target, plain = replayer.rules.target_roi, result.scores[PLAIN]
-    lead = (
-        f"{first.name} would have won a value of {amount(first.value)} for {amount(first.spend)}, an "
-        f"ROI of {amount(first.roi)} against a target of {target:g}. "
-        f"That is {percent(first.share_of_optimum)} of the hindsight optimum; "
-        f"bidding value / target wins {percent(plain.share_of_optimum)}."
-    )
-    columns = ", ".join(f"{role}: {name}" for role, name in result.columns.items())
-    notes = "".join(f"<li>{escape(note)}" for note in [*result.notes, f"Columns: {columns}."])
+    target, lead = replayer.rules.target_roi, _headline(result, first)
+    notes = "".join(f"<li>{escape(note)}" for note in [*result.notes, *output.reading(result)])
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
@@ -65,13 +58,34 @@ def report(title: str, replayer: Replayer, result: Backtest) -> str:
 """
 
 
+def _headline(result: Backtest, first: Score) -> str:
+    target = result.settings["target_roi"]
+
+    def outcome(score: Score) -> str:
+        if not score.wins:
+            return "nothing"
+        roi = f", an ROI of {output.roi(score, target)}" if score.spend else ""
+        missed = "" if score.keeps_target else ", which misses the target"
+        return f"a value of {amount(score.value)} for {amount(score.spend)}{roi}{missed}"
+
+    sentences = [f"At a target ROI of {target:g}, {first.name} would have won {outcome(first)}."]
+    if first.wins and first.keeps_target and first.share_of_optimum is not None:
+        sentences.append(f"That is {percent(first.share_of_optimum)} of the hindsight optimum.")
+    if OWN in result.scores:
+        has_budget = any(result.settings[name] is not None for name in ("budget", "daily_budget"))
+        sentences.append(
+            f"Your own bids{', with no budget,' * has_budget} win {outcome(result.scores[OWN])}."
+        )
+    return " ".join([*sentences, f"Bidding value / target wins {outcome(result.scores[PLAIN])}."])
+
+
 def _table(rows: Sequence[Sequence[str]]) -> str:
     tags = ["th", *["td"] * (len(rows) - 1)]
     lines = (
         "<tr>" + "".join(f"<{tag}>{escape(cell)}" for cell in row)
         for tag, row in zip(tags, rows, strict=True)
     )
-    return f"<table>{''.join(lines)}</table>"
+    return f'<div class="wide"><table>{"".join(lines)}</table></div>'
 
 
 def _over_time(market: Market, result: Backtest, target: float) -> str:
@@ -137,7 +151,7 @@ def _segments(market: Market, score: Score) -> str:
     figures = np.ones(len(market)), score.won, market.value * score.won, np.where(score.won, score.bids, 0)
     auctions, wins, value, spend = (np.bincount(market.segment, each) for each in figures)
     rows = [["segment", "auctions", "win rate", "value", "spend"]]
-    for i in np.argsort(-auctions, kind="stable")[:12]:
+    for i in np.argsort(-auctions, kind="stable")[: min(12, np.count_nonzero(auctions))]:
         counts = f"{auctions[i]:,.0f}", percent(wins[i] / auctions[i])
         rows.append([market.segment_names[i] or "(none)", *counts, amount(value[i]), amount(spend[i])])
     return f"<h2>The largest segments, under {escape(score.name)}</h2>{_table(rows)}"

@@ -1,21 +1,20 @@
 """A backtest: a log, replayed through the service's own engine, beside the baselines and the optimum."""
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
-from autobid.backtest import baselines
+from autobid.backtest import baselines, words
+from autobid.backtest.caveats import caveats
 from autobid.backtest.hindsight import Hindsight
-from autobid.backtest.log import Layout, Log, read_log
-from autobid.backtest.log.layout import NAMES
+from autobid.backtest.log import Log
 from autobid.backtest.market import Market
 from autobid.backtest.replay import Feedback, config_for, replay, scratch_engine
 from autobid.backtest.score import Score
 from autobid.campaign import CampaignConfig, PolicyName
-from autobid.errors import InvalidRequest
-from autobid.evidence import FloatArray
+from autobid.evidence import FloatArray, IndexArray
 
 POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
 PLAIN, OWN, OPTIMUM = "value / target", "your bids", "hindsight optimum"
@@ -29,56 +28,15 @@ class Backtest:
     auctions: int
     settings: dict[str, Any]
     columns: dict[str, str]
+    unused_columns: list[str]
+    span: tuple[str, str] | None  # the first time and the last
     notes: list[str]
+    lines: IndexArray = field(repr=False, compare=False)  # of each auction: its line or row, from 1
     scores: dict[str, Score] = field(repr=False)
 
     def table(self) -> list[dict[str, Any]]:
         """One row for each strategy, ready for `pandas.DataFrame`."""
         return [score.figures() for score in self.scores.values()]
-
-
-def backtest(
-    log: Any,
-    *,
-    target_roi: float,
-    max_bid: float | None = None,
-    budget: float | None = None,
-    daily_budget: float | None = None,
-    timezone: str = "UTC",
-    policies: Sequence[str] = POLICIES,
-    feedback: Feedback = "full",
-    delay: int = 100,
-    seed: int = 1,
-    columns: Mapping[str, str | int] | None = None,
-    value_scale: float = 1.0,
-) -> Backtest:
-    """Replays a log, and returns what each policy, baseline and the hindsight optimum would have won.
-
-    `log` is a data frame, a mapping from column names to arrays, or the path of a file. It needs a value and
-    a competing bid, and may have a floor, a segment, a time, your own bid and whether you won. `columns`
-    names those that have unusual names: `{"value": "pctr", "competing_bid": "payprice"}`. The other arguments
-    are those of `autobid backtest`. Bad input raises ValueError.
-    """
-    if unknown := set(columns or ()) - set(NAMES):
-        raise ValueError(f"columns: {min(unknown)!r} is not one of {', '.join(NAMES)}")
-    if feedback not in get_args(Feedback):
-        raise ValueError(f"feedback: choose one of {', '.join(get_args(Feedback))}")
-    if not (delay >= 1 and value_scale > 0):
-        raise ValueError("delay must be 1 or more, and value_scale above 0")
-    try:
-        rules = checked_rules(target_roi, max_bid, budget, daily_budget, timezone)
-        read = read_log(
-            log, Layout(columns or {}, value_scale, timezone=timezone, needs_time=daily_budget is not None)
-        )
-        replayer = Replayer(
-            read, rules._replace(max_bid=max_bid or read.market.max_bid), feedback, delay, seed
-        )
-        with ThreadPoolExecutor(1) as thread:  # a notebook already runs an event loop in this one
-            return thread.submit(
-                replayer.compare, [policies] if isinstance(policies, str) else policies
-            ).result()
-    except InvalidRequest as refusal:
-        raise ValueError(str(refusal)) from None
 
 
 def checked_rules(
@@ -107,9 +65,9 @@ class Replayer:
         best = float(market.value[market.wins(bids[OPTIMUM])].sum())
         scores = {name: Score.of(name, market, made, rules.target_roi, best) for name, made in bids.items()}
         settings = rules._asdict() | {"feedback": self.feedback, "delay": self.delay, "seed": self.seed}
-        return Backtest(
-            len(market), settings, self.log.columns, [*self.log.notes, *self._caveats(policies)], scores
-        )
+        log, span = self.log, words.span(market.time, rules.timezone)
+        notes = [*log.notes, *caveats(log, rules, self.feedback, scores)]
+        return Backtest(len(market), settings, log.columns, log.unused, span, notes, log.lines, scores)
 
     def _yardsticks(self) -> dict[str, FloatArray]:
         market, rules = self.log.market, self.rules
@@ -155,17 +113,3 @@ class Replayer:
                 before=set_clock,
                 breaks=days,
             )
-
-    def _caveats(self, policies: Sequence[str]) -> list[str]:
-        notes = [
-            "The optimum knows the whole log's prices by segment, floor and band of value, but no single "
-            "auction's price and nothing of their timing. Its bids are played against the real rows.",
-            "Rivals are taken to bid as they did, and a tie wins.",
-        ]
-        if "known_prices" in policies:
-            notes.append("known_prices is given the whole log's price distribution in advance.")
-        if "bid" in self.log.columns and (self.rules.budget, self.rules.daily_budget) != (None, None):
-            notes.append("Your bids are played as they stand, without the budgets.")
-        if not {"bid", "won"} & set(self.log.columns):
-            notes.append("If the log holds only auctions that you won, it is biased toward low prices.")
-        return notes

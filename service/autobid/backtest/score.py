@@ -18,6 +18,7 @@ class Score:
     value: float
     spend: float
     roi: float | None
+    keeps_target: bool  # at the end
     lowest_slack: float  # of value - target x spend, after any auction
     wins: int
     win_rate: float  # of all auctions
@@ -36,6 +37,7 @@ class Score:
             value,
             spend,
             roi=value / spend if spend else None,
+            keeps_target=value >= target_roi * spend * (1 - 1e-9),
             lowest_slack=lowest if lowest < -1e-12 * value else 0.0,  # less is the sum's rounding
             wins=len(values),
             win_rate=len(values) / len(market),

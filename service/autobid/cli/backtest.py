@@ -58,8 +58,8 @@ def backtest(
 ) -> None:
     """Replay LOG, and show what autobid would have won.
 
-    LOG has a value and a competing bid for each auction. It is CSV, TSV, JSON Lines or Parquet, zipped
-    or not, or - for standard input.
+    LOG has a value and a competing bid for each auction. It is CSV, TSV, JSON Lines or Parquet; plain,
+    gzip, bzip2, xz or alone in a zip file; or - for standard input.
     """
     from autobid.backtest import output, report, run
     from autobid.backtest.log import read_log
@@ -88,16 +88,10 @@ def backtest(
         if bids_file:
             output.write_bids(bids_file, read, result)
     if as_json:
-        facts = {name: getattr(result, name) for name in ("auctions", "settings", "columns", "notes")}
+        names = "auctions", "settings", "columns", "unused_columns", "span", "notes"
+        facts = {name: getattr(result, name) for name in names}
         text = json.dumps(facts | {"results": result.table()})
     else:
-        columns = ", ".join(f"{role} = {name!r}" for role, name in result.columns.items())
-        lines = (
-            output.summary(result),
-            f"columns: {columns}",
-            "",
-            terminal.table(output.score_rows(result)),
-            "",
-        )
-        text = "\n".join([*lines, *result.notes])
+        table = terminal.table(output.score_rows(result))
+        text = "\n".join([output.summary(result), *output.reading(result), "", table, "", *result.notes])
     click.echo(text, err="-" in (str(report_path), str(bids_path)))

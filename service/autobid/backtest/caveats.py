@@ -1,0 +1,39 @@
+"""What a reader must know to judge a backtest's figures."""
+
+from collections.abc import Iterator, Mapping
+
+from autobid.backtest.baselines import Rules
+from autobid.backtest.log import Log
+from autobid.backtest.replay import Feedback
+from autobid.backtest.score import Score
+from autobid.backtest.words import count
+from autobid.policies import POLICIES
+
+
+def caveats(log: Log, rules: Rules, feedback: Feedback, scores: Mapping[str, Score]) -> Iterator[str]:
+    if not all(score.keeps_target for score in scores.values()):
+        yield (
+            "A strategy that ends under target bought value that the optimum may not buy, "
+            "so its share of the optimum is no measure of it."
+        )
+    if unguarded := [name for name in scores if name in POLICIES and not POLICIES[name].guarded]:
+        yield f"Only adaptive guards the target; {', '.join(unguarded)} may end under it."
+    if "staged" in scores and feedback != "full":
+        yield f"staged learns from competing bids alone, so with feedback {feedback!r} it may win nothing."
+    if "known_prices" in scores:
+        yield "known_prices is given the whole log's price distribution in advance."
+    if (own := log.market.own_bid) is not None:
+        if over := (own > rules.max_bid).sum():
+            yield (
+                f"Your bids are played as they stand, with {count(over, 'bid')} over the max_bid of "
+                f"{rules.max_bid:g} that binds every other strategy."
+            )
+        if (rules.budget, rules.daily_budget) != (None, None):
+            yield "Your bids are played as they stand, without the budgets."
+    yield (
+        "The optimum knows the whole log's prices by segment, floor and band of value, but no single "
+        "auction's price and nothing of their timing. Its bids are played against the real rows."
+    )
+    yield "Rivals are taken to bid as they did, and a tie wins."
+    if not {"bid", "won"} & set(log.columns):
+        yield "If the log holds only auctions that you won, it is biased toward low prices."

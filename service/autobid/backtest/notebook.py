@@ -1,0 +1,110 @@
+"""The backtest as one function, for Python."""
+
+import re
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from autobid.backtest.log import Layout, LogError, read_log
+from autobid.backtest.log.layout import NAMES, NO_COLUMN, ZeroPrice
+from autobid.backtest.replay import Feedback
+from autobid.backtest.run import POLICIES, Backtest, Replayer, checked_rules
+from autobid.campaign import PolicyName
+from autobid.errors import InvalidRequest, describe
+
+_Scale = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class _Replay(BaseModel):
+    policies: list[PolicyName]
+    feedback: Feedback
+    delay: Annotated[int, Field(ge=1)]
+    seed: int
+
+
+class _Reading(BaseModel):
+    """The fields of a Layout that a caller may give."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    columns: dict[str, str | int | None]
+    value_scale: _Scale = 1.0
+    price_scale: _Scale = 1.0
+    zero_price: ZeroPrice | None = None
+    header: bool | None = None
+    delimiter: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    time_format: str | None = None
+    skip_bad_rows: bool = False
+
+
+def backtest(
+    log: Any,
+    *,
+    target_roi: float,
+    max_bid: float | None = None,
+    budget: float | None = None,
+    daily_budget: float | None = None,
+    timezone: str = "UTC",
+    policies: Sequence[str] | None = None,
+    feedback: Feedback = "full",
+    delay: int = 100,
+    seed: int = 1,
+    columns: Mapping[str, str | int | None] | None = None,
+    **reading: Any,
+) -> Backtest:
+    """Replays a log, and returns what each policy, baseline and the hindsight optimum would have won.
+
+    `log` is a data frame, a mapping from column names to arrays, a list of mappings, a file or a path. It
+    needs a value and a competing bid, and may have a floor, a segment, a time, your own bid and whether you
+    won. `columns` names those that have unusual names: `{"value": "pctr", "competing_bid": "payprice"}`.
+
+    The other arguments are those of `autobid backtest`. `reading` takes `value_scale`, `price_scale`,
+    `zero_price`, `header`, `delimiter`, `decimal`, `encoding`, `time_format` and `skip_bad_rows`.
+    Bad input raises ValueError.
+    """
+    chosen = POLICIES if policies is None else [policies] if isinstance(policies, str) else policies
+    try:
+        rules = checked_rules(*map(_plain, (target_roi, max_bid, budget, daily_budget, timezone)))
+        run = _Replay.model_validate(
+            {"policies": chosen, "feedback": feedback, "delay": _plain(delay), "seed": _plain(seed)}
+        )
+        layout = _layout({"columns": {} if columns is None else columns, **reading})
+        read = read_log(log, replace(layout, timezone=timezone, needs_time=daily_budget is not None))
+        read = replace(read, notes=[_with_keywords(note) for note in read.notes])
+        rules = rules._replace(max_bid=_plain(max_bid) or read.market.max_bid)
+        replayer = Replayer(read, rules, run.feedback, run.delay, run.seed)
+        with ThreadPoolExecutor(1) as thread:  # a notebook already runs an event loop in this one
+            return thread.submit(replayer.compare, run.policies).result()
+    except ValidationError as error:
+        raise ValueError(describe(error.errors())) from None
+    except (InvalidRequest, LogError) as refusal:
+        raise ValueError(_with_keywords(str(refusal))) from None
+
+
+def _layout(given: dict[str, Any]) -> Layout:
+    checked = _Reading.model_validate(given).model_dump()
+    columns = {role: NO_COLUMN if name is None else name for role, name in checked.pop("columns").items()}
+    if unknown := set(columns) - set(NAMES):
+        raise ValueError(f"columns: {min(unknown)!r} is not one of {', '.join(NAMES)}")
+    return Layout(columns, **checked)
+
+
+def _plain(setting: Any) -> Any:
+    return setting.item() if isinstance(setting, np.generic) else setting
+
+
+def _with_keywords(message: str) -> str:
+    """The reader's advice names the command's options."""
+    for role in NAMES:
+        message = message.replace(f"--{role.replace('_', '-')}-column", f"columns={{{role!r}: ...}}")
+    message = re.sub(r"--(decimal|zero-price) ([.,]|real|unknown)", r"--\1='\2'", message)
+    message = message.replace("--skip-bad-rows", "skip_bad_rows=True")
+    for keyword in _Reading.model_fields:
+        message = message.replace(f"--{keyword.replace('_', '-')}", keyword)
+    return message
