@@ -7,31 +7,42 @@ from typing import Any
 import click
 
 from autobid import limits
+from autobid.campaign import CampaignConfig
 from autobid.cli import log_options, terminal
+from autobid.errors import UsageError
 
 
 @click.command("warm-start")
 @click.argument("campaign_id", metavar="ID")
 @click.argument("log", type=click.Path(dir_okay=False, allow_dash=True))
+@click.option("--timezone", default="UTC", help="Of times that name none.")
 @log_options.describe_log
-def warm_start(campaign_id: str, log: str, url: str, **layout: Any) -> None:
+def warm_start(campaign_id: str, log: str, url: str, timezone: str, **layout: Any) -> None:
     """Teach a campaign the prices in LOG, so that it bids well from the start. No spend is booked."""
+    from autobid.backtest import words
     from autobid.backtest.log import read_log
     from autobid.policies.adaptive.history import ROWS
 
-    read = read_log(log, log_options.layout_from(layout))
+    CampaignConfig.of(target_roi=1, max_bid=1, timezone=timezone)  # refuses an unknown zone
+    read = read_log(log, log_options.layout_from(layout, timezone=timezone))
     examples = read.market.examples(ROWS)
     asyncio.run(_teach(url, campaign_id, examples))
-    taught = f"{campaign_id} learned from {len(examples):,} of {len(read.market):,} auctions"
-    click.echo(f"{taught}: the latest that tell of a price, up to the {ROWS:,} that it keeps.")
-    for note in read.notes:
-        click.echo(note)
+    lines = [
+        f"{campaign_id} learned from {len(examples):,} of {words.count(len(read.market), 'auction')}: "
+        f"the latest that tell of a price, up to the {ROWS:,} that it keeps.",
+        *words.reading(read.columns, read.unused, words.span(read.market.time, timezone)),
+        *read.notes,
+    ]
+    click.echo("\n".join(lines))
 
 
 async def _teach(url: str, campaign_id: str, examples: Sequence[object]) -> None:
     from autobid.cli.remote import Remote, campaign_path
 
     async with Remote(url) as service:
+        await service.call("GET", campaign_path(campaign_id))
+        if not examples:
+            raise UsageError("nothing to learn: no row has a competing bid, or a bid that lost")
         with terminal.progress("teaching", len(examples)) as advance:
             for start in range(0, len(examples), limits.BATCH_ITEMS // 2):
                 items = examples[start : start + limits.BATCH_ITEMS // 2]
