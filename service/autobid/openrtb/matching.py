@@ -38,7 +38,7 @@ class Match(NamedTuple):
 
 
 def match(request: BidRequest, imp: Impression, settings: OpenRtbSettings | None) -> Match | Skip:
-    """Takes a guaranteed deal, or else the lowest floor of the deals and the open auction; a deal at a tie."""
+    """A guaranteed deal, or else the lowest floor of the deals and the open auction; a deal at a tie."""
     if settings is None:
         return "no_openrtb_settings"
     if imp.qty.multiplier != 1:
