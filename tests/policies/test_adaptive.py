@@ -55,6 +55,16 @@ def test_where_prices_follow_value_closely_it_keeps_up_with_bidding_value_over_t
     assert score(market, adaptive(world, market).play(market)).value >= 0.985 * plain.value
 
 
+@pytest.mark.parametrize(("name", "least", "most"), [("uniform", 0.4, 0.96), ("round-prices", 0, 0.02)])
+def test_from_win_and_loss_it_bids_the_fair_price_only_where_little_else_pays(world, name, least, most):
+    shares = []
+    for seed in range(3):  # a young model may believe in a gain that is not there
+        market = synthetic.market(name, 8_000, seed)
+        bids = adaptive(world, market).play(market, "bandit")
+        shares.append(np.isclose(bids, market.value, rtol=2e-4)[4_000:].mean())
+    assert least <= np.median(shares) <= most
+
+
 TELLERS = {
     "prices": lambda won, price, luck: {"competing_bid": price},
     "win/loss": lambda won, price, luck: {},

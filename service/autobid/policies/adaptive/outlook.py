@@ -16,7 +16,7 @@ MULTIPLIER, SLACK, SPEND, VARIANCE, HOLD, BID = range(6)
 
 def outlook(table: Arrays, window: Window, cell: IndexArray, config: CampaignConfig) -> FloatArray:
     """Each sampled auction climbs its envelope as the multiplier rises; add up the climbs in order."""
-    rows = _sample(window, cell)
+    rows = sample(window, cell)
     fair = codes.middle(window.value[rows]) / config.target_roi
     floor, cell = codes.decode(window.floor[rows]), cell[rows]
     starts, cells = table["starts"].astype(np.intp), len(table["win_rate"])
@@ -47,7 +47,7 @@ def outlook(table: Arrays, window: Window, cell: IndexArray, config: CampaignCon
     return np.array([points, *totals])
 
 
-def _sample(window: Window, cell: IndexArray) -> IndexArray:
+def sample(window: Window, cell: IndexArray) -> IndexArray:
     """Evenly spaced in order of cell and value, which is far steadier than a random sample."""
     first = max(len(cell) - RECENT, 0)
     order = first + np.argsort(cell[first:] << 16 | window.value[first:])

@@ -10,6 +10,7 @@ from autobid.campaign import CampaignConfig
 from autobid.evidence import Arrays, Evidence
 from autobid.policies.adaptive import codes
 from autobid.policies.adaptive.cells import CellFinder
+from autobid.policies.adaptive.hedge import hedge
 from autobid.policies.adaptive.history import History
 from autobid.policies.adaptive.outlook import outlook
 from autobid.policies.adaptive.prices import learn_prices
@@ -33,9 +34,10 @@ OLD_LATEST, OLD_GROWTH = 3_000, 1 / 100  # the same for an old campaign, where a
 LATEST_S = 300
 HOPELESS = 0.005  # a bid that is cut to a lower chance than this is not made
 # Multiples of these fall evenly in [0, 1), so a mix of bids comes out right even over a few auctions.
-_GOLDEN, _SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1
+_GOLDEN, _SILVER, _BRONZE = (5**0.5 - 1) / 2, 2**0.5 - 1, (13**0.5 - 3) / 2
 _SMALL_FLIGHT = 3_000  # auctions
 _ROUNDING = 1 + 1e-15
+_CLEAR = 1.001  # a fair price this far above the floor stays above it when rounded down
 
 
 class Adaptive(Policy):
@@ -76,10 +78,15 @@ class Adaptive(Policy):
         )
         free = max(standing.slack - standing.slack_held, 0) / target
         room = max(min(standing.budget_left, standing.daily_budget_left), 0) * _ROUNDING
+        hedged = self._steering.hedge if binding == "roi" else 0.0
         proposals = []
         for turn, ask in enumerate(asks, standing.turns):
             value, floor = ask["value"], ask.get("floor") or 0.0
             fair, cell = value / target * _ROUNDING, find(value, floor, ask.get("segment"))
+            if (draw + turn * _BRONZE) % 1 < hedged and floor * _CLEAR < fair <= min(max_bid, room):
+                proposals.append(Proposal(*table.at_fair_price(cell, fair)))
+                room -= fair
+                continue
             worth = fair * (high if (draw + turn * _GOLDEN) % 1 < share else low)
             offer = (
                 table.best(cell, (draw + turn * _SILVER) % 1, fair, worth, floor)
@@ -159,4 +166,6 @@ class Adaptive(Policy):
         model |= tabulate(prices, window)
         model["usual_value"] = np.array(float(f"{np.median(codes.middle(window.value[-999:])):.2g}"))
         model["outlook"] = outlook(model, window, prices.cells.cell, config)
+        if prices.is_exploring:
+            model["hedge"] = np.array(hedge(model, window, prices.cells.cell, config, turns))
         return Lesson(model, history.arrays() | traffic | prices.memory)

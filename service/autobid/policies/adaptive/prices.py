@@ -19,6 +19,7 @@ class Prices(NamedTuple):
     cells: Cells
     win_rate: FloatArray  # by cell and bid
     guesses: FloatArray  # by draw, cell and bid
+    is_exploring: bool
     memory: Arrays
 
 
@@ -48,7 +49,8 @@ def learn_prices(
         Trend(memory, candidates, cells, usual, relative),
     )
     # With every price told, each bid teaches the same, and there is nothing to explore.
-    censored = not trials.usable.any() or np.isnan(window.price[trials.usable][-1000:]).mean() > 0.05
+    recent_prices = window.price[trials.usable][-1000:]
+    censored = not len(recent_prices) or bool(np.isnan(recent_prices).mean() > 0.05)
     pairs = guesses.pairs_for(len(cells.keys) * len(fair)) if censored else 0
 
     counts = trials.counts(window.weight)
@@ -78,7 +80,7 @@ def learn_prices(
             "relative": np.array(relative),
             "frame_doubt": np.array(doubt),
         }
-    return Prices(relative, bids, cells, win_rate, guessed.reshape(-1, *win_rate.shape), memory)
+    return Prices(relative, bids, cells, win_rate, guessed.reshape(-1, *win_rate.shape), censored, memory)
 
 
 def _fit(

@@ -35,6 +35,7 @@ class Steering:
         self._variance, self._hold, self._bid = rows[VARIANCE], rows[HOLD], rows[BID]
         self._even, self._last = self._multiplier.index(1), len(self._multiplier) - 1
         self._last_inputs, self._last_place = (0.0, 0.0, 0.0), 0.0
+        self.hedge = float(model.get("hedge", 0))
         self._ends_at = config.ends_at.timestamp() if config.ends_at else None
 
     def course(self, standing: Standing, asked: int) -> Course:
@@ -68,7 +69,7 @@ class Steering:
         span = min(left + open_bids, turns + 2000 if left < math.inf else turns / 4 + 200, LONGEST_PLAN)
 
         # Rounded, the inputs stay the same from one win to the next, and so does the answer.
-        inputs = slack, _rounded(span), _rounded(open_bids)
+        inputs = slack, _rounded(span * (1 - self.hedge)), _rounded(open_bids * (1 - self.hedge))
         if inputs != self._last_inputs:
             self._last_inputs, self._last_place = inputs, self._solved(*inputs)
         return self._last_place

@@ -81,6 +81,9 @@ class Table:
                 return lower
         return offer
 
+    def at_fair_price(self, cell: int, fair: float) -> Offer:
+        return float(f"{fair * _SAFE:.5g}"), self._chance(cell, fair)
+
     def _offer(self, cell: int, choice: int) -> Offer:
         return self._bids[choice], self._rate[cell * self._size + choice] / CERTAIN
 
@@ -112,6 +115,9 @@ class TableOfMultiples(Table):
         unit = fair * _SAFE
         offer = super().best_under(cell, 1, worth / unit, floor / unit, cap / unit)
         return offer and self._amount(offer, unit, floor)
+
+    def at_fair_price(self, cell: int, fair: float) -> Offer:
+        return float(f"{fair * _SAFE:.5g}"), self._chance(cell, 1)
 
     def _amount(self, offer: Offer, unit: float, floor: float) -> Offer:
         return min(max(float(f"{offer[0] * unit:.5g}"), floor), self._max_bid), offer[1]

@@ -15,7 +15,7 @@ from autobid.policies.adaptive.grid import Grid
 
 # Variances before any data: of bends and of steps in the curve; of a slope and of bends across values;
 # between segments, between floors and between groups; and of the curve's slope.
-USUAL_STRENGTHS = np.array([1.5, 0.05, 0.3, 0.03, 1.0, 0.1, 0.03, 1.5])
+USUAL_STRENGTHS = np.array([1.5, 0.05, 0.3, 0.03, 1.0, 0.1, 0.03, 4])
 # Prices that follow value climb smoothly, and may climb very steeply.
 RELATIVE_STRENGTHS = np.array([1.5, 0.01, 0.3, 0.03, 1.0, 0.1, 0.03, 100])
 MOST_STRENGTHS = np.array([10, 10, 1000, 10, 100, 100, 10, 1000])
