@@ -33,6 +33,7 @@ class _Json(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         return parsed
 
 
+_HEADER = "campaign", "policy", "ROI", "target", "spend", "budget", "daily", "value", "auctions", "wins"
 _NUMBER = _Json("number")
 url = options.setting(
     "--url", default="http://127.0.0.1:8000", callback=options.http_url, help="The service."
@@ -91,8 +92,7 @@ def list_(url: str, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(states))
     elif states:
-        header = "campaign", "policy", "ROI", "target", "spend", "budget", "value", "auctions", "wins"
-        click.echo(terminal.table([header, *map(_row, states)], left=2))
+        click.echo(terminal.table([_HEADER, *map(_row, states)], left=2))
     else:
         click.echo("No campaigns yet. Try: autobid campaign create shoes --target-roi 2 --max-bid 5")
 
@@ -152,7 +152,8 @@ def _call(url: str, method: str, campaign_id: str | None = None, body: object = 
 
 def _row(state: dict[str, Any]) -> list[str]:
     config = state["config"]
-    amounts = state["roi"], config["target_roi"], state["spend"], config["budget"], state["value"]
+    budgets = config["budget"], config["daily_budget"]
+    amounts = state["roi"], config["target_roi"], state["spend"], *budgets, state["value"]
     policy = config["policy"] + (", paused" if config["paused"] else "")
     return [state["id"], policy, *map(amount, amounts), f"{state['auctions']:,}", f"{state['wins']:,}"]
 
