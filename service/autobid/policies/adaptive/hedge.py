@@ -6,10 +6,8 @@ Every other bid pays for the model's errors and for exploring, which then cost m
 import numpy as np
 
 from autobid.campaign import CampaignConfig
-from autobid.evidence import Arrays, IndexArray
-from autobid.policies.adaptive import codes
-from autobid.policies.adaptive.history import Window
-from autobid.policies.adaptive.outlook import MULTIPLIER, SLACK, SPEND, sample
+from autobid.evidence import Arrays
+from autobid.policies.adaptive.outlook import MULTIPLIER, SLACK, SPEND, Sample
 from autobid.policies.adaptive.table import CERTAIN
 
 # The share falls as the gain rises. It never reaches 1, so that the model keeps learning.
@@ -17,23 +15,22 @@ GAINS, SHARES = (-0.005, 0.005, 0.013), (0.95, 0.75, 0.0)
 YOUNG, GROWN = 2_000, 4_000  # auctions; a young model has yet to find what there is to gain
 
 
-def hedge(model: Arrays, window: Window, cell: IndexArray, config: CampaignConfig, turns: int) -> float:
+def hedge(model: Arrays, sample: Sample, config: CampaignConfig, turns: int) -> float:
     """The share of auctions in which to bid the fair price."""
-    share = np.interp(_gain(model, window, cell, config), GAINS, SHARES)
+    share = np.interp(_gain(model, sample, config), GAINS, SHARES)
     return float(share * np.interp(turns, [YOUNG, GROWN], [0, 1]))
 
 
-def _gain(model: Arrays, window: Window, cell: IndexArray, config: CampaignConfig) -> float:
+def _gain(model: Arrays, sample: Sample, config: CampaignConfig) -> float:
     """The value that the model expects at the target, over that of bidding the fair price, less 1."""
-    rows = sample(window, cell)
-    fair = codes.middle(window.value[rows]) / config.target_roi
+    fair, floor, cell = sample
     bids, bid = model["bids"], np.minimum(fair, config.max_bid)
     place = np.interp(
         bid / np.maximum(fair, 1e-300) if model["relative"] else bid, bids, np.arange(len(bids))
     )
     under = np.minimum(place.astype(np.intp), len(bids) - 2)
-    low, high = (model["win_rate"][cell[rows], under + step] / CERTAIN for step in (0, 1))
-    chance = (low + (place - under) * (high - low)) * (bid >= codes.decode(window.floor[rows]))
+    low, high = (model["win_rate"][cell, under + step] / CERTAIN for step in (0, 1))
+    chance = (low + (place - under) * (high - low)) * (bid >= floor)
     slack, spend = model["outlook"][[SLACK, SPEND]][:, model["outlook"][MULTIPLIER] >= 1]
     at_target = np.interp(0, np.maximum.accumulate(-slack), spend + slack)
     return float(at_target / max((fair * chance).mean(), 1e-300) - 1)

@@ -1,5 +1,7 @@
 """What an average auction would bring at each multiplier, going by the recent ones."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from autobid.campaign import CampaignConfig
@@ -14,15 +16,32 @@ HIGHEST = 256.0  # past this multiplier, all the slack in the world buys under 0
 MULTIPLIER, SLACK, SPEND, VARIANCE, HOLD, BID = range(6)
 
 
-def outlook(table: Arrays, window: Window, cell: IndexArray, config: CampaignConfig) -> FloatArray:
+class Sample(NamedTuple):
+    """Some of the recent auctions."""
+
+    fair: FloatArray
+    floor: FloatArray
+    cell: IndexArray
+
+    @classmethod
+    def of(cls, window: Window, cell: IndexArray, target_roi: float) -> Self:
+        """Evenly spaced in order of cell and value, which is far steadier than a random sample."""
+        first = max(len(cell) - RECENT, 0)
+        order = first + np.argsort(cell[first:] << 16 | window.value[first:])
+        count = min(SAMPLE, len(order))
+        rows = np.take(order, ((np.arange(count) + 0.5) * len(order) / count).astype(int))
+        return cls(
+            codes.middle(window.value[rows]) / target_roi, codes.decode(window.floor[rows]), cell[rows]
+        )
+
+
+def outlook(table: Arrays, sample: Sample, config: CampaignConfig) -> FloatArray:
     """Each sampled auction climbs its envelope as the multiplier rises; add up the climbs in order."""
-    rows = sample(window, cell)
-    fair = codes.middle(window.value[rows]) / config.target_roi
-    floor, cell = codes.decode(window.floor[rows]), cell[rows]
+    fair, floor, cell = sample
     starts, cells = table["starts"].astype(np.intp), len(table["win_rate"])
-    curve = cell + cells * (np.arange(len(rows)) % ((len(starts) - 1) // cells))
+    curve = cell + cells * (np.arange(len(cell)) % ((len(starts) - 1) // cells))
     climbs = (starts[curve + 1] - starts[curve] - 1) * ((fair > 0) & (floor <= config.max_bid))
-    auction = np.repeat(np.arange(len(rows)), climbs)
+    auction = np.repeat(np.arange(len(cell)), climbs)
     step = np.arange(len(auction)) - (np.cumsum(climbs) - climbs)[auction]
     vertex = starts[curve][auction] + step + 1
 
@@ -43,16 +62,8 @@ def outlook(table: Arrays, window: Window, cell: IndexArray, config: CampaignCon
     threshold = np.maximum(codes.decode(table["cost"][vertex - 1]) * unit, floor) / fair
     points = _points(threshold)
     place = np.searchsorted(points, threshold, side="right")
-    totals = [np.bincount(place, rise, len(points) + 1)[:-1].cumsum() / len(rows) for rise in rises]
+    totals = [np.bincount(place, rise, len(points) + 1)[:-1].cumsum() / len(cell) for rise in rises]
     return np.array([points, *totals])
-
-
-def sample(window: Window, cell: IndexArray) -> IndexArray:
-    """Evenly spaced in order of cell and value, which is far steadier than a random sample."""
-    first = max(len(cell) - RECENT, 0)
-    order = first + np.argsort(cell[first:] << 16 | window.value[first:])
-    count = min(SAMPLE, len(order))
-    return np.take(order, ((np.arange(count) + 0.5) * len(order) / count).astype(int))
 
 
 def _points(threshold: FloatArray) -> FloatArray:

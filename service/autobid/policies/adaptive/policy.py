@@ -12,7 +12,7 @@ from autobid.policies.adaptive import codes
 from autobid.policies.adaptive.cells import CellFinder
 from autobid.policies.adaptive.hedge import hedge
 from autobid.policies.adaptive.history import History
-from autobid.policies.adaptive.outlook import outlook
+from autobid.policies.adaptive.outlook import Sample, outlook
 from autobid.policies.adaptive.prices import learn_prices
 from autobid.policies.adaptive.steering import Steering
 from autobid.policies.adaptive.table import CERTAIN, Table, TableOfMultiples, tabulate
@@ -165,7 +165,8 @@ class Adaptive(Policy):
         prices = learn_prices(config, memory, history, window, evidence, rng)
         model |= tabulate(prices, window)
         model["usual_value"] = np.array(float(f"{np.median(codes.middle(window.value[-999:])):.2g}"))
-        model["outlook"] = outlook(model, window, prices.cells.cell, config)
+        sample = Sample.of(window, prices.cells.cell, config.target_roi)
+        model["outlook"] = outlook(model, sample, config)
         if prices.is_exploring:
-            model["hedge"] = np.array(hedge(model, window, prices.cells.cell, config, turns))
+            model["hedge"] = np.array(hedge(model, sample, config, turns))
         return Lesson(model, history.arrays() | traffic | prices.memory)
