@@ -79,6 +79,10 @@ def campaign_panels():
         ),
         graph("Timeouts per second", pace("timeouts")),
         graph("Late wins", level("late_wins_total")),
+        graph(
+            "Bills in doubt",
+            pair(("unbooked", level("unbooked_bills_total")), ("odd", level("odd_bills_total"))),
+        ),
         graph("Stage", level("stage")),
     ]
 

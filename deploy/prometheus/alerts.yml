@@ -16,6 +16,21 @@ groups:
         annotations:
           summary: "{{ $labels.campaign }} has under 5% of its lifetime budget left."
 
+      - alert: AutobidUnbookedBills
+        expr: max by (campaign) (increase(autobid_unbooked_bills_total[1h])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.campaign }} was billed for auctions that it had forgotten, so its spend is too low."
+
+      - alert: AutobidOddBills
+        expr: >
+          max by (campaign) (increase(autobid_odd_bills_total[1h]))
+          > 0.1 * max by (campaign) (increase(autobid_wins_total[1h]))
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.campaign }} is charged far under its bids: the unit or currency may be wrong."
+
       - alert: AutobidFeedbackStopped
         # A caller who reports only wins is rightly silent while few are expected.
         expr: >

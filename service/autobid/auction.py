@@ -41,6 +41,8 @@ class ExchangeAsk(Ask):
     """An exchange takes no bid of 0, and in a fixed-price deal only the floor."""
 
     fixed_price: bool
+    remember_hours: int
+    """For a bill that may come later than the campaign usually waits; else 0."""
 
 
 class Answer(TypedDict):

@@ -98,6 +98,14 @@ class CampaignConfig(Strict):
         except ValidationError as error:
             raise InvalidRequest(describe(error.errors())) from None
 
+    @property
+    def remembered_s(self) -> float:
+        """The retention, or the wait for a bill if that is longer."""
+        waits_for_bills = self.openrtb and self.openrtb.book_on == "billing"
+        return max(
+            self.retention_s, self.openrtb.billing_timeout_s if self.openrtb and waits_for_bills else 0
+        )
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         faults = []
@@ -115,14 +123,17 @@ class CampaignConfig(Strict):
 
 
 class CampaignChange(Strict):
-    """The settings that can change. A field left out stays; null clears a budget, date or horizon."""
+    """What can change, for auctions to come. A field left out stays; null clears a budget, date or horizon."""
 
     target_roi: TargetRoi = Field(default_factory=float)
+    max_bid: MaxBid = Field(default_factory=float)
     budget: Amount | None = None
     daily_budget: Amount | None = None
     starts_at: Moment | None = None
     ends_at: Moment | None = None
     horizon: Horizon | None = None
+    feedback_timeout_s: Seconds = Field(default_factory=float)
+    retention_s: Seconds = Field(default_factory=float)
     paused: bool = Field(default_factory=bool)
     openrtb: OpenRtbSettings | None = None
     """Replaced as a whole."""
@@ -137,8 +148,9 @@ class CampaignChange(Strict):
 
     def applied_to(self, config: CampaignConfig) -> CampaignConfig:
         changes = self.model_dump(exclude_unset=True)
-        if config.policy != "adaptive" and changes.get("horizon", config.horizon) != config.horizon:
-            raise InvalidRequest(f"horizon: cannot change under {config.policy}, only under adaptive")
+        for name in "horizon", "max_bid":  # the published policies take their scales from these
+            if config.policy != "adaptive" and name in changes and changes[name] != getattr(config, name):
+                raise InvalidRequest(f"{name}: cannot change under {config.policy}, only under adaptive")
         if config.openrtb and "openrtb" in changes and not self.openrtb:
             raise InvalidRequest("openrtb: cannot be cleared, as it has the books' currency; pause instead")
         if config.openrtb and self.openrtb and self.openrtb.currency != config.openrtb.currency:
@@ -184,6 +196,10 @@ class CampaignState(BaseModel):
     """Auctions without a bid, by reason."""
     timeouts: int
     late_wins: int
+    unbooked_bills: int
+    """Signed bills that came after their auction was forgotten."""
+    odd_bills: int
+    """Wins charged under a tenth of the bid, which suggests a wrong unit or currency."""
     expected_wins: float
     """The sum of win_probability over the bids that are no longer pending."""
     reports: int

@@ -49,6 +49,8 @@ class OpenRtbSettings(Strict):
     assume_first_price: bool = False
     """Take a missing `at`, or one of 500 and up, to mean first price."""
     book_on: Literal["billing", "win"] = "billing"
+    book_at: Literal["price", "bid"] = "price"
+    """`bid` ignores the amounts in notices, for an exchange that fills them with 0 or in another currency."""
     billing_timeout_s: Seconds = 3_600
     """How long a win keeps its hold and waits for its bill. Auctions are remembered at least this long."""
     network_ms: Annotated[float, Field(ge=0, le=10_000, allow_inf_nan=False)] = 10

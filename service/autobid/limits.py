@@ -12,5 +12,6 @@ AMOUNT = 1e18
 MAX_BID = (1e-9, 1e12)
 TARGET_ROI = (1e-12, 1e12)
 HORIZON = 10**15
+EXPIRY_HOURS = 48  # that an exchange may take to bill, by imp.exp
 SECONDS = 30 * 86_400  # timeouts and retention
 OPEN_REQUESTS = 4_096  # per worker

@@ -7,8 +7,10 @@ for a double to tell every tick from the next, and for Lua, which has only doubl
 import math
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 
 DIGITS = 14
+MOST_SHIFT = 6  # digits that max_bid can gain; totals then still have room for 10 ** 10 of the largest bids
 _EXACT_PRODUCT = 2.0**49  # under this, a product of doubles is off by much less than half a tick
 
 
@@ -26,6 +28,13 @@ class Scale:
     @classmethod
     def fitting(cls, largest: float) -> "Scale":
         return cls(DIGITS - 1 - Decimal(repr(largest)).adjusted())
+
+    def shift_for(self, largest: float) -> int:
+        """By how many digits a tick must grow for `largest` to fit."""
+        return max(self.decimals - self.fitting(largest).decimals, 0)
+
+    def shifted(self, shift: int) -> "Scale":
+        return _scale(self.decimals - shift)
 
     def amount(self, ticks: int) -> float:
         """The double nearest to that many ticks."""
@@ -45,6 +54,9 @@ class Scale:
 
     def _as_typed(self, amount: float) -> Fraction:
         return Fraction(repr(amount)) * Fraction(*self._ratio)
+
+
+_scale = cache(Scale)
 
 
 def exchange_rate(target_roi: float, price: Scale, value: Scale) -> float:

@@ -4,6 +4,21 @@ evaluation_interval: 1m
 tests:
   - interval: 1m
     input_series:
+      - {series: 'autobid_unbooked_bills_total{campaign="forgot"}', values: "0x5 1x15"}
+      - {series: 'autobid_unbooked_bills_total{campaign="long-ago"}', values: "3x20"}
+      - {series: 'autobid_odd_bills_total{campaign="yen"}', values: "0+9x20"}
+      - {series: 'autobid_wins_total{campaign="yen"}', values: "0+10x20"}
+      - {series: 'autobid_odd_bills_total{campaign="rare"}', values: "0+1x20"}
+      - {series: 'autobid_wins_total{campaign="rare"}', values: "0+100x20"}
+    promql_expr_test:
+      - expr: count by (alertname, campaign) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="AutobidUnbookedBills",campaign="forgot"}', value: 1}
+          - {labels: '{alertname="AutobidOddBills",campaign="yen"}', value: 1}
+
+  - interval: 1m
+    input_series:
       - {series: 'autobid_roi_slack{campaign="under",instance="a"}', values: "-1x20"}
       - {series: 'autobid_roi_slack{campaign="under",instance="b"}', values: "-1x20"}
       - {series: 'autobid_roi_slack{campaign="even",instance="a"}', values: "0x20"}

@@ -1,25 +1,70 @@
-"""The ledger against a plain model, in any order of bids, repeats, feedback and timeouts."""
+"""The ledger against a plain model, in any order of bids, repeats, notices, changes and clock jumps.
 
+The model is the architecture doc's invariants, written out.
+"""
+
+from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal
 
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
+from autobid.auction import Ending
 from autobid.errors import Refusal
-from tests.support.campaigns import fixed_price
+from autobid.policies.adaptive import Adaptive
+from autobid.policies.base import Plan, Proposal
+from tests.support.exchange import BANNER
 
-PRICE, BUDGET, TIMEOUT, RETENTION = Decimal("0.7"), Decimal("3.5"), 10, 35
-ids, workers = st.sampled_from("abcdefghij"), st.integers(0, 1)
+UNREPORTED, LOST, CLAIMED, WON = range(4)
+OUTCOMES = dict(zip(Ending, (LOST, WON, WON, CLAIMED, LOST), strict=True))
+FIRST = {
+    "target_roi": 1,
+    "max_bid": 5,
+    "budget": 3.5,
+    "daily_budget": None,
+    "feedback_timeout_s": 10,
+    "retention_s": 35,
+    "paused": False,
+    "openrtb": {"creatives": [BANNER], "billing_timeout_s": 50},
+}
+CHOICES = {
+    "target_roi": [0.5, 1, 2],
+    "max_bid": [0.5, 5, 5_000, 4e6],
+    "budget": [1, 3.5, 9_000, None],
+    "daily_budget": [2, None],
+    "feedback_timeout_s": [3, 10, 30],
+    "retention_s": [30, 35, 90],
+    "paused": [False, False, True],
+    "openrtb": [
+        {"creatives": [BANNER], "book_on": on, "billing_timeout_s": seconds}
+        for on in ("billing", "win")
+        for seconds in (1, 50, 200)
+    ],
+}
+changes = st.sampled_from([(name, choice) for name, choices in CHOICES.items() for choice in choices])
+ids, workers = st.sampled_from("abcdefgh"), st.integers(0, 1)
+
+
+def exact(amount):
+    return Decimal("Infinity" if amount is None else str(amount))
 
 
 @dataclass
 class Auction:
     value: Decimal
     bid: Decimal | None
-    time: float
-    outcome: bool | None = None
+    target: Decimal
+    timeout: float
+    retention: float
+    time: float  # of its latest answer
+    held: bool = False
+    outcome: int = UNREPORTED
+    late: bool = False
+
+    def slack_needed(self):
+        return max(self.target * self.bid - self.value, 0)
 
 
 def outcome_of(call):
@@ -29,73 +74,143 @@ def outcome_of(call):
         return refusal.code
 
 
-def test_the_ledger_matches_a_plain_model(world):
-    second_worker = world.new_worker()
+def test_the_ledger_matches_a_plain_model(world, monkeypatch):
+    second_worker, proposed, seen = world.new_worker(), [], Counter()
+    monkeypatch.setattr(Adaptive, "propose", lambda *_: Plan([Proposal(proposed[-1], 1)], 1))
 
     class Ledger(RuleBasedStateMachine):
         def __init__(self):
             super().__init__()
-            terms = {"budget": float(BUDGET), "feedback_timeout_s": TIMEOUT, "retention_s": RETENTION}
-            first = world.campaign(**fixed_price(float(PRICE), **terms))
-            self.workers = first, type(first)(world, second_worker, first.id)
-            self.auctions, self.count = {}, 0
-            self.spend = self.value = Decimal(0)
-            self.late_wins = 0
+            world.set_time("2030-06-01T12:00:00Z")  # no jump reaches midnight
+            first = world.campaign(**FIRST)
+            self.workers, self.terms = (first, type(first)(world, second_worker, first.id)), dict(FIRST)
+            self.auctions, self.books, self.unbooked = {}, Counter(), {}
+            self.clock = self.skew = 0
+            self.jump(0)
 
-        def open_bids(self):
-            waiting = (a for a in self.auctions.values() if a.bid and a.outcome is None)
-            return [a.bid for a in waiting if world.now - a.time < TIMEOUT]
+        def holds(self):
+            return [auction for auction in self.auctions.values() if auction.held]
 
-        @rule(worker=workers, auction_id=ids, value=st.sampled_from([Decimal("0.9"), Decimal("2.3")]))
-        def bid(self, worker, auction_id, value):
-            if auction_id not in self.auctions:
-                fits = self.spend + sum(self.open_bids()) + PRICE <= BUDGET
-                self.auctions[auction_id] = Auction(value, PRICE if fits else None, world.now)
-                self.count += 1
-            known = self.auctions[auction_id]
-            expected = known.bid and float(known.bid) if known.value == value else "conflict"
-            assert outcome_of(lambda: self.workers[worker].bid(auction_id, float(value))) == expected
-
-        @rule(
-            worker=workers, auction_id=ids, won=st.booleans(), price=st.sampled_from([PRICE, Decimal("0.1")])
-        )
-        def report(self, worker, auction_id, won, price):
-            known = self.auctions.get(auction_id)
-            if known is None:
-                expected = "unknown_auction"
-            elif won and not known.bid:
-                expected = "conflict"
-            elif known.outcome or known.outcome is won:
-                expected = "duplicate"
-            else:
-                in_time = known.outcome is None and world.now - known.time < TIMEOUT
-                expected, known.outcome = "settled" if in_time else "late", won
-                if won:
-                    self.spend, self.value = self.spend + price, self.value + known.value
-                    self.late_wins += not in_time
-            assert (
-                outcome_of(lambda: self.workers[worker].feedback(auction_id, won, price=float(price)))
-                == expected
+        def retention(self):
+            exchange = self.terms["openrtb"]
+            return max(
+                self.terms["retention_s"], exchange["billing_timeout_s"] * (exchange.get("book_on") != "win")
             )
 
-        @rule(seconds=st.sampled_from([1, 5, 10, 25]))
-        def wait(self, seconds):
+        def fits(self, auction):
+            terms, needed = self.terms, auction.slack_needed()
+            spend = self.books["spend"] + sum(other.bid for other in self.holds()) + auction.bid
+            slack = self.books["roi_slack"] - sum(other.slack_needed() for other in self.holds())
+            return (
+                not terms["paused"]
+                and auction.bid <= exact(terms["max_bid"])
+                and spend <= min(exact(terms["budget"]), exact(terms["daily_budget"]))
+                and (not needed or needed <= slack)
+            )
+
+        @rule(
+            worker=workers,
+            auction_id=ids,
+            amounts=st.sampled_from([(0.9, 0.7), (0.9, 0.3), (2.3, 0.7), (0.4, 0.7), (8_000.1, 4_000.3)]),
+            hours=st.sampled_from([0, 0, 0, 1]),
+        )
+        def bid(self, worker, auction_id, amounts, hours):
+            value, amount = amounts
+            proposed.append(amount)
+            known = self.auctions.get(auction_id)
+            if known is None:
+                terms, retention = self.terms, max(self.retention(), 3_600 * hours)
+                known = self.auctions[auction_id] = Auction(
+                    *map(exact, (value, amount, terms["target_roi"])),
+                    terms["feedback_timeout_s"],
+                    retention,
+                    self.clock,
+                )
+                known.bid, known.held = (known.bid, True) if self.fits(known) else (None, False)
+                self.books["auctions"] += 1
+                self.unbooked.pop(auction_id, None)
+            expected = known.bid and float(known.bid)
+            if known.value != exact(value):
+                expected = "conflict"
+            elif known.bid and known.outcome < CLAIMED:
+                if not known.held:
+                    known.held = self.fits(known)
+                    seen["held anew" if known.held else "repeat refused"] += 1
+                known.time, expected = (self.clock, expected) if known.held else (known.time, None)
+            ask = self.workers[worker].bid
+            assert outcome_of(lambda: ask(auction_id, value, remember_hours=hours)) == expected
+
+        @rule(
+            worker=workers,
+            auction_id=ids,
+            ending=st.sampled_from(Ending),
+            price=st.sampled_from([None, 0.05]),
+        )
+        def report(self, worker, auction_id, ending, price):
+            known, outcome = self.auctions.get(auction_id), OUTCOMES[ending]
+            if known is None:
+                expected = "unknown_auction"
+                if ending is Ending.BILLED and auction_id not in self.unbooked:
+                    self.unbooked[auction_id] = self.clock + self.retention()
+                    self.books["unbooked_bills"] += 1
+            elif outcome != LOST and not known.bid:
+                expected = "conflict"
+            elif outcome <= known.outcome:
+                expected, known.held = "duplicate", known.outcome == CLAIMED
+            else:
+                if known.outcome != CLAIMED:
+                    known.late = not known.held if known.bid else self.clock - known.time >= known.timeout
+                expected = "late" if known.late else "settled"
+                known.outcome, known.held = outcome, outcome == CLAIMED
+                if outcome == WON:
+                    paid = known.bid if price is None else exact(price)
+                    self.books.update(wins=1, spend=paid, value=known.value, late_wins=known.late)
+                    self.books.update(
+                        roi_slack=known.value - known.target * paid, odd_bills=paid < known.bid / 10
+                    )
+                    seen["large win" if paid > 1_000 else expected] += 1
+            tell = self.workers[worker].feedback
+            assert (
+                outcome_of(lambda: tell(auction_id, outcome == WON, ending=ending, price=price)) == expected
+            )
+
+        @rule(change=changes)
+        def change_a_setting(self, change):
+            self.terms.update([change])
+            self.workers[0].change(**dict([change]))
+
+        @rule(seconds=st.sampled_from([1, 5, 10, 25, 100, -7, -100]))
+        def jump(self, seconds):
+            """Time never runs backwards, and a jump that undoes an earlier one is no time."""
             world.now += seconds
-            self.auctions = {name: a for name, a in self.auctions.items() if world.now - a.time < RETENTION}
+            skew, self.skew = (
+                self.skew,
+                self.skew - seconds if seconds < 0 else self.skew * (seconds < self.skew),
+            )
+            self.clock += seconds + self.skew - skew
+            for auction in self.auctions.values():
+                auction.held &= auction.outcome == CLAIMED or self.clock - auction.time < auction.timeout
+            self.auctions = {
+                name: a for name, a in self.auctions.items() if self.clock - a.time < a.retention
+            }
+            self.unbooked = {name: until for name, until in self.unbooked.items() if self.clock < until}
+            outcome_of(lambda: self.workers[0].feedback("any call shows the ledger the time", False))
 
         @rule()
         def the_books_agree(self):
-            """A rule and not an invariant, because reading a campaign also expires what is due."""
-            state, held = self.workers[0].state, self.open_bids()
-            assert (state.auctions, state.pending, state.late_wins) == (self.count, len(held), self.late_wins)
-            amounts = self.spend, self.value, self.value - self.spend, sum(held)
-            assert (state.spend, state.value, state.roi_slack, state.reserved) == tuple(map(float, amounts))
-
-        @invariant()
-        def only_late_wins_pass_the_budget(self):
-            assert self.spend <= BUDGET + self.late_wins * PRICE
+            state, holds = self.workers[0].state.model_dump(), self.holds()
+            ours = dict.fromkeys(("wins", "spend", "value", "roi_slack", "unbooked_bills", "odd_bills"), 0)
+            ours |= dict(self.books) | {
+                "pending": len(holds),
+                "reserved": sum(auction.bid for auction in holds),
+            }
+            ours["roi_slack_held"] = sum(auction.slack_needed() for auction in holds)
+            assert {name: state[name] for name in ours} == {
+                name: float(figure) for name, figure in ours.items()
+            }
 
         def teardown(self):
             self.the_books_agree()
 
-    run_state_machine_as_test(Ledger, settings=settings(max_examples=80, stateful_step_count=60))
+    run_state_machine_as_test(Ledger, settings=settings(max_examples=150, stateful_step_count=80))
+    assert {"held anew", "repeat refused", "late", "settled"} <= set(seen)

@@ -11,7 +11,7 @@ from autobid.auction import Ending
 from autobid.backtest import synthetic
 from tests.support.campaigns import HttpCampaign
 from tests.support.exchange import BANNER, IMP, Exchange, filled
-from tests.support.processes import Service
+from tests.support.processes import Service, eventually
 
 MONEY = "spend", "value", "wins", "reserved"
 
@@ -184,3 +184,26 @@ def test_over_20_000_auctions_the_invoice_is_our_spend_and_the_value_is_that_of_
     plain = world.campaign(max_bid=20, **terms)
     plain.play(market)
     assert float(value) * 1000 == pytest.approx(plain.state.value, rel=0.02)
+
+
+BRIEF = {"feedback_timeout_s": 0.001, "retention_s": 0.001}
+
+
+def test_a_bill_is_booked_within_imp_exp_and_counted_once_past_it(http):
+    exchange = Exchange(http, {"billing_timeout_s": 0.001}, **BRIEF)
+    patient, hasty = exchange.bid({"exp": 21_600}), exchange.bid()
+    eventually(lambda: exchange.notify(hasty["lurl"]) == 404)
+    assert [exchange.notify(bid["burl"]) for bid in (patient, hasty) * 2] == [204, 404] * 2
+    assert (exchange.figures("wins", "unbooked_bills"), patient["exp"], hasty["exp"]) == ([1, 1], 21_600, 1)
+    http.patch(exchange.campaign.path, json={"openrtb": exchange.openrtb | {"billing_timeout_s": 7_200}})
+    later = exchange.bid()
+    assert (later["exp"], exchange.notify(later["burl"])) == (7_200, 204)
+    assert exchange.bid({"exp": 48 * 3_600 + 1}) == "expiry"
+
+
+def test_an_odd_bill_is_counted_and_a_setting_books_the_bid_from_then_on(http, exchange):
+    before = exchange.bid()
+    http.patch(exchange.campaign.path, json={"openrtb": exchange.openrtb | {"book_at": "bid"}})
+    for bid in before, exchange.bid():
+        exchange.notify(bid["burl"], price=0.03)
+    assert exchange.figures("odd_bills", "spend") == [1, 0.00403]

@@ -1,15 +1,20 @@
 """The fixture was exported by the release that first wrote format 1. Never make it anew."""
 
+import threading
+from contextlib import suppress
 from pathlib import Path
 
+import httpx
 import numpy as np
 import pytest
 
 from autobid.backtest import synthetic
 from autobid.openrtb.notices import take_notice
+from autobid.store.layout import campaign_key
 from tests.support.campaigns import Campaign, World
-from tests.support.processes import Server, autobid
+from tests.support.processes import Server, Service, autobid, eventually
 
+FORMAT_1 = Path(__file__).with_name("format-1.jsonl.gz")
 BILLING_TOKEN = "exchange~abc~billing~1~44f28cf06c6cdcb321ed84a2c317d42a"
 BOOKS = {
     "adaptive": (189.7442, 201.753, 3.0),
@@ -22,7 +27,7 @@ BOOKS = {
 @pytest.fixture
 def stored(tmp_path):
     with Server(tmp_path) as server:
-        done = autobid("import", Path(__file__).with_name("format-1.jsonl.gz"), "--redis-url", server.url)
+        done = autobid("import", FORMAT_1, "--redis-url", server.url)
         assert done.returncode == 0, done.stderr
         world = World(server.url)
         yield lambda name: Campaign(world, world.engine, name)
@@ -51,3 +56,39 @@ def test_a_notice_that_was_signed_then_still_books(stored):
     assert (campaign.state.reserved, campaign.state.no_bids["size"]) == (0.004, 1)
     campaign.world.run(take_notice(campaign.engine, "billing", {"token": BILLING_TOKEN, "price": "3"}))
     assert (campaign.state.reserved, campaign.state.spend) == (0, 0.003)
+
+
+def test_an_old_open_bid_can_be_repeated_time_out_and_be_forgotten(stored):
+    campaign = stored("staged")
+    campaign.world.now += 1
+    assert (campaign.bid("open", value=9), campaign.state.pending) == (1.5, 1)
+    campaign.world.now += 31 * 86_400
+    assert (campaign.state.pending, campaign.state.reserved, campaign.state.timeouts) == (0, 0, 1)
+    assert campaign.report_many([{"auction_id": "open", "won": True}])[0].code == "unknown_auction"
+
+
+def test_an_upgrade_that_is_killed_halfway_loses_nothing(tmp_path):
+    names = [f"copy-{number}" for number in range(1_000)]
+    with Server(tmp_path / "store", "--appendonly", "yes", "--appendfsync", "no") as store:
+        autobid("import", FORMAT_1, "--redis-url", store.url)
+        for name in names:
+            store.client.copy(campaign_key("exchange"), campaign_key(name))
+            store.client.zadd("autobid:campaigns", {name: 0})
+
+        def formats():
+            return {store.client.hget(campaign_key(name), "format") for name in names}
+
+        def list_some():
+            with suppress(httpx.TransportError):
+                service.http.get("/campaigns?limit=500")
+
+        with Service(tmp_path / "service", "--redis-url", store.url, "--store-timeout", 20) as service:
+            assert formats() == {b"1"}
+            threading.Thread(target=list_some).start()
+            eventually(lambda: store.client.hget(campaign_key(names[0]), "format") == b"2")
+            store.kill(), service.kill()
+            store.start(), service.start()
+            assert formats() == {b"1", b"2"}
+            states = service.http.get("/campaigns?after=b&limit=1000").json()["items"]
+            assert {(state["auctions"], state["no_bids"]["size"]) for state in states} == {(1, 1)}
+            assert formats() == {b"2"}

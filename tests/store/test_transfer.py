@@ -82,7 +82,7 @@ def test_a_failed_export_leaves_the_last_backup_alone(server, exported):
 def test_state_from_a_newer_release_is_refused_and_left_alone(world, server):
     campaign = world.campaign(**fixed_price())
     campaign.bid("a")
-    server.client.hset(campaign_key(campaign.id), "format", 2)
+    server.client.hset(campaign_key(campaign.id), "format", 3)
     before = server.client.hgetall(campaign_key(campaign.id))
     calls = (
         lambda: campaign.bid("b"),
@@ -90,7 +90,7 @@ def test_state_from_a_newer_release_is_refused_and_left_alone(world, server):
         lambda: world.run(world.engine.delete(campaign.id)),
     )
     for call in calls:
-        with pytest.raises(StoreUnavailable, match=r"format 2.*upgrade autobid"):
+        with pytest.raises(StoreUnavailable, match=r"format 3.*upgrade autobid"):
             call()
     assert server.client.hgetall(campaign_key(campaign.id)) == before
 

@@ -60,6 +60,8 @@ FAMILIES = (
     Family("expected_wins_total", "Wins predicted for the bids that have closed.", lambda c: c.expected_wins),
     Family("timeouts_total", "Bids with no feedback in time.", lambda c: c.timeouts),
     Family("late_wins_total", "Wins booked after a timeout or a loss.", lambda c: c.late_wins),
+    Family("unbooked_bills_total", "Bills for auctions that were forgotten.", lambda c: c.unbooked_bills),
+    Family("odd_bills_total", "Wins charged under a tenth of the bid.", lambda c: c.odd_bills),
 )
 _STORE_UP = (
     b"# HELP autobid_store_up Whether the store takes writes.\n"

@@ -43,11 +43,16 @@ url = options.setting(
 def _changeable(command: options.Command) -> options.Command:
     for option in (
         click.option("--paused/--no-paused", default=None),
+        click.option("--retention-s", type=_NUMBER, help="How long an auction is remembered."),
+        click.option(
+            "--feedback-timeout-s", type=_NUMBER, help="How long a bid keeps its hold with no report."
+        ),
         click.option("--horizon", type=_NUMBER, help="The expected number of auctions."),
         click.option("--ends-at", metavar="TIME", help="Such as 2030-01-31T00:00:00Z."),
         click.option("--starts-at", metavar="TIME"),
         click.option("--daily-budget", type=_NUMBER),
         click.option("--budget", type=_NUMBER),
+        click.option("--max-bid", type=_NUMBER, help="No bid is higher."),
         click.option("--target-roi", type=_NUMBER, help="Keep value >= this x spend."),
     ):
         command = option(command)
@@ -62,11 +67,8 @@ def campaign() -> None:
 @campaign.command()
 @click.argument("campaign_id", metavar="ID")
 @_changeable
-@click.option("--max-bid", type=_NUMBER, help="No bid is higher.")
 @click.option("--policy", type=click.Choice(get_args(PolicyName)))
 @click.option("--timezone", help="Of the daily budget, such as America/New_York.")
-@click.option("--feedback-timeout-s", type=_NUMBER)
-@click.option("--retention-s", type=_NUMBER)
 @click.option("--seed", type=_NUMBER)
 @click.option(
     "--price-distribution", type=_Json("JSON"), help="[[price, probability], ...] for known_prices."

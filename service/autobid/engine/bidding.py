@@ -48,7 +48,7 @@ class Bidding:
             )
         ]
         pack, digest = wire.PROPOSAL.pack, wire.digest
-        price_ticks, value_ticks = desk.stored.price.at_least, desk.stored.value.nearest
+        price_ticks, value_ticks = desk.bid_scale.at_least, desk.stored.value.nearest
         for ask, (bid, chance, fallback, fallback_chance, step, reason) in zip(items, plan.proposals):
             value = ask["value"]
             parts.append(
@@ -61,6 +61,7 @@ class Bidding:
                     round(fallback_chance * CERTAIN),
                     step,
                     _CODE_BY_REASON[reason],
+                    ask.get("remember_hours", 0),
                     value,
                     ask.get("floor") or 0.0,
                     segment_code(ask.get("segment")),
@@ -72,18 +73,21 @@ class Bidding:
         desk.just_caught_up = reply[0] == wire.Verdict.BEHIND
         if not desk.exact and desk.wants_refit():
             self._refit(desk)
-        amount, max_bid = desk.stored.price.amount, desk.config.max_bid
+        shifted, max_bid, terms = desk.stored.price.shifted, desk.config.max_bid, desk.stored.terms
         answers: list[Answer | Refusal] = []
-        for ask, (code, ticks, chance) in zip(items, wire.ANSWER.iter_unpack(reply[wire.BODY_START :])):
+        for ask, (code, ticks, shift, chance) in zip(
+            items, wire.ANSWER.iter_unpack(reply[wire.BODY_START :])
+        ):
             auction_id = ask["auction_id"] or ""
             if code == wire.OTHER_VALUE:
                 answers.append(Conflict(f"value: auction {auction_id!r} was first sent with another value"))
                 continue
+            # A max_bid with more digits than a tick is held rounded up, and bid as it was typed.
+            is_max = ticks == terms.max_bid and shift == terms.shift
             answers.append(
                 {
                     "auction_id": auction_id,
-                    # A max_bid with more digits than a tick is held rounded up, and bid as it was typed.
-                    "bid": None if code else min(amount(int(ticks)), max_bid),
+                    "bid": None if code else max_bid if is_max else shifted(shift).amount(int(ticks)),
                     "win_probability": chance / CERTAIN,
                     "reason": _REASON_BY_CODE[code],
                 }

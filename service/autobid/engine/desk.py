@@ -21,6 +21,7 @@ class Desk:
 
     def __init__(self, stored: Stored, clock: Callable[[], float] | None) -> None:
         self.stored, self.config, self.key = stored, stored.config, campaign_key(stored.id)
+        self.bid_scale = stored.price.shifted(int(stored.terms.shift))
         self.books, self.heard_at = stored.books, time.monotonic()
         self.backlog = wire.unread_bytes(stored.books)
         self.outdated = False  # the settings changed, or the campaign is gone

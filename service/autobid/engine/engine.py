@@ -144,8 +144,12 @@ class Engine:
     async def tidy(self, pause: float) -> None:
         """Frees the memory of campaigns that get no calls. Any number of workers may do so at once."""
         self._desks.drop_idle()
-        async for _ in self.pages():
-            await asyncio.sleep(pause)
+        after = None
+        while ids := await self._campaigns.ids(after, READ_TOGETHER):
+            after = ids[-1]
+            while ids:
+                ids = await self._campaigns.expire(ids)
+                await asyncio.sleep(pause / 20 if ids else pause)
 
     async def check_store(self) -> None:
         """Raises StoreUnavailable unless the store takes writes."""

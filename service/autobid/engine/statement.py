@@ -50,6 +50,8 @@ def statement(stored: Stored) -> CampaignState:
         no_bids={reason: int(getattr(books, reason)) for reason in REASONS} | stored.skipped,
         timeouts=int(books.timeouts),
         late_wins=int(books.late_wins),
+        unbooked_bills=int(books.unbooked_bills),
+        odd_bills=int(books.odd_bills),
         expected_wins=books.expected_wins / CERTAIN,
         reports=int(books.reports),
     )

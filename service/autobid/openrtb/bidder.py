@@ -1,6 +1,7 @@
 """From a bid request to a bid response."""
 
 import asyncio
+import math
 import secrets
 import time
 from collections.abc import Sequence
@@ -60,7 +61,7 @@ class Bidder:
         verdicts = [match(request, imp, settings) for imp in request.imp]
         matches = [verdict for verdict in verdicts if isinstance(verdict, Match)]
         reasons: list[str] = [verdict for verdict in verdicts if not isinstance(verdict, Match)]
-        asks = [_ask(campaign.id, request, found) for found in matches]
+        asks = [_ask(campaign, request, found) for found in matches]
         answers: Sequence[Answer | Refusal]
         if request.test:
             answers = self._engine.rehearse(campaign, asks)
@@ -79,7 +80,8 @@ class Bidder:
             else:
                 auction_id = answer["auction_id"]
                 urls = notice_urls(base_url, campaign, TEST_AUCTION if request.test else auction_id)
-                bids.append(_bid(found, auction_id, answer["bid"]) | urls | {"cid": campaign.id})
+                terms = {"cid": campaign.id, "exp": max(int(campaign.config.remembered_s), found.imp.exp, 1)}
+                bids.append(_bid(found, auction_id, answer["bid"]) | urls | terms)
         if not bids or not settings:
             return Reply(None, reasons)
         seat = {"bid": bids} | ({"seat": settings.seat} if settings.seat else {})
@@ -99,12 +101,12 @@ class Bidder:
                 )
 
 
-def _ask(campaign_id: str, request: BidRequest, found: Match) -> ExchangeAsk:
+def _ask(campaign: Stored, request: BidRequest, found: Match) -> ExchangeAsk:
     """The auction id is our own, as two exchanges may use the same request id."""
     creative = found.creative
     size = f"{creative.w}x{creative.h}" if creative.format == "banner" else None
     return {
-        "campaign_id": campaign_id,
+        "campaign_id": campaign.id,
         "auction_id": secrets.token_hex(12),
         "value": found.value,
         "floor": per_impression(found.floor),
@@ -112,6 +114,7 @@ def _ask(campaign_id: str, request: BidRequest, found: Match) -> ExchangeAsk:
             filter(None, (request.publisher, creative.format, size, found.deal.id if found.deal else None))
         ),
         "fixed_price": found.is_fixed,
+        "remember_hours": math.ceil(found.imp.exp / 3_600) * (found.imp.exp > campaign.config.remembered_s),
     }
 
 

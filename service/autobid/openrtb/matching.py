@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple, get_args
 
+from autobid import limits
 from autobid.creatives import Creative, OpenRtbSettings
 from autobid.openrtb.request import BidRequest, Deal, Impression, Priced, Size, Slot
 
@@ -10,6 +11,7 @@ from autobid.openrtb.request import BidRequest, Deal, Impression, Priced, Size, 
 Skip = Literal[
     "no_openrtb_settings",
     "quantity",
+    "expiry",
     "private_auction",
     "seat",
     "auction_type",
@@ -43,6 +45,8 @@ def match(request: BidRequest, imp: Impression, settings: OpenRtbSettings | None
         return "no_openrtb_settings"
     if imp.qty.multiplier != 1:
         return "quantity"
+    if imp.exp > limits.EXPIRY_HOURS * 3_600:
+        return "expiry"
     value = settings.default_value if imp.ext.autobid.value is None else imp.ext.autobid.value
     ways: list[Deal | None] = [*imp.pmp.deals, *([] if imp.pmp.private_auction else [None])]
     creatives = _candidates(request, imp, settings.creatives)

@@ -16,32 +16,37 @@ Kind = Literal["win", "billing", "loss"]
 TEST_AUCTION = "test"
 
 _MACROS = "price=${AUCTION_PRICE}&min_to_win=${AUCTION_MIN_TO_WIN}&currency=${AUCTION_CURRENCY}"
-_TOKEN = re.compile(r"([\w.:-]{1,128})~(\w{1,64})~(win|billing|loss)~([01])~[0-9a-f]{32}", re.ASCII)
+_TOKEN = re.compile(r"([\w.:-]{1,128})~(\w{1,64})~(win|billing|loss)~([0-3])~[0-9a-f]{32}", re.ASCII)
 _DECIMAL = re.compile(r"(\d{1,30}\.?\d{0,40}|\.\d{1,40})([eE][+-]?\d{1,2})?", re.ASCII)
+_BOOKS, _IGNORES_AMOUNTS = 1, 2  # the flags in a token
 _WON, _ABOUT_PRICE = 0, (100, 101, 102)
 
 
 def notice_urls(base: str, campaign: Stored, auction_id: str) -> dict[str, str]:
-    """Each token says whether its notice books, so a change of settings cannot lose or double a win."""
+    """Each token says whether and how its notice books, so a change of settings cannot alter the auction."""
+    settings = campaign.config.openrtb
+    assert settings
 
     def url(kind: Kind, books: bool) -> str:
-        token = _signed(f"{campaign.id}~{auction_id}~{kind}~{books:d}", campaign.secret)
+        flags = _BOOKS * books + _IGNORES_AMOUNTS * (settings.book_at == "bid")
+        token = _signed(f"{campaign.id}~{auction_id}~{kind}~{flags}", campaign.secret)
         return f"{base}/notices/{kind}?token={token}&{_MACROS}"
 
-    on_win = campaign.config.openrtb is not None and campaign.config.openrtb.book_on == "win"
+    on_win = settings.book_on == "win"
     urls = {"nurl": url("win", on_win), "lurl": url("loss", on_win) + "&reason=${AUCTION_LOSS}"}
     return urls if on_win else urls | {"burl": url("billing", True)}
 
 
 async def take_notice(engine: Engine, kind: Kind, query: Mapping[str, str]) -> None:
     query = {name.removeprefix("amp;"): text for name, text in query.items()}  # a URL that passed through XML
-    campaign, auction_id, books = await _verified(engine, kind, query.get("token", ""))
+    campaign, auction_id, flags = await _verified(engine, kind, query.get("token", ""))
     if auction_id == TEST_AUCTION or "AUDIT" in (text.strip().upper() for text in query.values()):
         return
     currency, ours = query.get("currency", "").upper(), campaign.config.openrtb
     is_foreign = ours is not None and len(currency) == 3 and currency != ours.currency
-    price, minimum = (None if is_foreign else _number(query.get(name)) for name in ("price", "min_to_win"))
-    ending, code = Ending.BILLED if books else Ending.CLAIMED, _number(query.get("reason"))
+    is_ignored = is_foreign or flags & _IGNORES_AMOUNTS
+    price, minimum = (None if is_ignored else _number(query.get(name)) for name in ("price", "min_to_win"))
+    ending, code = Ending.BILLED if flags & _BOOKS else Ending.CLAIMED, _number(query.get("reason"))
     if kind == "loss" and code != _WON:
         # With no code, it is a loss as much as silence would be.
         ending = Ending.LOST if code is None or code in _ABOUT_PRICE else Ending.VOID
@@ -58,7 +63,7 @@ async def take_notice(engine: Engine, kind: Kind, query: Mapping[str, str]) -> N
         raise receipt
 
 
-async def _verified(engine: Engine, kind: Kind, token: str) -> tuple[Stored, str, bool]:
+async def _verified(engine: Engine, kind: Kind, token: str) -> tuple[Stored, str, int]:
     if (parts := _TOKEN.fullmatch(token)) and parts[3] == kind:
         for fresh in False, True:  # the campaign may have been made anew since this worker read it
             try:
@@ -66,7 +71,7 @@ async def _verified(engine: Engine, kind: Kind, token: str) -> tuple[Stored, str
             except UnknownCampaign:
                 break
             if hmac.compare_digest(token, _signed(token.rpartition("~")[0], campaign.secret)):
-                return campaign, parts[2], parts[4] == "1"
+                return campaign, parts[2], int(parts[4])
     raise Forbidden("token: was not issued for this notice, or its campaign is gone")
 
 

@@ -141,6 +141,7 @@ class Impression(Priced):
     audio: Slot | None = None
     native: Slot | None = None
     secure: Code = 0
+    exp: Code = 0
     pmp: Marketplace = Marketplace()
     qty: _Quantity = _Quantity()
     ext: Extra[_Extension] = _Extension()

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from autobid.campaign import CampaignConfig
-from autobid.errors import Conflict, Refusal, UnknownCampaign
-from autobid.money import Scale
+from autobid.errors import Conflict, InvalidRequest, Refusal, UnknownCampaign
+from autobid.money import MOST_SHIFT, Scale
 from autobid.store import scripts, wire
 from autobid.store.connection import Store
-from autobid.store.layout import BOOKS, FORMAT, INDEX_KEY, TERMS, Books, Terms, campaign_key
+from autobid.store.layout import BOOKS, FORMAT, INDEX_KEY, READABLE_FORMATS, TERMS, Books, Terms, campaign_key
 from autobid.store.pool import Argument
 
 _FIELDS = "config", "decimals", "secret", "skipped"
+_FORMAT_1 = bytes([wire.Verdict.OTHER_FORMAT]) + b"1"
+MOST_READS = 16  # that a caller waits for while holds time out; the sweep frees the rest
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Campaigns:
             "secret": secret,
             "terms": _new_terms(config, price, value, guarded),
             "books": bytes(BOOKS.size),
+            "queues": b"",
         }
         # The index is in another slot, so it cannot change atomically with the campaign. It is written
         # first, in case of a crash, and again afterwards, in case of a racing delete.
@@ -58,7 +61,7 @@ class Campaigns:
             scripts.CREATE, [campaign_key(campaign_id)], pairs
         )
         await self.enlist(campaign_id)
-        if stored_format != b"%d" % FORMAT:
+        if stored_format not in READABLE_FORMATS:
             raise wire.newer_format(campaign_id, stored_format)
         current, first = map(CampaignConfig.model_validate_json, configs)
         if config not in (current, first):
@@ -68,6 +71,11 @@ class Campaigns:
 
     async def amend(self, stored: Stored, config: CampaignConfig) -> bool:
         """False if the settings are no longer those of `stored`."""
+        if stored.price.shift_for(config.max_bid) > MOST_SHIFT:
+            raise InvalidRequest(
+                f"max_bid: can grow by {MOST_SHIFT} digits over the campaign's first, for exact books; "
+                "create another campaign"
+            )
         terms = _new_terms(config, stored.price, stored.value, bool(stored.terms.guarded))
         args = TERMS.pack(*stored.terms), terms, config.model_dump_json()
         return bool(await self._store.run(scripts.AMEND, [campaign_key(stored.id)], args))
@@ -75,7 +83,7 @@ class Campaigns:
     async def delete(self, campaign_id: str) -> None:
         key = campaign_key(campaign_id)
         stored_format = await self._store.command("HGET", key, "format")
-        if stored_format not in (None, b"%d" % FORMAT):
+        if stored_format not in (None, *READABLE_FORMATS):
             raise wire.newer_format(campaign_id, stored_format)
         if stored_format:
             await self._store.command("UNLINK", key, durable=True)
@@ -102,20 +110,41 @@ class Campaigns:
         return [campaign_id.decode() for campaign_id in found]
 
     async def read(self, campaign_id: str) -> Stored:
-        """With all that is due expired."""
+        """With the holds freed that are due, unless they are very many."""
         return _or_raise((await self.read_many([campaign_id]))[0])
 
     async def read_model(self, campaign_id: str) -> Stored:
-        (reply,) = await self._store.run(scripts.READ, [campaign_key(campaign_id)], (*_FIELDS, "model"))
-        return _or_raise(_decoded(campaign_id, reply))
+        while True:
+            (reply,) = await self._store.run(scripts.READ, [campaign_key(campaign_id)], (*_FIELDS, "model"))
+            if reply[0] != _FORMAT_1:
+                return _or_raise(_decoded(campaign_id, reply))
+            await self._upgrade(campaign_id)
+
+    async def expire(self, ids: Sequence[str]) -> list[str]:
+        """One bounded step. Returns those that have more to free or forget. Upgrades none."""
+        replies = await self._read_once(ids)
+        more = wire.Verdict.BEHIND, wire.Verdict.MORE_TO_FORGET
+        return [name for name, reply in zip(ids, replies, strict=True) if reply[0][0] in more]
 
     async def read_many(self, ids: Sequence[str]) -> list[Stored | Refusal]:
         replies: dict[str, list[Any]] = {}
-        waiting = list(ids)
+        waiting, reads = list(ids), 0
         while waiting:
             replies.update(zip(waiting, await self._read_once(waiting), strict=True))
-            waiting = [name for name in waiting if replies[name][0][0] == wire.Verdict.BEHIND]
+            old = [name for name in waiting if replies[name][0] == _FORMAT_1]
+            await asyncio.gather(*map(self._upgrade, old))
+            behind = [name for name in waiting if replies[name][0][0] == wire.Verdict.BEHIND]
+            waiting = old + behind * ((reads := reads + 1) < MOST_READS)
         return [_decoded(name, replies[name]) for name in ids]
+
+    async def _upgrade(self, campaign_id: str) -> None:
+        key = campaign_key(campaign_id)
+        terms, config, decimals = await self._store.command("HMGET", key, "terms", "config", "decimals")
+        if terms:
+            price, value = map(Scale, json.loads(decimals))
+            settings = CampaignConfig.model_validate_json(config)
+            new_terms = _new_terms(settings, price, value, guarded=settings.policy == "adaptive")
+            await self._store.run(scripts.UPGRADE, [key], [terms, new_terms])
 
     async def _read_once(self, ids: Sequence[str]) -> list[list[Any]]:
         keys = [campaign_key(name) for name in ids]

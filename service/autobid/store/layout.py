@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 from autobid.campaign import CampaignConfig
 from autobid.money import Scale, exchange_rate
 
-FORMAT = 1
+FORMAT = 2
+READABLE_FORMATS = b"1", b"2"
 INDEX_KEY = "autobid:campaigns"
 LIMB = 2**48  # a total is high * LIMB + low, so it stays exact far beyond the 53 bits of a double
 CHUNK = 32  # entries in each stored piece of a log
@@ -27,6 +28,7 @@ class Books(NamedTuple):
 
     version: float  # rises with every change
     now: float  # the store's clock at the latest call
+    skew: float  # how far that clock has jumped back
     auctions: float
     turns: float
     bids: float
@@ -34,6 +36,8 @@ class Books(NamedTuple):
     pending: float
     timeouts: float
     late_wins: float
+    unbooked_bills: float
+    odd_bills: float
     expected_wins: float  # in ten-thousandths
     reports: float
     paused: float  # this and the next five: no-bids by reason
@@ -53,6 +57,7 @@ class Books(NamedTuple):
     held_high: float  # of the slack
     held_low: float
     day: float
+    day_serial: float  # what records keep of their day; it never goes back
     day_spend_high: float
     day_spend_low: float
     day_reserved_high: float
@@ -69,7 +74,16 @@ class Books(NamedTuple):
     seen_read: float
     outcomes: float  # the same for the log of outcomes
     outcomes_read: float
-    timeout_place: float  # in the log of ids: no bid before it is still open
+
+
+class Queue(NamedTuple):
+    """The auctions that were bid under one timeout and one retention, in order of time."""
+
+    id: float
+    timeout: float
+    retention: float
+    length: float
+    timeout_place: float  # no bid before it awaits its report
     timeout_due: float
     forget_place: float  # no auction before it is still remembered
     forget_due: float
@@ -81,6 +95,8 @@ class Terms(NamedTuple):
     stamp: float  # random, and new with every change, so that a worker's stale copy never matches
     rate: float
     guarded: float
+    shift: float  # new bids are in ticks 10 ** shift times as large as those of the books
+    max_bid: float  # in those larger ticks
     budget_high: float
     budget_low: float
     daily_budget_high: float
@@ -96,20 +112,20 @@ class Terms(NamedTuple):
         def cap(amount: float | None) -> tuple[float, float]:
             return (math.inf, 0) if amount is None else divmod(price.at_most(amount), LIMB)
 
-        billing_s = (
-            config.openrtb.billing_timeout_s if config.openrtb and config.openrtb.book_on == "billing" else 0
-        )
+        shift = price.shift_for(config.max_bid)
         return cls(
             stamp,
             exchange_rate(config.target_roi, price, value),
             guarded,
+            shift,
+            price.shifted(shift).at_least(config.max_bid),
             *cap(config.budget),
             *cap(config.daily_budget),
             config.paused,
             config.starts_at.timestamp() * 1000 if config.starts_at else -math.inf,
             config.ends_at.timestamp() * 1000 if config.ends_at else math.inf,
             config.feedback_timeout_s * 1000,
-            max(config.retention_s, billing_s) * 1000,
+            config.remembered_s * 1000,
         )
 
 

@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from autobid.auction import REASONS
-from autobid.store import layout
+from autobid.store import format_1, layout
 
 
 class Script(NamedTuple):
@@ -28,8 +28,8 @@ def _codec(name: str, fields: Sequence[str]) -> str:
             entries.append(f"{field} = {field}")
             parts.append(f"t.{field}")
     return (
-        f"local function unpack_{name}(packed)\n"
-        f"  local {', '.join(fields)} = struct.unpack({shape}, packed)\n"
+        f"local function unpack_{name}(packed, at)\n"
+        f"  local {', '.join(fields)} = struct.unpack({shape}, packed, at)\n"
         f"  return {{{', '.join(entries)}}}\nend\n"
         f"local function pack_{name}(t) return struct.pack({shape}, {', '.join(parts)}) end\n"
     )
@@ -38,17 +38,19 @@ def _codec(name: str, fields: Sequence[str]) -> str:
 _PRELUDE = (
     f"local FORMAT, LIMB, CHUNK = '{layout.FORMAT}', {layout.LIMB}, {layout.CHUNK}\n"
     f"local ID_BYTES, REASONS = {layout.ID_BYTES}, {{{', '.join(map(repr, REASONS))}}}\n"
+    f"local QUEUE_BYTES = {8 * len(layout.Queue._fields)}\n"
+    + _codec("queue", layout.Queue._fields)
     + _codec("books", layout.Books._fields)
     + _codec("terms", layout.Terms._fields)
 )
 _LEDGER = "money", "campaign", "records", "expiry"
 
 
-def _script(*parts: str, flags: str = "", durable: bool = False) -> Script:
+def _script(*parts: str, flags: str = "", durable: bool = False, prelude: str = "") -> Script:
     # With a shebang, a full or read-only server refuses the script before it starts, never halfway.
     shebang = f"#!lua flags={flags}\n" if flags else "#!lua\n"
     folder = files("autobid.store") / "lua"
-    source = shebang + _PRELUDE + "".join((folder / f"{part}.lua").read_text() for part in parts)
+    source = shebang + _PRELUDE + prelude + "".join((folder / f"{part}.lua").read_text() for part in parts)
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest(), durable)
 
 
@@ -61,5 +63,6 @@ SKIP = _script("campaign", "skip")
 TEACH = _script("campaign", "teach")
 CREATE = _script("create", durable=True)
 AMEND = _script("amend", durable=True)
+UPGRADE = _script("upgrade", flags="allow-oom", prelude=_codec("books_1", format_1.BOOKS))
 INSTALL = _script("install", durable=True)
 PROBE = _script("probe", durable=True)

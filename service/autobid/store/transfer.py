@@ -14,7 +14,7 @@ from autobid.errors import UnknownCampaign, UsageError
 from autobid.store import scripts, wire
 from autobid.store.campaigns import Campaigns
 from autobid.store.connection import Store
-from autobid.store.layout import FORMAT, campaign_key
+from autobid.store.layout import READABLE_FORMATS, campaign_key
 
 EXPORT_FORMAT = 1
 _FIELDS_AT_ONCE = 2_000
@@ -110,6 +110,6 @@ def _campaign(campaign_id: str, encoded: dict[str, str]) -> tuple[str, Fields]:
     fields = {b64decode(name): b64decode(content) for name, content in encoded.items()}
     if not re.fullmatch(CAMPAIGN_ID_PATTERN, campaign_id):
         raise ValueError("not a campaign id")
-    if fields[b"format"] != b"%d" % FORMAT:
+    if fields[b"format"] not in READABLE_FORMATS:
         raise wire.newer_format(campaign_id, fields[b"format"])
     return campaign_id, fields

@@ -12,10 +12,10 @@ from autobid.store.layout import BOOKS, CHUNK, FORMAT, ID_BYTES, Books
 
 # stamp, expected version, deadline, day, its start, its end, stage, log lambda, binding constraint
 BID_HEADER = struct.Struct("<8dB")
-# id, value, bid, its probability, fallback, its probability, dual step, reason;
+# id, value, bid, its probability, fallback, its probability, dual step, reason, hours to remember;
 # then for the log: value, floor, segment
-PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBffI")
-ANSWER = struct.Struct("<BdH")  # reason, bid, probability
+PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBBffI")
+ANSWER = struct.Struct("<BdBH")  # reason, bid, its shift, probability
 SETTLE_HEADER = struct.Struct("<d")  # stamp
 REPORT = struct.Struct(f"<{ID_BYTES}sBddI")  # id, ending, price, competing bid, tag
 EXAMPLE = struct.Struct("<ffIBdd")  # value, floor, segment, won, bid, competing bid
@@ -36,9 +36,10 @@ class Verdict:
 
     DONE = 0
     MISSING = 1
-    NEWER = 2  # the campaign is stored in a format that this release does not know
+    OTHER_FORMAT = 2  # the campaign must be upgraded, or is in a format that this release does not know
     CHANGED = 3  # the worker's copy of the settings or the model is stale
-    BEHIND = 4  # its copy of the books is stale, or there is more to do
+    BEHIND = 4  # its copy of the books is stale, or there are more holds to free
+    MORE_TO_FORGET = 5
 
 
 def digest(auction_id: str) -> bytes:
@@ -52,14 +53,14 @@ def books_in(packed: bytes, offset: int = 0) -> Books:
 def newer_format(campaign_id: str, found: bytes) -> StoreUnavailable:
     return StoreUnavailable(
         f"campaign {campaign_id!r} is stored in format {found.decode(errors='replace')}, and this release "
-        f"reads format {FORMAT}: upgrade autobid"
+        f"reads formats up to {FORMAT}: upgrade autobid"
     )
 
 
 def refusal_in(reply: bytes, campaign_id: str) -> Refusal | None:
     if reply[0] == Verdict.MISSING:
         return UnknownCampaign(campaign_id)
-    return newer_format(campaign_id, reply[1:]) if reply[0] == Verdict.NEWER else None
+    return newer_format(campaign_id, reply[1:]) if reply[0] == Verdict.OTHER_FORMAT else None
 
 
 def unread_bytes(books: Books) -> float:

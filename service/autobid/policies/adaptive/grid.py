@@ -35,7 +35,7 @@ class Grid(NamedTuple):
 
 def extended(bids: FloatArray, low: float, high: float, max_bid: float) -> FloatArray:
     """With round numbers added so that the bids reach from `low` to `high`."""
-    high = min(high, max_bid)
+    high, bids = min(high, max_bid), bids[bids <= max_bid]
     rungs = _RUNGS[(max(low, high * 1e-7) <= _RUNGS) & (high > _RUNGS)]
     if len(bids) > 1:
         rungs = rungs[(rungs < bids[1] / 1.3) | (rungs > bids[-1])]

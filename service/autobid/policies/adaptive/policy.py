@@ -48,9 +48,9 @@ class Adaptive(Policy):
         super().__init__(config, model)
         self._model = model
         schedule: list[float] = (
-            model["schedule"].tolist() if model else [0, SOONEST, math.inf, config.target_roi]
+            model["schedule"].tolist() if model else [0, SOONEST, math.inf, config.target_roi, config.max_bid]
         )
-        self._made_turn, self._due_turn, self._due_time, self._made_for = schedule
+        self._made_turn, self._due_turn, self._due_time, *self._made_for = schedule
         self._is_paced = config.budget is not None or config.daily_budget is not None
         self._has_prices = "outlook" in model
         if self._has_prices:
@@ -62,7 +62,7 @@ class Adaptive(Policy):
         return (
             (turns >= self._due_turn and (has_news or self._is_paced))
             or stale
-            or self._made_for != self.config.target_roi
+            or self._made_for != [self.config.target_roi, self.config.max_bid]
         )
 
     def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
@@ -99,8 +99,8 @@ class Adaptive(Policy):
                 proposals.append(Proposal(None, reason="budget_exhausted") if spent else reason)
                 continue
             # The ledger has the last word, and says why if nothing fits. These books may be stale.
-            if offer[0] > fair + free or offer[0] > room:
-                cut = table.best_under(cell, fair, worth, floor, min(fair + free, room))
+            if offer[0] > (cap := min(fair + free, room, max_bid)):
+                cut = table.best_under(cell, fair, worth, floor, cap)
                 if cut is None or cut[1] < min(HOPELESS, offer[1] / 10):
                     proposals.append(Proposal(*offer))
                     continue
@@ -157,7 +157,7 @@ class Adaptive(Policy):
         # With a seed, bids must not depend on how fast the calls come, unless the pace itself does.
         timeless = config.seed is not None and config.daily_budget is None and config.ends_at is None
         due_time = math.inf if timeless else standing.now + LATEST_S
-        model["schedule"] = np.array([turns, due_turn, due_time, config.target_roi], float)
+        model["schedule"] = np.array([turns, due_turn, due_time, config.target_roi, config.max_bid], float)
         model["lag"] = np.array(history.lag)
         if not len(history.arrays()["rows"]):
             return Lesson(model, {})

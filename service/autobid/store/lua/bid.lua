@@ -1,101 +1,119 @@
 -- Places proposed bids. For each: the repeat, the dates, the caps and the guard, then the record and the hold.
 -- ARGV[1 + i] is a header and proposals for the campaign KEYS[i]; see wire.py.
 
-local HEADER, PROPOSAL, ANSWER = '<ddddddddB', '<ddHdHdBc12', '<BdH'
-local PROPOSAL_BYTES = ID_BYTES + 49
-local PAUSED, NOT_RUNNING, BUDGET_EXHAUSTED, ROI_GUARD, OTHER_VALUE = 1, 2, 3, 4, 255
-local LOG_DUAL_BOUND = 30
+local HEADER, PROPOSAL, ANSWER = '<ddddddddB', '<ddHdHdBBc12', '<BdBH'
+local PROPOSAL_BYTES = ID_BYTES + 50
+local PAUSED, NOT_RUNNING, BUDGET_EXHAUSTED, ROI_GUARD, NOT_WORTH_IT, OTHER_VALUE = 1, 2, 3, 4, 6, 255
+local LOG_DUAL_BOUND, HOUR = 30, 3600000
 
 -- The worker knows the time zone, but the store's clock decides which side of midnight this is.
+-- A clock that goes back opens no new budget: today's spend stays today's, under an earlier date if need be.
 local function turn_day(books, day, day_start, day_end)
   if now >= day_end then day = day + 1 elseif now < day_start then day = day - 1 end
+  if day < books.day - 1 then books.day = day end
   if day <= books.day then return end
-  books.eve_spend = day == books.day + 1 and books.day_spend or {0, 0}
+  local is_next = day == books.day + 1
+  books.eve_spend, books.day_serial = is_next and books.day_spend or {0, 0}, books.day_serial + (is_next and 1 or 2)
   books.day, books.day_spend, books.day_reserved = day, {0, 0}, {0, 0}
 end
 
 -- Why this bid cannot be placed, or 0. It must fit even if every open bid wins that does harm, and no other.
-local function objection(books, terms, bid, value)
-  local room = left(terms.budget, books.spend, books.reserved)
-  local today = left(terms.daily_budget, books.day_spend, books.day_reserved)
-  if today < room then room = today end
-  if bid > room or room <= 0 then return BUDGET_EXHAUSTED end
-  if terms.guarded == 1 then
-    local needed = slack_hold(terms.rate, bid, value)
-    if needed > 0 and needed > left(books.slack, books.held, ZERO) then return ROI_GUARD end
+local function objection(books, terms, record)
+  local bid, shift = record.bid, record.shift
+  if bid * 10 ^ shift > terms.max_bid * 10 ^ terms.shift then return NOT_WORTH_IT end
+  if bid == 0 then bid, shift = 1, 0 end -- a budget that is spent allows no bid at all
+  if left(terms.budget, books.spend, books.reserved, bid, shift) < 0
+    or left(terms.daily_budget, books.day_spend, books.day_reserved, bid, shift) < 0 then
+    return BUDGET_EXHAUSTED
   end
+  local needed = terms.guarded == 1 and slack_hold(record) or 0
+  return needed > 0 and left(books.slack, books.held, ZERO, needed, record.shift) < 0 and ROI_GUARD or 0
+end
+
+-- The caller may send this bid only now, so it needs a hold for a whole timeout from now. Returns why not, or 0.
+local function hold_again(campaign, id, record, stopped)
+  local books = campaign.books
+  if record.held then
+    if age(campaign, record) == 0 then return 0 end
+    record.renewed = record.renewed + age(campaign, record)
+  else
+    local refused = stopped or objection(books, campaign.terms, record)
+    if refused ~= 0 then return refused end
+    record.time, record.renewed, record.day = campaign.clock % TIME_WRAP, 0, books.day_serial % DAY_WRAP
+    set_hold(books, record, true)
+    books.version = books.version + 1
+  end
+  enqueue(queue_of(campaign, record), id, record)
+  write(campaign, id, pack_record(record))
   return 0
 end
 
 local function place(key, request)
   local stamp, version, deadline, day, day_start, day_end, stage, log_dual, binding, first =
     struct.unpack(HEADER, request)
-  local fields = {'ids', 'seen'}
+  local fields = {'seen'}
   for at = first, #request, PROPOSAL_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
   local campaign, found = open(key, fields)
   if not campaign then return found end
-  local books, terms, count = campaign.books, campaign.terms, #fields - 2
+  local books, terms, count = campaign.books, campaign.terms, #fields - 1
   if terms.stamp ~= stamp then return CHANGED end
-  if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(campaign, fields) end
+  if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(key, fields) end
   -- Past the deadline the caller has had its 503, and would never use these bids.
-  if now > deadline or (version >= 0 and version ~= books.version) then return BEHIND .. save(campaign) end
+  if now > deadline or (version >= 0 and version ~= books.version) then return BEHIND .. save_with_queues(campaign) end
   turn_day(books, day, day_start, day_end)
 
-  local closed = terms.paused == 1 and PAUSED or (now < terms.starts or now >= terms.ends) and NOT_RUNNING
-  if not closed then
+  local stopped = terms.paused == 1 and PAUSED or (now < terms.starts or now >= terms.ends) and NOT_RUNNING
+  if not stopped then
     if stage > books.stage then books.stage, books.log_dual = stage, 0 end
     if log_dual == log_dual then books.log_dual = log_dual end -- NaN: the policy takes steps
     books.binding = binding
   end
 
-  local answers, ids, seen, made = {}, {}, {}, {}
-  local today, time, seconds = books.day % DAY_WRAP, now % TIME_WRAP, now / 1000
+  local answers, seen, made = {}, {}, {}
   for i = 1, count do
-    local id = fields[i + 2]
-    local value, bid, probability, fallback, fallback_probability, step, reason, context =
+    local id = fields[i + 1]
+    local value, bid, probability, fallback, fallback_probability, step, reason, hours, context =
       struct.unpack(PROPOSAL, request, first + (i - 1) * PROPOSAL_BYTES + ID_BYTES)
-    local record = found[i + 5] or made[id]
-    if record then
-      local state, first_value
-      state, bid, probability, first_value = struct.unpack(RECORD, record)
-      reason = first_value == value and (state - state % PHASES) / PHASES or OTHER_VALUE
+    local record = made[id] or found[i + 5] and unpack_record(found[i + 5])
+    if record and record.reason ~= FORGOTTEN then
+      reason = record.value == value and record.reason or OTHER_VALUE
+      if reason == 0 and record.outcome < CLAIMED then reason = hold_again(campaign, id, record, stopped) end
     else
-      if closed then
-        reason = closed
+      record = new_record(campaign, value, 0)
+      if stopped then
+        reason = stopped
       else
         books.turns = books.turns + 1
-        local proposed = reason == 0
-        local refused = objection(books, terms, proposed and bid or 0, value)
-        if proposed and refused ~= 0 and fallback >= 0 then
-          bid, probability = fallback, fallback_probability
-          refused = objection(books, terms, bid, value)
+        if reason == 0 then record.bid, record.probability = bid, probability end
+        local refused = objection(books, terms, record)
+        if reason == 0 and refused ~= 0 and fallback >= 0 then
+          record.bid, record.probability = fallback, fallback_probability
+          refused = objection(books, terms, record)
         end
         if refused ~= 0 then reason = refused end
       end
       if reason == 0 then
         books.bids = books.bids + 1
-        hold(books, 1, bid, value, terms.rate, today)
+        set_hold(books, record, true)
         if step ~= 0 and stage == books.stage then
           books.log_dual = math.max(-LOG_DUAL_BOUND, math.min(LOG_DUAL_BOUND, books.log_dual + step))
         end
       else
-        bid, probability = 0, 0
+        record.reason, record.bid, record.probability = reason, 0, 0
         books[REASONS[reason]] = books[REASONS[reason]] + 1
       end
-      local number = (books.seen + #ids) % NUMBER_WRAP
-      record = struct.pack(RECORD, reason * PHASES, bid, probability, value, terms.rate, time, today, number, 0)
-      made[id] = record
-      write(campaign, id, record)
-      ids[#ids + 1] = id
-      seen[#ids] = struct.pack(SEEN, context, reason == 0 and bid or -1, seconds)
+      record.number = (books.seen + #seen) % NUMBER_WRAP
+      enqueue(queue_for(campaign, terms.timeout, math.max(terms.retention, hours * HOUR)), id, record)
+      write(campaign, id, pack_record(record))
+      seen[#seen + 1] = struct.pack(SEEN, context, reason == 0 and record.bid * 10 ^ record.shift or -1, now / 1000)
     end
-    answers[i] = struct.pack(ANSWER, reason, bid, probability)
+    made[id] = record
+    answers[i] = struct.pack(ANSWER, reason, record.bid, record.shift, reason == 0 and record.probability or 0)
   end
 
-  append(campaign, 'ids', books.auctions, found[4], ids)
   append(campaign, 'seen', books.seen, found[5], seen)
-  books.auctions, books.seen, books.version = books.auctions + #ids, books.seen + #ids, books.version + #ids
-  return DONE .. save(campaign) .. table.concat(answers)
+  books.auctions, books.seen, books.version = books.auctions + #seen, books.seen + #seen, books.version + #seen
+  return DONE .. save_with_queues(campaign) .. table.concat(answers)
 end
 
 local replies = {}

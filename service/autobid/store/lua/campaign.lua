@@ -1,6 +1,6 @@
 -- Opening and saving a campaign's hash. Writes are gathered and made together at the end.
 
-local DONE, MISSING, NEWER, CHANGED, BEHIND = '\0', '\1', '\2', '\3', '\4'
+local DONE, MISSING, OTHER_FORMAT, CHANGED, BEHIND = '\0', '\1', '\2', '\3', '\4'
 
 -- ARGV[1] is a simulated time, or empty for the store's own clock, which all workers share.
 local now = tonumber(ARGV[1])
@@ -9,18 +9,32 @@ if not now then
   now = time[1] * 1000 + math.floor(time[2] / 1000)
 end
 
--- Returns the campaign and the `extra` fields (from index 4), or nil and why not.
-local function open(key, extra)
-  local found = redis.call('HMGET', key, 'format', 'terms', 'books', unpack(extra))
-  if not found[1] then return nil, MISSING end
-  if found[1] ~= FORMAT then return nil, NEWER .. found[1] end
-  local books = unpack_books(found[3])
+-- The clock by which auctions age never runs backwards. When the store's does, `skew` makes up for it,
+-- until the store's jumps forward again by as much.
+local function advance_clock(books)
+  local elapsed = now - books.now
+  if elapsed < 0 then
+    books.skew = books.skew - elapsed
+  elseif elapsed >= books.skew then
+    books.skew = 0
+  end
   books.now = now
-  return {key = key, terms = unpack_terms(found[2]), books = books, writes = {}}, found
+  return now + books.skew
 end
 
-local function reread(campaign, extra)
-  return redis.call('HMGET', campaign.key, 'format', 'terms', 'books', unpack(extra))
+local function reread(key, extra)
+  return redis.call('HMGET', key, 'format', 'terms', 'books', 'queues', unpack(extra))
+end
+
+-- Returns the campaign and the `extra` fields (from index 5), or nil and why not.
+local function open(key, extra)
+  local found = reread(key, extra)
+  if not found[1] then return nil, MISSING end
+  if found[1] ~= FORMAT then return nil, OTHER_FORMAT .. found[1] end
+  local books, queues = unpack_books(found[3]), {}
+  for at = 1, #found[4], QUEUE_BYTES do queues[#queues + 1] = unpack_queue(found[4], at) end
+  local terms, clock = unpack_terms(found[2]), advance_clock(books)
+  return {key = key, terms = terms, books = books, queues = queues, clock = clock, steps = 0, writes = {}}, found
 end
 
 local function write(campaign, field, content)

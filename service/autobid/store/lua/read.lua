@@ -1,15 +1,20 @@
--- Each campaign's settings and books, after expiring what is due. ARGV[2] on names the fields to return.
+-- Each campaign's settings and books, after a bounded share of expiry. ARGV[2] on names the fields to return.
+-- The verdict says if there are still holds to free, or else auctions to forget.
 
-local steps = 1024 -- for the whole call; the caller comes back while more is due
+local MORE_TO_FORGET = '\5'
+local steps = 1024 -- for the whole call
 
 local function read(key)
   local campaign, found = open(key, {unpack(ARGV, 2)})
   if not campaign then return {found} end
-  local moved, more = expire(campaign, steps)
-  if more then steps = CHUNK end
-  found[1] = more and BEHIND or DONE
-  found[3] = moved and save(campaign) or pack_books(campaign.books)
-  return found
+  local moved, verdict = expire(campaign, steps), DONE
+  steps = campaign.steps
+  for _, queue in ipairs(campaign.queues) do
+    if must_time_out(campaign, queue) then verdict = BEHIND end
+    if verdict == DONE and must_forget(campaign, queue) then verdict = MORE_TO_FORGET end
+  end
+  local books = (moved or campaign.books.skew > 0) and save_with_queues(campaign) or pack_books(campaign.books)
+  return {verdict, found[2], books, unpack(found, 5)}
 end
 
 local replies = {}

@@ -1,24 +1,88 @@
--- An auction's record, kept under the digest of its id, and the hold that goes with an open bid.
+-- An auction's record, kept under the digest of its id, and the hold that goes with its bid.
+--
+--   outcome      UNREPORTED, LOST, CLAIMED (won, and awaits its bill) or WON. It only ever moves in that order
+--   late         that outcome came when the bid had no hold
+--   held         the bid has its hold
+--   closed       it has lost its hold before, and was counted then
+--   reason       why there was no bid, or 0
+--   bid, shift, probability, value, rate, day   the answer, and the terms under which it was given
+--   time, renewed   when that was, and how much later it was last repeated
+--   queue, place    its entry in the queues of expiry
+--   number       its place in the log of auctions
+--   tag          of the report that set the outcome
+--
+-- To save room the time, the day, the place and the number wrap around, and `renewed` is left out if it is 0.
+local RECORD, RECORD_BYTES, RENEWED = '<BBI6HddI5BI4I3HH', 43, '<I5'
+local TIME_WRAP, DAY_WRAP, PLACE_WRAP, NUMBER_WRAP = 2 ^ 40, 2 ^ 8, 2 ^ 16, 2 ^ 32
+local UNREPORTED, LOST, CLAIMED, WON = 0, 1, 2, 3
+local FORGOTTEN = 15 -- the reason in a record that only remembers a bill which could not be booked
 
--- state, bid, win probability, value, rate, time, day, number, and the tag of the report that closed it.
--- To save room the time, the day and the number wrap around.
-local RECORD = '<BI6HddI5BI4I3'
-local TIME_WRAP, DAY_WRAP, NUMBER_WRAP = 2 ^ 40, 2 ^ 8, 2 ^ 32
+-- Format 1 had one queue and one tick. Its states were open, expired, then each outcome in time and late.
+local RECORD_1, RECORD_1_BYTES = '<BI6HddI5BI4I3', 38
 
--- The state is one of these, plus PHASES times the reason if there was no bid.
--- Each of the last three has a twin, one higher, for when it came late. A claimed bid won, and awaits its bill.
-local OPEN, EXPIRED, LOST, CLAIMED, WON, PHASES = 0, 1, 2, 4, 6, 16
-
-local function age(time)
-  return (now - time + TIME_WRAP / 2) % TIME_WRAP - TIME_WRAP / 2
+local function unpack_record_1(packed)
+  local state, bid, probability, value, rate, time, day, number, tag = struct.unpack(RECORD_1, packed)
+  local phase, outcome = state % 16, math.floor(state % 16 / 2)
+  return {
+    outcome = outcome, late = phase % 2 == 1, held = state == 0 or outcome == CLAIMED, closed = phase > 0,
+    reason = (state - phase) / 16, shift = 0, bid = bid, probability = probability, value = value, rate = rate,
+    time = time, day = day, number = number, tag = tag, queue = 0, renewed = 0,
+  }
 end
 
--- Takes a hold with sign 1, and frees it with -1.
-local function hold(books, sign, bid, value, rate, day)
-  books.pending = books.pending + sign
-  add(books.reserved, sign * bid)
-  local slack = slack_hold(rate, bid, value)
-  if slack > 0 then add(books.held, sign * slack) end
-  if day == books.day % DAY_WRAP then add(books.day_reserved, sign * bid) end
+local function unpack_record(packed)
+  if #packed == RECORD_1_BYTES then return unpack_record_1(packed) end
+  local state, kind, bid, probability, value, rate, time, day, number, tag, queue, place =
+    struct.unpack(RECORD, packed)
+  return {
+    outcome = state % 4, late = state % 8 >= 4, held = state % 16 >= 8, closed = state % 32 >= 16,
+    reason = kind % 16, shift = (kind - kind % 16) / 16, bid = bid, probability = probability, value = value,
+    rate = rate, time = time, day = day, number = number, tag = tag, queue = queue, place = state < 32 and place,
+    renewed = #packed > RECORD_BYTES and struct.unpack(RENEWED, packed, RECORD_BYTES + 1) or 0,
+  }
+end
+
+local function pack_record(r)
+  local state = r.outcome + (r.late and 4 or 0) + (r.held and 8 or 0) + (r.closed and 16 or 0) + (r.place and 0 or 32)
+  local packed = struct.pack(RECORD, state, r.reason + 16 * r.shift, r.bid, r.probability, r.value, r.rate,
+    r.time, r.day, r.number, r.tag, r.queue, r.place or 0)
+  return r.renewed > 0 and packed .. struct.pack(RENEWED, r.renewed) or packed
+end
+
+local function new_record(campaign, value, reason)
+  local terms = campaign.terms
+  return {
+    outcome = UNREPORTED, held = false, reason = reason, shift = terms.shift, bid = 0, probability = 0,
+    value = value, rate = terms.rate, time = campaign.clock % TIME_WRAP, day = campaign.books.day_serial % DAY_WRAP,
+    number = 0, tag = 0, queue = 0, place = 0, renewed = 0,
+  }
+end
+
+-- Since the auction was last answered.
+local function age(campaign, record)
+  return (campaign.clock - record.time - record.renewed + TIME_WRAP / 2) % TIME_WRAP - TIME_WRAP / 2
+end
+
+-- The slack that a bid uses up if it wins.
+local function slack_hold(record)
+  local short = cost(record.rate, record.bid) - shifted(record.value, record.shift)
+  return short > 0 and short or 0
+end
+
+local function set_hold(books, record, held)
+  if record.held == held then return end
+  local sign, slack = held and 1 or -1, slack_hold(record)
+  record.held, books.pending = held, books.pending + sign
+  add(books.reserved, sign * record.bid, record.shift)
+  if slack > 0 then add(books.held, sign * slack, record.shift) end
+  if record.day == books.day_serial % DAY_WRAP then add(books.day_reserved, sign * record.bid, record.shift) end
+end
+
+-- Counts a bid whose wait for a report is over, once, however often it is held anew.
+local function close(books, record, timed_out, expected)
+  if record.closed or record.reason ~= 0 then return end
+  record.closed = true
+  if timed_out then books.timeouts = books.timeouts + 1 end
+  if expected then books.expected_wins = books.expected_wins + record.probability end
 end
 

@@ -4,54 +4,64 @@
 local HEADER, REPORT = '<d', '<BddI4'
 local REPORT_BYTES = ID_BYTES + 21
 local SETTLED, LATE, DUPLICATE, UNKNOWN, NEVER_BID, OVER_BID = '\0', '\1', '\2', '\3', '\4', '\5'
-local BILLED, VOID, GOALS = 2, 4, {[0] = LOST, WON, WON, CLAIMED, LOST} -- by Ending, in auction.py
+local BILLED, VOID, OUTCOMES = 2, 4, {[0] = LOST, WON, WON, CLAIMED, LOST} -- by Ending, in auction.py
+local ODD_SHARE = 0.1 -- of the bid. A first-price auction that charges less suggests a wrong unit or currency
 
-local function book_win(books, price, value, rate, day)
+local function book_win(books, record, price)
+  local shift, value = record.shift, shifted(record.value, record.shift)
   books.wins = books.wins + 1
-  add(books.spend, price)
-  add(books.value, value)
-  add(books.slack, value)
-  add(books.slack, -cost(rate, price))
-  if day == books.day % DAY_WRAP then
-    add(books.day_spend, price)
-  elseif day == (books.day - 1) % DAY_WRAP then
-    add(books.eve_spend, price)
+  add(books.spend, price, shift)
+  add(books.value, value, shift)
+  add(books.slack, value, shift)
+  add(books.slack, -cost(record.rate, price), shift)
+  if record.day == books.day_serial % DAY_WRAP then
+    add(books.day_spend, price, shift)
+  elseif record.day == (books.day_serial - 1) % DAY_WRAP then
+    add(books.eve_spend, price, shift)
   end
+  if record.late then books.late_wins = books.late_wins + 1 end
+  if price < ODD_SHARE * record.bid then books.odd_bills = books.odd_bills + 1 end
 end
 
--- Returns the status and, if anything changed, the new record and any outcome to log. A record only ever
--- moves from lost to claimed to won, so the order of reports does not change where it ends.
-local function apply(books, terms, record, ending, price, competing_bid, tag)
-  local state, bid, probability, value, rate, time, day, number, closed_by = struct.unpack(RECORD, record)
-  local phase, goal = state % PHASES, GOALS[ending]
-  local has_bid, was = state == phase, phase - phase % 2
-  if goal ~= LOST and not has_bid then return NEVER_BID end
-  if was >= LOST and tag == closed_by and was == goal then -- this very call again: its reply was lost
-    return phase == was and SETTLED or LATE
+-- Returns the status, whether the record changed, and any outcome to log.
+local function apply(campaign, record, ending, price, competing_bid, tag)
+  local books, was, outcome, has_bid = campaign.books, record.outcome, OUTCOMES[ending], record.reason == 0
+  if outcome ~= LOST and not has_bid then return NEVER_BID end
+  if outcome <= was then
+    if was == LOST and record.held then -- the bid was repeated since
+      set_hold(books, record, false)
+      books.version = books.version + 1
+      return DUPLICATE, true
+    end
+    local is_replay = outcome == was and tag == record.tag -- this very call again: its reply was lost
+    return not is_replay and DUPLICATE or record.late and LATE or SETTLED
   end
-  if goal <= was then return DUPLICATE end
-  if goal == WON and price > bid and ending ~= BILLED then return OVER_BID end
+  price = price < 0 and record.bid or shifted(price, record.shift)
+  if outcome == WON and price > record.bid and ending ~= BILLED then return OVER_BID end
 
-  local late = phase ~= CLAIMED and (phase ~= OPEN or age(time) >= terms.timeout)
-  if has_bid and phase == OPEN then
-    if ending ~= VOID then books.expected_wins = books.expected_wins + probability end
-    if late then books.timeouts = books.timeouts + 1 end
+  if was ~= CLAIMED then
+    record.late = (has_bid and not record.held) or age(campaign, record) >= queue_of(campaign, record).timeout
   end
-  if has_bid and (phase == OPEN or was == CLAIMED) then hold(books, -1, bid, value, rate, day) end
-  if goal == CLAIMED then hold(books, 1, bid, value, rate, day) end
-  if goal == WON then
-    book_win(books, (price < 0 or price > bid) and bid or price, value, rate, day)
-    if late then books.late_wins = books.late_wins + 1 end
-  end
-  books.version = books.version + 1
-  record = struct.pack(RECORD, state - phase + goal + (late and 1 or 0), bid, probability, value, rate, time, day, number, tag)
-  if was == CLAIMED then return late and LATE or SETTLED, record end -- the policy has heard of it
+  record.outcome, record.tag, books.version = outcome, tag, books.version + 1
+  close(books, record, record.late, ending ~= VOID)
+  set_hold(books, record, outcome == CLAIMED)
+  if outcome == WON then book_win(books, record, math.min(price, record.bid)) end
+  local status = record.late and LATE or SETTLED
+  if was == CLAIMED then return status, true end -- the policy has heard of it
 
   books.reports = books.reports + 1
-  local lag = (books.seen - number) % NUMBER_WRAP
-  local flags = (goal ~= LOST and 1 or 0) + (was == LOST and 2 or 0) + (ending == VOID and 4 or 0)
-  return late and LATE or SETTLED, record,
-    struct.pack(OUTCOME, books.seen - lag, lag, flags, has_bid and bid or -1, competing_bid)
+  local lag = (books.seen - record.number) % NUMBER_WRAP
+  local flags = (outcome ~= LOST and 1 or 0) + (was == LOST and 2 or 0) + (ending == VOID and 4 or 0)
+  local bid = has_bid and record.bid * 10 ^ record.shift or -1
+  return status, true, struct.pack(OUTCOME, books.seen - lag, lag, flags, bid, competing_bid)
+end
+
+-- A signed bill for an auction that is gone. It gets a record, so that its repeats are not counted.
+local function count_unbooked(campaign, id)
+  local record, terms = new_record(campaign, 0, FORGOTTEN), campaign.terms
+  enqueue(queue_for(campaign, terms.timeout, terms.retention), id, record)
+  campaign.books.unbooked_bills = campaign.books.unbooked_bills + 1
+  return record
 end
 
 local function settle(key, request)
@@ -60,31 +70,28 @@ local function settle(key, request)
   for at = first, #request, REPORT_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
   local campaign, found = open(key, fields)
   if not campaign then return found end
-  local books, terms, count = campaign.books, campaign.terms, #fields - 1
-  if terms.stamp ~= stamp then return CHANGED end
-  if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(campaign, fields) end
+  local books, count = campaign.books, #fields - 1
+  if campaign.terms.stamp ~= stamp then return CHANGED end
+  if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(key, fields) end
 
-  local statuses, outcomes, changed = {}, {}, {}
+  local statuses, outcomes, known = {}, {}, {}
   for i = 1, count do
     local id = fields[i + 1]
-    local record, outcome = changed[id] or found[i + 4], nil
-    if record then
-      local ending, price, competing_bid, tag =
-        struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES + ID_BYTES)
-      statuses[i], record, outcome = apply(books, terms, record, ending, price, competing_bid, tag)
-    else
-      statuses[i] = UNKNOWN
+    local ending, price, competing_bid, tag = struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES + ID_BYTES)
+    local record = known[id] or found[i + 5] and unpack_record(found[i + 5])
+    local status, changed, outcome = UNKNOWN, false, nil
+    if record and record.reason ~= FORGOTTEN then
+      status, changed, outcome = apply(campaign, record, ending, price, competing_bid, tag)
+    elseif not record and ending == BILLED then
+      record, changed = count_unbooked(campaign, id), true
     end
-    if record then
-      changed[id] = record
-      write(campaign, id, record)
-      outcomes[#outcomes + 1] = outcome
-    end
+    if changed then write(campaign, id, pack_record(record)) end
+    statuses[i], known[id], outcomes[#outcomes + 1] = status, record, outcome
   end
 
-  append(campaign, 'outcomes', books.outcomes, found[4], outcomes)
+  append(campaign, 'outcomes', books.outcomes, found[5], outcomes)
   books.outcomes = books.outcomes + #outcomes
-  return DONE .. save(campaign) .. table.concat(statuses)
+  return DONE .. save_with_queues(campaign) .. table.concat(statuses)
 end
 
 local replies = {}

@@ -22,7 +22,7 @@ end
 local pages = {}
 for page = 1, books.memory_pages do pages[page] = redis.call('HGET', campaign.key, 'memory:' .. page) end
 return {
-  DONE, found[2], pack_books(books), found[4], pages,
+  DONE, found[2], pack_books(books), found[5], pages,
   unread('seen', books.seen_read, books.seen),
   unread('outcomes', books.outcomes_read, books.outcomes),
 }
