@@ -123,7 +123,7 @@ class CampaignConfig(Strict):
 
 
 class CampaignChange(Strict):
-    """What can change, for auctions to come. A field left out stays; null clears a budget, date or horizon."""
+    """What can change, for new auctions. A field left out stays; null clears a budget, date or horizon."""
 
     target_roi: TargetRoi = Field(default_factory=float)
     max_bid: MaxBid = Field(default_factory=float)

@@ -4,7 +4,7 @@
 local HEADER, PROPOSAL, ANSWER = '<ddddddddB', '<ddHdHdBBc12', '<BdBH'
 local PROPOSAL_BYTES = ID_BYTES + 50
 local PAUSED, NOT_RUNNING, BUDGET_EXHAUSTED, ROI_GUARD, NOT_WORTH_IT, OTHER_VALUE = 1, 2, 3, 4, 6, 255
-local LOG_DUAL_BOUND, HOUR = 30, 3600000
+local LOG_DUAL_BOUND = 30
 
 -- The worker knows the time zone, but the store's clock decides which side of midnight this is.
 -- A clock that goes back opens no new budget: today's spend stays today's, under an earlier date if need be.

@@ -2,6 +2,8 @@
 -- time, with a cursor for each duration. Every call moves the cursors a bounded number of steps, so there
 -- is no scan, and no timer that a worker owns. A change of settings starts another queue.
 
+local HOUR = 3600000
+
 local function log_name(queue)
   return queue.id == 0 and 'ids' or 'ids' .. queue.id
 end

@@ -59,7 +59,7 @@ end
 -- A signed bill for an auction that is gone. It gets a record, so that its repeats are not counted.
 local function count_unbooked(campaign, id)
   local record, terms = new_record(campaign, 0, FORGOTTEN), campaign.terms
-  enqueue(queue_for(campaign, terms.timeout, terms.retention), id, record)
+  enqueue(queue_for(campaign, terms.timeout, math.max(terms.retention, HOUR)), id, record)
   campaign.books.unbooked_bills = campaign.books.unbooked_bills + 1
   return record
 end
