@@ -50,6 +50,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot write to the store, and answers 503."
 
+      - alert: AutobidShardDown
+        expr: autobid_store_shards_down > 0 and autobid_store_up == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write to {{ $value }} of the shards, whose campaigns get 503."
+
       - alert: AutobidDown
         expr: up{job="autobid"} == 0
         for: 1m

@@ -15,3 +15,7 @@ HORIZON = 10**15
 EXPIRY_HOURS = 48  # that an exchange may take to bill, by imp.exp
 SECONDS = 30 * 86_400  # timeouts and retention
 OPEN_REQUESTS = 4_096  # per worker
+BODY_VALUES = 40_000  # in all of a body's lists and objects; the longest price_distribution has 30,000
+BODY_OBJECTS = 10_000
+URL_BYTES = 2**13
+HEAD_BYTES = 2**16  # the request line and the headers

@@ -55,6 +55,10 @@ tests:
     input_series:
       - {series: 'autobid_store_up{instance="cut-off"}', values: "0x10"}
       - {series: 'autobid_store_up{instance="blip"}', values: "1 1 1 1 1 0 1"}
+      - {series: 'autobid_store_shards_down{instance="cut-off"}', values: "3x10"}
+      - {series: 'autobid_store_shards_down{instance="blip"}', values: "0 0 0 0 1 0 0"}
+      - {series: 'autobid_store_shards_down{instance="limping"}', values: "1x10"}
+      - {series: 'autobid_store_up{instance="limping"}', values: "1x10"}
       - {series: 'up{job="autobid",instance="gone"}', values: "0x10"}
       - {series: 'up{job="autobid",instance="blip"}', values: "1x10"}
     promql_expr_test:
@@ -62,6 +66,7 @@ tests:
         eval_time: 5m
         exp_samples:
           - {labels: '{alertname="AutobidStoreDown",instance="cut-off"}', value: 1}
+          - {labels: '{alertname="AutobidShardDown",instance="limping"}', value: 1}
           - {labels: '{alertname="AutobidDown",instance="gone"}', value: 1}
 
   - interval: 1m

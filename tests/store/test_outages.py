@@ -152,3 +152,13 @@ def test_on_redis_a_store_that_may_evict_is_warned_of(tmp_path):
         campaign.feedback("a", True)
         assert campaign.figures("spend") == [0.1]
         assert eventually(lambda: "set noeviction" in service.log())
+
+
+def test_a_check_of_the_settings_that_cannot_run_is_warned_of(tmp_path):
+    user = "--user", "bidder", "on", ">secret", "~autobid:*", "+@all", "-info", "-config"
+    with (
+        Server(tmp_path / "store", *user) as store,
+        Service(tmp_path / "service", "--redis-url", store.url.replace("//", "//bidder:secret@")) as service,
+    ):
+        assert eventually(lambda: "could not check the store's settings, as it refused INFO" in service.log())
+        assert HttpCampaign(service.http, **fixed_price()).bid("a").json()["bid"] == 1

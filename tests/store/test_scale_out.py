@@ -1,3 +1,4 @@
+import signal
 from contextlib import contextmanager
 
 import pytest
@@ -7,7 +8,7 @@ from autobid.store.layout import campaign_key
 from tests.support import fleets
 from tests.support.callers import CAMPAIGNS, Callers
 from tests.support.campaigns import HttpCampaign, World, fixed_price
-from tests.support.fleets import ENCODED_PASSWORD, PASSWORD
+from tests.support.fleets import ENCODED_PASSWORD
 from tests.support.processes import Service, Tls, autobid, eventually, needs
 
 
@@ -35,39 +36,35 @@ def two_replicas_under_load(folder, url, *options):
 
 
 def owner(nodes, campaign_id):
-    slot = nodes[0].client.execute_command("CLUSTER", "KEYSLOT", campaign_key(campaign_id))
-    return slot, next(
-        node for node in nodes[:3] if node.client.execute_command("CLUSTER", "COUNTKEYSINSLOT", slot)
-    )
+    return fleets.owner(nodes, campaign_key(campaign_id))
 
 
-def test_a_cluster_keeps_the_books_through_slot_migrations(tmp_path):
+@pytest.mark.parametrize("atomic", [False, True], ids=["key by key", "atomic"])
+def test_a_cluster_keeps_the_books_through_slot_migrations(tmp_path, atomic):
     with fleets.cluster(tmp_path) as nodes:
+        if atomic and int(str(nodes[0].client.info().get("valkey_version", 0)).split(".")[0]) < 9:
+            pytest.skip("needs Valkey 9")
         url = f"redis://:{ENCODED_PASSWORD}@127.0.0.1:{nodes[0].port}"
         with two_replicas_under_load(tmp_path, url) as callers:
             for name in "guarded", "fixed":
                 slot, source = owner(nodes, name)
                 target = nodes[nodes.index(source) - 1]
-                target.client.execute_command("CLUSTER", "SETSLOT", slot, "IMPORTING", source.id)
-                source.client.execute_command("CLUSTER", "SETSLOT", slot, "MIGRATING", target.id)
-                callers.make_progress()
-                source.client.migrate("127.0.0.1", target.port, campaign_key(name), 0, 10_000, auth=PASSWORD)
-                callers.make_progress(200)
-                for node in target, source:
-                    node.client.execute_command("CLUSTER", "SETSLOT", slot, "NODE", target.id)
+                if atomic:
+                    fleets.move_atomically(slot, source, target)
+                else:
+                    fleets.move_key_by_key(slot, source, target, lambda: callers.make_progress(130))
                 callers.make_progress()
         assert owner(nodes, "fixed")[1] is target
 
 
-def test_a_cluster_keeps_the_books_when_a_primary_dies(tmp_path):
-    with fleets.cluster(tmp_path, replicas=True) as nodes:
+def test_a_cluster_keeps_the_books_and_goes_on_when_a_primary_with_two_replicas_stays_dead(tmp_path):
+    with fleets.cluster(tmp_path, replicas=2) as nodes:
         url = f"redis://:{ENCODED_PASSWORD}@127.0.0.1:{nodes[0].port},127.0.0.1:{nodes[1].port}"
         with two_replicas_under_load(tmp_path, url, "--wait-replicas", 1) as callers:
             primary = owner(nodes, "fixed")[1]
-            heir = nodes[nodes.index(primary) + 3]
+            heirs = nodes[nodes.index(primary) + 3 :: 3]
             primary.kill()
-            eventually(lambda: heir.client.info()["role"] == "master")
-            primary.start()  # as the heir's replica, which writes now wait for
+            eventually(lambda: any(heir.client.info()["role"] == "master" for heir in heirs))
             callers.make_progress()
 
 
@@ -97,6 +94,26 @@ def test_nothing_is_acknowledged_that_no_replica_has(tmp_path, server):
         reply = HttpCampaign(waiting.http, campaign.id).feedback("a", True)
         assert (reply.status_code, reply.json()["detail"][:15]) == (503, "0 of 1 replicas")
         assert waiting.http.get("/readyz").status_code == 503
+
+
+def test_while_replicas_are_short_bids_take_no_holds_and_wins_are_still_written(tmp_path):
+    with (
+        fleets.guarded_server(tmp_path / "primary") as primary,
+        fleets.guarded_server(tmp_path / "replica", "--replicaof", "127.0.0.1", primary.port) as replica,
+        Service(
+            tmp_path / "service",
+            *("--redis-url", f"redis://:{ENCODED_PASSWORD}@127.0.0.1:{primary.port}", "--wait-replicas", 1),
+        ) as service,
+    ):
+        campaign = HttpCampaign(service.http, **fixed_price())
+        campaign.bid("won")
+        replica.signal(signal.SIGSTOP)
+        assert [campaign.bid(name).status_code for name in "abc"] == [503] * 3
+        assert service.http.get("/readyz").status_code == 503
+        assert campaign.feedback("won", True).status_code == 503
+        assert campaign.figures("reserved", "spend") == [1, 1]  # the bid that found them short has a hold
+        replica.signal(signal.SIGCONT)
+        assert eventually(lambda: campaign.bid("b").json().get("bid")) == 1
 
 
 def bids_once(url):

@@ -1,7 +1,10 @@
 """A Redis Cluster and a Sentinel group, with a password, on loopback."""
 
 from contextlib import ExitStack, contextmanager
+from itertools import cycle
 from pathlib import Path
+
+from redis.crc import key_slot
 
 from tests.support.processes import VALKEY, Server, eventually, free_port
 
@@ -9,20 +12,22 @@ PASSWORD, ENCODED_PASSWORD = "p@ss/word", "p%40ss%2Fword"
 SLOTS = 16_384
 
 
-def guarded_server(folder, *options, tls=None):
+def guarded_server(folder, *options, tls=None, **more):
     """`tls` has the binary that can do it and the certificate files."""
     login = ["--requirepass", PASSWORD, "--masterauth", PASSWORD, "--repl-diskless-sync-delay", 0]
-    return Server(folder, *login, *options, tls=tls, password=PASSWORD)
+    return Server(folder, *login, *options, tls=tls, password=PASSWORD, **more)
 
 
 @contextmanager
-def cluster(folder, replicas=False, tls=None):
-    """Three primaries, and then their replicas."""
+def cluster(folder, *settings, replicas=0, **more):
+    """Three primaries, and then their replicas in turn: so many for each."""
     with ExitStack() as stack:
-        buses, nodes = [free_port() for _ in range(6 if replicas else 3)], []
+        buses, nodes = [free_port() for _ in range(3 + 3 * replicas)], []
         for bus in buses:
             options = "--cluster-enabled", "yes", "--cluster-port", bus, "--cluster-node-timeout", 2_000
-            nodes.append(stack.enter_context(guarded_server(folder / f"node-{bus}", *options, tls=tls)))
+            nodes.append(
+                stack.enter_context(guarded_server(folder / f"node-{bus}", *options, *settings, **more))
+            )
             nodes[-1].id = nodes[-1].client.execute_command("CLUSTER", "MYID").decode()
         for third, node in enumerate(nodes[:3]):
             node.client.execute_command(
@@ -34,10 +39,34 @@ def cluster(folder, replicas=False, tls=None):
         eventually(
             lambda: all(b"cluster_state:ok" in n.client.execute_command("CLUSTER", "INFO") for n in nodes)
         )
-        for primary, replica in zip(nodes, nodes[3:], strict=False):
+        for primary, replica in zip(cycle(nodes[:3]), nodes[3:]):
             eventually(lambda p=primary, r=replica: r.client.execute_command("CLUSTER", "REPLICATE", p.id))
         eventually(lambda: all(is_in_step(replica) for replica in nodes[3:]))
         yield nodes
+
+
+def owner(nodes, key):
+    """The key's slot, and which of the first three nodes has it."""
+    slot = key_slot(key.encode())
+    return slot, next(n for n in nodes[:3] if n.client.execute_command("CLUSTER", "COUNTKEYSINSLOT", slot))
+
+
+def move_key_by_key(slot, source, target, between_steps=lambda: None):
+    """As `redis-cli --cluster reshard` does."""
+    target.client.execute_command("CLUSTER", "SETSLOT", slot, "IMPORTING", source.id)
+    source.client.execute_command("CLUSTER", "SETSLOT", slot, "MIGRATING", target.id)
+    for key in source.client.execute_command("CLUSTER", "GETKEYSINSLOT", slot, 1_000):
+        between_steps()
+        source.client.migrate("127.0.0.1", target.port, key, 0, 60_000, auth=PASSWORD)
+    between_steps()
+    for node in target, source:
+        node.client.execute_command("CLUSTER", "SETSLOT", slot, "NODE", target.id)
+
+
+def move_atomically(slot, source, target):
+    """Needs Valkey 9."""
+    source.client.execute_command("CLUSTER", "MIGRATESLOTS", "SLOTSRANGE", slot, slot, "NODE", target.id)
+    eventually(lambda: b"success" in source.client.execute_command("CLUSTER", "GETSLOTMIGRATIONS")[0])
 
 
 def is_in_step(replica):

@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import re
 import zlib
 from collections.abc import Mapping
 from itertools import accumulate
@@ -18,7 +17,7 @@ from autobid.errors import InvalidRequest, Malformed, Refusal, TooLarge, describ
 Item = TypeVar("Item")
 
 _TOO_LARGE = f"body: is over {limits.BODY_BYTES} bytes"
-_NOT_BRACKETS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
 async def read_body(headers: Mapping[bytes, bytes], receive: Receive) -> bytes:
@@ -39,7 +38,9 @@ async def read_body(headers: Mapping[bytes, bytes], receive: Receive) -> bytes:
     body = b"".join(parts)
     if encoding := headers.get(b"content-encoding"):
         body = _decoded(body, encoding.lower())
-    return body.removeprefix(codecs.BOM_UTF8)
+    body = body.removeprefix(codecs.BOM_UTF8)
+    _check_counts(body)
+    return body
 
 
 def _decoded(body: bytes, encoding: bytes) -> bytes:
@@ -59,11 +60,44 @@ def _decoded(body: bytes, encoding: bytes) -> bytes:
     return body
 
 
+def _outside_text(body: bytes) -> bytes:
+    """With each string cut down to one quote."""
+    return b'"'.join(body.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2])
+
+
+def _check_counts(body: bytes) -> None:
+    """Validation takes time for each value, and no bid is served meanwhile. So they are counted first."""
+    if len(body) <= limits.BODY_OBJECTS or not _excess(body):
+        return
+    if excess := _excess(_outside_text(body).translate(None, b" \t\r\n")):
+        check_nesting(body[: limits.BODY_OBJECTS])  # the likelier mistake
+        raise TooLarge(f"body: has {excess}")
+
+
+def _excess(body: bytes) -> str | None:
+    if (objects := body.count(b"{")) > limits.BODY_OBJECTS:
+        return f"{objects} objects, and may have {limits.BODY_OBJECTS}"
+    filled = objects + body.count(b"[") - body.count(b"{}") - body.count(b"[]")
+    if (values := filled + body.count(b",")) > limits.BODY_VALUES:
+        return f"{values} values, and may have {limits.BODY_VALUES}"
+    return None
+
+
 def check_nesting(body: bytes) -> None:
     if body.count(b"[") + body.count(b"{") > limits.NESTING:
-        steps = (1 if bracket in b"[{" else -1 for bracket in _NOT_BRACKETS.sub(b"", body))
+        steps = (
+            1 if bracket in b"[{" else -1 for bracket in _outside_text(body).translate(None, _NOT_BRACKETS)
+        )
         if any(depth > limits.NESTING for depth in accumulate(steps)):
             raise Malformed(f"body: is nested more than {limits.NESTING} deep")
+
+
+def check_shape(body: bytes) -> None:
+    """For any route: its nesting, and the length of its `items` if it has them."""
+    if body.count(b",") < limits.BATCH_ITEMS:
+        check_nesting(body)
+    elif isinstance(given := parse_json(body), dict) and isinstance(given.get("items"), list):
+        _check_length(given["items"])
 
 
 def parse_json(body: bytes) -> Any:
@@ -116,6 +150,10 @@ class Reader(Generic[Item]):
 def _items(batch: Any) -> list[Any]:
     if not isinstance(batch, dict) or batch.keys() != {"items"} or not isinstance(batch["items"], list):
         raise InvalidRequest('items: the body must be {"items": [...]}, with no other field')
-    if len(batch["items"]) > limits.BATCH_ITEMS:
-        raise TooLarge(f"items: there are {len(batch['items'])}, and a batch takes {limits.BATCH_ITEMS}")
+    _check_length(batch["items"])
     return batch["items"]
+
+
+def _check_length(items: list[Any]) -> None:
+    if len(items) > limits.BATCH_ITEMS:
+        raise TooLarge(f"items: there are {len(items)}, and a batch takes {limits.BATCH_ITEMS}")

@@ -3,14 +3,13 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Query, Response
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from autobid import limits
 from autobid.api.schema import USUAL_REFUSALS, Id, TheEngine, refusals
 from autobid.auction import Example, Segment
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignId, CampaignState
 from autobid.engine.landscape import Landscape
-from autobid.errors import TooLarge
 from autobid.strict import Amount, Strict
 
 router = APIRouter(prefix="/campaigns", tags=["campaigns"], responses=USUAL_REFUSALS | refusals(404))
@@ -29,6 +28,9 @@ class CampaignPage(BaseModel):
 
     items: list[CampaignState]
     next: str | None
+    partial: bool = Field(
+        default=False, exclude_if=lambda given: not given, description="A dead shard's may be missing."
+    )
 
 
 @router.put(
@@ -54,8 +56,9 @@ async def list_campaigns(
     after: Annotated[CampaignId | None, Query()] = None,
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS)] = 100,
 ) -> CampaignPage:
+    misses = engine.shards.misses
     items, last = await engine.page(after, limit)
-    return CampaignPage(items=items, next=last)
+    return CampaignPage(items=items, next=last, partial=engine.shards.misses > misses)
 
 
 @router.get("/{campaign_id}")
@@ -80,8 +83,6 @@ async def warm_start(
     campaign_id: Id, examples: Annotated[Examples, Body(examples=[_EXAMPLES])], engine: TheEngine
 ) -> None:
     """Teach an adaptive campaign the prices of past auctions, oldest first. Nothing is booked."""
-    if len(examples.items) > limits.BATCH_ITEMS:
-        raise TooLarge(f"items: there are {len(examples.items)}, and a batch takes {limits.BATCH_ITEMS}")
     await engine.warm_start(campaign_id, examples.items)
 
 

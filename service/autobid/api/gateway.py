@@ -11,7 +11,8 @@ from autobid import limits
 from autobid.api import instruments
 from autobid.api.access import Access
 from autobid.api.auctions import SHORTCUTS
-from autobid.api.bodies import check_nesting, read_body
+from autobid.api.bodies import check_shape, read_body
+from autobid.api.heads import UrlTooLong
 from autobid.api.status import page
 from autobid.errors import Refusal, StoreUnavailable
 
@@ -35,6 +36,9 @@ class Gateway:
         self._open += 1
         try:
             headers = dict(scope["headers"])
+            query = scope["query_string"]
+            if len(scope["raw_path"]) + bool(query) + len(query) > limits.URL_BYTES:
+                raise UrlTooLong
             self._access.check(path, headers)
             if self._open > limits.OPEN_REQUESTS and path != "/healthz":
                 raise StoreUnavailable(f"this worker already has {limits.OPEN_REQUESTS} requests waiting")
@@ -59,7 +63,7 @@ class Gateway:
 
     async def _through_fastapi(self, scope: Scope, body: bytes, receive: Receive, send: Send) -> int:
         if body:
-            check_nesting(body)
+            check_shape(body)
         unread, status = [{"type": "http.request", "body": body}], 500
         scope["headers"] = [_JSON, *(pair for pair in scope["headers"] if pair[0] not in _BODY_HEADERS)]
 

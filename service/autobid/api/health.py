@@ -8,13 +8,15 @@ router = APIRouter(tags=["operations"])
 
 
 @router.get("/healthz")
+@router.head("/healthz", include_in_schema=False)
 async def healthz() -> dict[str, str]:
     """200 while the process serves."""
     return {"status": "ok"}
 
 
 @router.get("/readyz", responses=refusals(503))
+@router.head("/readyz", include_in_schema=False)
 async def readyz(engine: TheEngine) -> dict[str, str]:
-    """200 while the store takes writes."""
-    await engine.check_store()
+    """200 while any shard of the store takes writes."""
+    await engine.shards.check()
     return {"status": "ok"}

@@ -63,9 +63,11 @@ FAMILIES = (
     Family("unbooked_bills_total", "Bills for auctions that were forgotten.", lambda c: c.unbooked_bills),
     Family("odd_bills_total", "Wins charged under a tenth of the bid.", lambda c: c.odd_bills),
 )
-_STORE_UP = (
-    b"# HELP autobid_store_up Whether the store takes writes.\n"
+_STORE = (
+    b"# HELP autobid_store_up Whether any shard of the store takes writes.\n"
     b"# TYPE autobid_store_up gauge\nautobid_store_up %d\n"
+    b"# HELP autobid_store_shards_down Shards of the store that take no writes.\n"
+    b"# TYPE autobid_store_shards_down gauge\nautobid_store_shards_down %d\n"
 )
 
 
@@ -77,14 +79,14 @@ async def metrics(engine: TheEngine) -> StreamingResponse:
 
 async def _text(engine: Engine) -> AsyncIterator[bytes]:
     """Works a page of campaigns at a time, and bids go on in between."""
-    parts, up = [[family.header()] for family in FAMILIES], True
+    parts = [[family.header()] for family in FAMILIES]
     try:
         async for states in engine.pages():
             for family, part in zip(FAMILIES, parts, strict=True):
                 part.append(family.samples(states))
-        await engine.check_store()
+        writable = await engine.shards.writable()
     except StoreUnavailable:
-        up = False
-    yield _STORE_UP % up + await asyncio.to_thread(instruments.exposition)
+        writable = [False]
+    yield _STORE % (any(writable), writable.count(False)) + await asyncio.to_thread(instruments.exposition)
     for part in parts:
         yield b"".join(part)

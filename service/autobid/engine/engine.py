@@ -16,10 +16,11 @@ from autobid.engine.settling import Settling
 from autobid.engine.statement import statement
 from autobid.errors import Conflict, InvalidRequest, Refusal, SettingsChanged
 from autobid.policies import POLICIES
-from autobid.store import lessons, scripts
+from autobid.store import lessons
 from autobid.store.campaigns import Campaigns, Stored
 from autobid.store.connection import Store
-from autobid.store.layout import INDEX_KEY
+from autobid.store.layout import INDEX_KEY, campaign_key
+from autobid.store.shards import Shards
 
 Item = TypeVar("Item", Ask, Report)
 Result = TypeVar("Result")
@@ -32,6 +33,7 @@ class Engine:
 
     def __init__(self, store: Store) -> None:
         self._store = store
+        self.shards = Shards(store)
         self._campaigns = Campaigns(store)
         self._desks = Desks(store, self._campaigns)
         self._bids: Lanes[Ask, Answer] = Lanes(store, Bidding(self._desks.refit_in_background))
@@ -126,13 +128,14 @@ class Engine:
         return landscape(await self._campaigns.read_model(campaign_id), value, floor, segment)
 
     async def page(self, after: str | None, limit: int) -> tuple[list[CampaignState], str | None]:
-        """Campaigns in the order of their ids, and where to go on from if there are more."""
-        ids = await self._campaigns.ids(after, limit + 1)
+        """Campaigns in the order of their ids, and where to go on from. Dead shards' are left out."""
+        ids = await self.shards.ids(INDEX_KEY, campaign_key, self._campaigns.ids, after, limit + 1)
         shown, states = ids[:limit], []
         for start in range(0, len(shown), READ_TOGETHER):
-            found = await self._campaigns.read_many(shown[start : start + READ_TOGETHER])
+            some = shown[start : start + READ_TOGETHER]
+            found = await self.shards.read(campaign_key, self._campaigns.read_many, some)
             states += [statement(stored) for stored in found if isinstance(stored, Stored)]
-        return states, shown[-1] if len(ids) > limit else None
+        return sorted(states, key=lambda state: state.id), shown[-1] if len(ids) > limit else None
 
     async def pages(self) -> AsyncIterator[list[CampaignState]]:
         """Every campaign, a few at a time. Reading a campaign also expires what is due in it."""
@@ -151,11 +154,8 @@ class Engine:
                 ids = await self._campaigns.expire(ids)
                 await asyncio.sleep(pause / 20 if ids else pause)
 
-    async def check_store(self) -> None:
-        """Raises StoreUnavailable unless the store takes writes."""
-        await self._store.run(scripts.PROBE, [INDEX_KEY])
-
     async def aclose(self) -> None:
+        await self.shards.close()
         await self._desks.close()
         await self._store.close()
 

@@ -10,11 +10,10 @@ from redis import exceptions
 from autobid.errors import StoreUnavailable
 from autobid.store import topology
 from autobid.store.address import parse_address
-from autobid.store.layout import INDEX_KEY
-from autobid.store.pool import Argument, Command
-from autobid.store.scripts import Script
+from autobid.store.pool import FAILURES, Argument, Command
+from autobid.store.risks import risks_of
+from autobid.store.scripts import BID, PROBE, Script
 
-_FAILURES = exceptions.RedisError, exceptions.RedisClusterException, OSError
 _CAUSES: dict[type[Exception], str] = {
     exceptions.OutOfMemoryError: "is out of memory",
     exceptions.ReadOnlyError: "is read-only",
@@ -40,6 +39,7 @@ class Store:
         self._address, self._replicas, self._observe = parse_address(url), wait_replicas, observe
         self._servers: topology.Single | None = None
         self._discovering = asyncio.Lock()
+        self._short: set[topology.Shard] = set()  # where too few replicas confirmed a write
 
     async def command(self, name: str, key: str, *args: Argument, durable: bool = False) -> Any:
         """Only for commands that are safe to repeat."""
@@ -61,33 +61,44 @@ class Store:
             round(self.clock() * 1000) if self.clock else "",
             *args,
         )
+        # A refused bid should take no hold. A refused report is better written, as it may not come again.
+        if self._short and script in (BID, PROBE):
+            deadline = deadline or time.monotonic() + self.timeout
+            await self._check_replicas(self.shard_of(keys[0]), deadline)
         return await self._call(keys[0], command, script.source, script.durable, deadline)
+
+    async def scan(self, key: str, pattern: str) -> list[str]:
+        """The keys that match, on the shard that holds `key`."""
+        cursor, found = b"0", []
+        while True:
+            command = "SCAN", cursor, "MATCH", pattern, "COUNT", 1_000
+            cursor, keys = await self._call(key, command, None, False, None)
+            found += [name.decode(errors="replace") for name in keys]
+            if cursor == b"0":
+                return found
+
+    def shard_of(self, key: str) -> topology.Shard:
+        return self._servers.shard_of(key) if self._servers else None
+
+    async def shard_keys(self) -> list[str]:
+        """A key on each shard."""
+        return list((await self._found()).probe_keys().values())
 
     async def risks(self) -> list[str]:
         """What in the servers' settings could cost the books."""
-        await self.command("EXISTS", INDEX_KEY)
-        assert self._servers
-        found = set()
-        for pool in self._servers.primaries():
-            try:
-                async with asyncio.timeout(self.timeout):
-                    (text,) = await pool.send([("INFO",)])
-            except _FAILURES:
-                continue  # a managed server may not allow INFO
-            info = dict(line.partition(":")[::2] for line in text.decode().splitlines())
-            if int(info.get("redis_version", "7").split(".")[0]) < 7:
-                found.add(f"the store is Redis {info['redis_version']}, and autobid needs 7 or later")
-            if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
-                found.add(
-                    f"the store's maxmemory-policy is {policy}, so it may drop campaigns: set noeviction"
-                )
-            if info.get("aof_enabled") == "0":
-                found.add("the store's append-only file is off, so a restart loses spend: set appendonly yes")
-        return sorted(found)
+        pools = (await self._found()).primaries()
+        found = await asyncio.gather(*(risks_of(pool, self.is_cluster, self.timeout) for pool in pools))
+        return sorted({risk for risks in found for risk in risks})
 
     async def close(self) -> None:
         if self._servers:
             await self._servers.close()
+
+    async def _check_replicas(self, shard: topology.Shard, deadline: float) -> None:
+        """It takes a write to tell, as a hung replica has confirmed all that came before."""
+        if shard in self._short and (key := (await self._found()).probe_keys().get(shard)):
+            await self._call(key, ("SET", key, "", "PX", 1_000), None, True, deadline)
+            self._short.discard(shard)
 
     async def _call(
         self, key: str, command: Command, source: str | None, durable: bool, deadline: float | None
@@ -107,20 +118,29 @@ class Store:
                     # The connection may have died while idle, or the name may lead to a new primary.
                     replies = await _send(servers, key, [command, *wait], source)
             if wait and replies[1] < self._replicas:
+                self._short.add(servers.shard_of(key))
                 raise StoreUnavailable(
                     f"{replies[1]} of {self._replicas} replicas confirmed the write in time"
                 )
             failed = False
             return replies[0]
-        except TimeoutError:
-            raise StoreUnavailable(f"the store did not answer within {self.timeout:g} s") from None
-        except _FAILURES as error:
-            cause = next(
-                (text for kind, text in _CAUSES.items() if isinstance(error, kind)), "refused the call"
-            )
-            raise StoreUnavailable(f"the store {cause}: {error}") from None
+        except FAILURES as error:
+            raise self._refusal(error) from None
         finally:
             self._observe(time.monotonic() - started, failed)
+
+    def _refusal(self, error: Exception) -> StoreUnavailable:
+        if isinstance(error, TimeoutError):
+            return StoreUnavailable(f"the store did not answer within {self.timeout:g} s")
+        cause = next((text for kind, text in _CAUSES.items() if isinstance(error, kind)), "refused the call")
+        return StoreUnavailable(f"the store {cause}: {error}")
+
+    async def _found(self) -> topology.Single:
+        try:
+            async with asyncio.timeout(self.timeout):
+                return self._servers or await self._discover()
+        except FAILURES as error:
+            raise self._refusal(error) from None
 
     async def _discover(self) -> topology.Single:
         async with self._discovering:

@@ -13,6 +13,7 @@ from redis.backoff import NoBackoff
 Argument = bytes | str | int
 Command = tuple[Argument, ...]
 
+FAILURES = exceptions.RedisError, exceptions.RedisClusterException, OSError
 CONNECTIONS = 32  # further calls wait their turn, within their deadline
 # The caller's deadline is the only timeout, and nothing is retried behind its back.
 PLAIN: dict[str, Any] = {"protocol": 2, "retry": Retry(NoBackoff(), 0)}

@@ -1,19 +1,25 @@
 """Finds the server that holds a key: a single one, a Sentinel's primary, or a node of a Cluster."""
 
 import asyncio
+import random
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import count
 from typing import Any
 
 from redis import exceptions
-from redis.asyncio.cluster import ClusterNode, RedisCluster
 from redis.asyncio.sentinel import Sentinel
+from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from autobid.store.address import Address, Node
-from autobid.store.pool import PLAIN, Command, Pool
+from autobid.store.pool import FAILURES, PLAIN, Command, Pool
 
+Shard = Node | None  # a Cluster's primary; None for slots that have none, and outside a Cluster
+
+PROBE_KEY = "autobid:probe"
 REDIRECTS = 5
+TRY_AGAIN_S = 0.02
 LOOK_EVERY_S = 0.25  # how often, at most, the Sentinels or the Cluster are asked who is primary
 
 
@@ -35,6 +41,13 @@ class Single:
     def primaries(self) -> list[Pool]:
         return [self.pool(self._address.nodes[0] if self._address.nodes else None)]
 
+    def shard_of(self, key: str) -> Shard:
+        return None
+
+    def probe_keys(self) -> dict[Shard, str]:
+        """For each shard, a key of no other use that it would hold."""
+        return {None: PROBE_KEY}
+
     async def close(self) -> None:
         for pool in list(self._pools.values()):
             await pool.close()
@@ -53,7 +66,7 @@ class _Changing(Single):
 
     def look_soon(self) -> None:
         async def quietly() -> None:
-            with suppress(exceptions.RedisError, exceptions.RedisClusterException, OSError):
+            with suppress(*FAILURES):
                 await self.look()
 
         if time.monotonic() - self._looked_at > LOOK_EVERY_S and (not self._looking or self._looking.done()):
@@ -61,13 +74,15 @@ class _Changing(Single):
 
     async def close(self) -> None:
         if self._looking:
+            self._looking.cancel()
             await asyncio.wait([self._looking])
         await super().close()
 
 
 class Watched(_Changing):
-    def __init__(self, address: Address, patience: dict[str, Any]) -> None:
+    def __init__(self, address: Address, seconds: float) -> None:
         super().__init__(address)
+        patience = {"socket_timeout": seconds, "socket_connect_timeout": seconds}
         options = address.sentinel_login | address.tls | PLAIN | patience
         self._sentinel = Sentinel(address.nodes, sentinel_kwargs=options)
 
@@ -85,50 +100,82 @@ class Watched(_Changing):
 
 
 class Cluster(_Changing):
-    """redis-py keeps the map of slots. Redirects are followed here, so that WAIT stays with its write."""
+    """Redirects are followed here, not by redis-py's client, so that WAIT stays with its write."""
 
-    def __init__(self, address: Address, patience: dict[str, Any]) -> None:
+    def __init__(self, address: Address, seconds: float) -> None:
         super().__init__(address)
-        login: dict[str, Any] = {name: address.options.get(name) for name in ("username", "password")}
-        self._cluster = RedisCluster(
-            startup_nodes=[ClusterNode(*node) for node in address.nodes],
-            require_full_coverage=False,
-            **login | address.tls | PLAIN | patience,
-        )
+        self._patience = seconds
+        self._owners: list[Shard] = []  # by slot
+        self._members: set[Node] = set()
+        self._probe_keys: dict[Shard, str] = {}
 
     async def look(self) -> None:
-        await self._cluster.nodes_manager.initialize()
+        """Asks the URL's nodes as well as those last seen, as its names may lead to new addresses."""
+        nodes = list(self._members.union(self._address.nodes))
+        random.shuffle(nodes)  # so that a hung or cut-off node is not always the one asked
+        failure: Exception = exceptions.ClusterDownError("no node has any slots")
+        for node in nodes:
+            try:
+                async with asyncio.timeout(self._patience):
+                    (ranges,) = await self.pool(node).send([("CLUSTER", "SLOTS")])
+            except FAILURES as error:
+                failure = error
+                continue
+            if ranges:
+                return self._learn(ranges, node[0])
+        raise failure
+
+    def _learn(self, ranges: list[Any], asked_host: str) -> None:
+        owners: list[Shard] = [None] * REDIS_CLUSTER_HASH_SLOTS
+        self._members = set()
+        for first, last, *holders in ranges:
+            nodes = [(host.decode() if host else asked_host, port) for host, port, *_ in holders]
+            owners[first : last + 1] = nodes[:1] * (last + 1 - first)
+            self._members.update(nodes)
+        if owners != self._owners:
+            self._owners, self._probe_keys = owners, {}
 
     async def send(self, key: str, commands: Sequence[Command]) -> list[Any]:
         try:
-            owner = self._cluster.nodes_manager.get_node_from_slot(self._cluster.keyslot(key))
-            node, asking, redirects = (owner.host, int(owner.port)), list[Command](), 0
             while True:
                 try:
-                    return (await self.pool(node).send([*asking, *commands]))[len(asking) :]
-                except exceptions.AskError as redirect:  # which covers MOVED
-                    self.look_soon()
-                    node, asking, redirects = (
-                        (redirect.host or node[0], redirect.port),
-                        [("ASKING",)],
-                        redirects + 1,
-                    )
-                    if redirects > REDIRECTS:
-                        raise
+                    return await self._follow(key, commands)
+                except exceptions.TryAgainError:  # the keys are apart until their slot has moved
+                    await asyncio.sleep(TRY_AGAIN_S)  # within the caller's deadline
         except BaseException:
             self.look_soon()
             raise
 
-    def primaries(self) -> list[Pool]:
-        return [self.pool((node.host, int(node.port))) for node in self._cluster.get_primaries()]
+    async def _follow(self, key: str, commands: Sequence[Command]) -> list[Any]:
+        node, asking, redirects = self.shard_of(key), list[Command](), 0
+        if not node:
+            raise exceptions.ClusterDownError("no node has this slot")
+        while True:
+            try:
+                return (await self.pool(node).send([*asking, *commands]))[len(asking) :]
+            except exceptions.AskError as redirect:  # which covers MOVED
+                self.look_soon()
+                node, asking = (redirect.host or node[0], redirect.port), [("ASKING",)]
+                if (redirects := redirects + 1) > REDIRECTS:
+                    raise
 
-    async def close(self) -> None:
-        await super().close()
-        await self._cluster.nodes_manager.aclose()
+    def primaries(self) -> list[Pool]:
+        return [self.pool(node) for node in self.probe_keys() if node]
+
+    def shard_of(self, key: str) -> Shard:
+        return self._owners[key_slot(key.encode())]
+
+    def probe_keys(self) -> dict[Shard, str]:
+        if not self._probe_keys:
+            shards, keys = len(set(self._owners)), (f"{PROBE_KEY}:{number}" for number in count())
+            while len(self._probe_keys) < shards:
+                key = next(keys)
+                self._probe_keys.setdefault(self.shard_of(key), key)
+        return self._probe_keys
 
 
 async def discover(address: Address, seconds: float) -> Single:
-    patience = {"socket_timeout": seconds / 3, "socket_connect_timeout": seconds / 3}
+    patience = seconds / 3  # with each node that is asked
     found: _Changing
     if address.service:
         found = Watched(address, patience)
