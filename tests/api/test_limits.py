@@ -13,6 +13,8 @@ FLOODS = {
     "unknown fields": ("POST", "/bid", dict.fromkeys(range(60_000), 0)),
     "settings": ("PUT", "/campaigns/any", {"openrtb": {"creatives": [{"attr": [0] * 300_000}]}}),
     "impressions": ("POST", "/openrtb/any", {"id": "r", "imp": [{}] * 250_000}),
+    "empty lists for objects": ("POST", "/openrtb/any", {"id": "r", "imp": [[]] * 30_000}),
+    "a list as text": ("POST", "/openrtb/any", {"id": "r", "imp": [{"banner": {"battr": "1," * 400_000}}]}),
     "deals": ("POST", "/openrtb/any", {"id": "r", "imp": [{"pmp": {"deals": [{"id": 1}] * 11_000}}]}),
 }
 

@@ -2,6 +2,7 @@ import asyncio
 import re
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
 from redis.crc import key_slot
@@ -35,7 +36,7 @@ def listed(http):
 def rig(tmp_path_factory):
     folder = tmp_path_factory.mktemp("shards")
     with (
-        fleets.cluster(folder, "--cluster-require-full-coverage", "no") as nodes,
+        fleets.cluster(folder, "--cluster-require-full-coverage", "no", "--appendonly", "yes") as nodes,
         Service(folder / "service", "--redis-url", url_of(nodes[0])) as service,
     ):
         for name in NAMES:
@@ -43,13 +44,26 @@ def rig(tmp_path_factory):
         yield nodes, service
 
 
-@pytest.mark.parametrize("has_the_index", [True, False])
-def test_the_living_shards_go_on_and_are_reported_while_one_hangs(rig, has_the_index):
+@contextmanager
+def hung(node):
+    node.signal(signal.SIGSTOP)
+    yield
+    node.signal(signal.SIGCONT)
+
+
+@contextmanager
+def stopped(node):
+    node.stop()
+    yield
+    node.start()
+
+
+@pytest.mark.parametrize(("outage", "has_the_index"), [(hung, True), (hung, False), (stopped, True)])
+def test_the_living_shards_go_on_and_are_reported(rig, outage, has_the_index):
     nodes, service = rig
     dead = (shard_of(INDEX_KEY) + (not has_the_index)) % 3
     living = [name for name in NAMES if shard_of(campaign_key(name)) != dead]
-    nodes[dead].signal(signal.SIGSTOP)
-    try:
+    with outage(nodes[dead]):
         assert listed(service.http) == (living, True)
         metrics = service.http.get("/metrics").text
         assert re.findall(r'autobid_spend_total\{campaign="(\w+)"', metrics) == living
@@ -57,8 +71,8 @@ def test_the_living_shards_go_on_and_are_reported_while_one_hangs(rig, has_the_i
         assert service.http.get("/readyz").status_code == 200
         assert HttpCampaign(service.http, living[0]).bid(None).json()["bid"] == 1
         assert HttpCampaign(service.http, min({*NAMES} - {*living})).bid(None).status_code == 503
-    finally:
-        nodes[dead].signal(signal.SIGCONT)
+        if outage is stopped:
+            assert autobid("export", "--redis-url", url_of(nodes[dead - 1])).returncode
     eventually(lambda: listed(service.http) == (NAMES, False))
     eventually(lambda: "autobid_store_shards_down 0" in service.http.get("/metrics").text)
     assert "full-coverage" not in service.log()

@@ -20,8 +20,8 @@ _TOO_LARGE = f"body: is over {limits.BODY_BYTES} bytes"
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-async def read_body(headers: Mapping[bytes, bytes], receive: Receive) -> bytes:
-    """Unzipped and without a byte-order mark. The content type is not looked at."""
+async def read_body(headers: Mapping[bytes, bytes], receive: Receive, lists_in_text: bool) -> bytes:
+    """Unzipped, counted and without a byte-order mark. The content type is not looked at."""
     if int(headers.get(b"content-length", 0)) > limits.BODY_BYTES:
         raise TooLarge(_TOO_LARGE)
     parts, size = [], 0
@@ -39,7 +39,7 @@ async def read_body(headers: Mapping[bytes, bytes], receive: Receive) -> bytes:
     if encoding := headers.get(b"content-encoding"):
         body = _decoded(body, encoding.lower())
     body = body.removeprefix(codecs.BOM_UTF8)
-    _check_counts(body)
+    _check_counts(body, lists_in_text)
     return body
 
 
@@ -65,20 +65,25 @@ def _outside_text(body: bytes) -> bytes:
     return b'"'.join(body.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2])
 
 
-def _check_counts(body: bytes) -> None:
+def _check_counts(body: bytes, lists_in_text: bool) -> None:
     """Validation takes time for each value, and no bid is served meanwhile. So they are counted first."""
-    if len(body) <= limits.BODY_OBJECTS or not _excess(body):
+    if len(body) <= limits.BODY_OBJECTS:
         return
-    if excess := _excess(_outside_text(body).translate(None, b" \t\r\n")):
+    if lists_in_text:  # an exchange may write a list as "a,b,c"
+        body = body.replace(b"\\u002c", b",").replace(b"\\u002C", b",")
+    if body.count(b",") + body.count(b"{") + body.count(b"[") <= limits.BODY_OBJECTS:
+        return
+    if excess := _excess((body if lists_in_text else _outside_text(body)).translate(None, b" \t\r\n")):
         check_nesting(body[: limits.BODY_OBJECTS])  # the likelier mistake
         raise TooLarge(f"body: has {excess}")
 
 
-def _excess(body: bytes) -> str | None:
-    if (objects := body.count(b"{")) > limits.BODY_OBJECTS:
-        return f"{objects} objects, and may have {limits.BODY_OBJECTS}"
-    filled = objects + body.count(b"[") - body.count(b"{}") - body.count(b"[]")
-    if (values := filled + body.count(b",")) > limits.BODY_VALUES:
+def _excess(marks: bytes) -> str | None:
+    empty_lists, braces = marks.count(b"[]"), marks.count(b"{")
+    if (objects := braces + empty_lists) > limits.BODY_OBJECTS:  # PHP writes an empty object as []
+        return f"{objects} objects and empty lists, and may have {limits.BODY_OBJECTS}"
+    filled = braces - marks.count(b"{}") + marks.count(b"[") - empty_lists
+    if (values := filled + marks.count(b",")) > limits.BODY_VALUES:
         return f"{values} values, and may have {limits.BODY_VALUES}"
     return None
 

@@ -31,7 +31,8 @@ class Gateway:
             return await self._app(scope, receive, send)
         started, path, status = time.perf_counter(), scope["path"], 500
         shortcut = SHORTCUTS.get(path) if scope["method"] == "POST" else None
-        if not shortcut and path.startswith("/openrtb/"):
+        from_exchange = not shortcut and path.startswith("/openrtb/")
+        if from_exchange:
             send = _with_openrtb_version(send)
         self._open += 1
         try:
@@ -42,7 +43,7 @@ class Gateway:
             self._access.check(path, headers)
             if self._open > limits.OPEN_REQUESTS and path != "/healthz":
                 raise StoreUnavailable(f"this worker already has {limits.OPEN_REQUESTS} requests waiting")
-            body = await read_body(headers, receive)
+            body = await read_body(headers, receive, lists_in_text=from_exchange)
             if shortcut:
                 status = await _reply(send, 200, await shortcut(body, self._app.state.engine))
             else:
