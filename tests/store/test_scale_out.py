@@ -57,6 +57,29 @@ def test_a_cluster_keeps_the_books_through_slot_migrations(tmp_path, atomic):
         assert owner(nodes, "fixed")[1] is target
 
 
+def test_a_shorter_retention_makes_a_busy_campaign_small_enough_to_move(tmp_path):
+    with fleets.cluster(tmp_path) as nodes:
+        world = World(f"redis://:{ENCODED_PASSWORD}@127.0.0.1:{nodes[0].port}")
+        campaign = world.campaign("busy", **fixed_price(feedback_timeout_s=10, retention_s=900))
+        slot, source = owner(nodes, "busy")
+
+        def fields_after_900_seconds():
+            for _ in range(90):
+                world.now += 10
+                campaign.ask_many([{"value": 2}] * 20)
+            assert campaign.state.pending  # and reading it forgets what is due
+            return source.client.hlen(campaign_key("busy"))
+
+        before = fields_after_900_seconds()
+        campaign.change(retention_s=30)
+        assert fields_after_900_seconds() < before / 5
+        campaign.bid("open")
+        fleets.move_key_by_key(slot, source, nodes[nodes.index(source) - 1])
+        campaign.change(retention_s=900)
+        assert (campaign.feedback("open", True), campaign.state.spend) == ("settled", 1)
+        world.close()
+
+
 def test_a_cluster_keeps_the_books_and_goes_on_when_a_primary_with_two_replicas_stays_dead(tmp_path):
     with fleets.cluster(tmp_path, replicas=2) as nodes:
         url = f"redis://:{ENCODED_PASSWORD}@127.0.0.1:{nodes[0].port},127.0.0.1:{nodes[1].port}"
