@@ -1,4 +1,7 @@
-"""Two replicas and their store meet random faults under load. The callers' books must then equal ours."""
+"""Two replicas and their store meet random faults, under load and while settings change.
+
+The callers' books and an exchange's invoice must then equal ours.
+"""
 
 import os
 import random
@@ -11,11 +14,11 @@ from pathlib import Path
 
 import click
 
-from tests.support.callers import Callers
+from tests.support.crowd import Crowd
 from tests.support.processes import Server, Service, eventually, free_port
 from tests.support.proxy import Proxy
 
-LONGEST_S = 540
+STORE_TIMEOUT_S = 0.5
 
 
 class Faults:
@@ -54,6 +57,7 @@ class Faults:
     @contextmanager
     def hang_store(self):
         self._store.signal(signal.SIGSTOP)
+        time.sleep(self._rng.choice([0, STORE_TIMEOUT_S]))
         yield
         self._store.signal(signal.SIGCONT)
 
@@ -90,28 +94,29 @@ KINDS = [name for name in vars(Faults) if not name.startswith("_")]
 
 def run(folder, count, seed):
     """Every kind of fault comes up once before any comes up again. Returns the callers and the faults."""
-    rng, deadline = random.Random(seed), time.monotonic() + LONGEST_S
+    longest_s, timeout = 300 + 3 * count, ("--store-timeout", STORE_TIMEOUT_S)
+    rng, deadline = random.Random(seed), time.monotonic() + longest_s
     kinds = [kind for _ in range(0, count, len(KINDS)) for kind in rng.sample(KINDS, len(KINDS))][:count]
     with (
         Server(folder / "store", "--appendonly", "yes", "--appendfsync", "always") as store,
         Proxy(store.port) as proxy,
-        Service(folder / "a", "--redis-url", proxy.url, "--store-timeout", 0.5, "--workers", 2) as first,
-        Service(folder / "b", "--redis-url", proxy.url, "--store-timeout", 0.5) as second,
+        Service(folder / "a", "--redis-url", proxy.url, *timeout, "--workers", 2) as first,
+        Service(folder / "b", "--redis-url", proxy.url, *timeout) as second,
     ):
         faults = Faults(store, proxy, [first, second], rng)
-        with Callers([first.url, second.url], seed=seed) as callers:
+        with Crowd([first.url, second.url], seed=seed) as callers:
             for kind in kinds:
-                assert time.monotonic() < deadline, f"the faults took more than {LONGEST_S} s"
+                assert time.monotonic() < deadline, f"the faults took more than {longest_s} s"
                 with getattr(faults, kind)():
-                    time.sleep(rng.uniform(0.1, 1))
-                callers.make_progress()
+                    time.sleep(rng.uniform(0.02, 0.25))
+                callers.make_progress(30)
         callers.check()
         assert "Traceback" not in first.log() + second.log()
     return callers, Counter(kinds)
 
 
 @click.command(help=__doc__)
-@click.option("--faults", type=click.IntRange(1, 200), default=60)
+@click.option("--faults", type=click.IntRange(1, 2_000), default=60)
 @click.option("--seed", type=int, default=random.randrange(10**6))
 def main(faults, seed):
     print(f"seed {seed}", flush=True)
@@ -119,6 +124,12 @@ def main(faults, seed):
         callers, kinds = run(Path(folder), faults, seed)
     print(", ".join(f"{kind} x{count}" for kind, count in sorted(kinds.items())))
     print(f"{faults} faults, {callers.auctions:,} auctions, {callers.retries:,} retries")
+    notices, unanswered = (
+        sum(books[key] for books in callers.books.values()) for key in ("notices", "unanswered")
+    )
+    print(
+        f"{callers.changes.total():,} settings changed, {notices:,} notices, {unanswered:,} lost impressions"
+    )
     print("the books are equal, and no cap was broken")
 
 

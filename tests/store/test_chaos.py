@@ -6,3 +6,5 @@ def test_the_books_survive_one_fault_of_every_kind(tmp_path):
     assert set(kinds) == set(chaos.KINDS)
     assert callers.retries > 0
     assert callers.books["fixed"]["wins"] > 0
+    assert callers.books["exchange"]["wins"] > 0
+    assert {"target_roi", "budget", "paused", "openrtb", "retention_s", "max_bid"} <= set(callers.changes)

@@ -27,18 +27,21 @@ LONGEST_WAIT_S = 90
 class Callers:
     """They run for the length of a `with` block. Then `check` compares the books."""
 
+    campaigns = {name: settings | PATIENT for name, settings in CAMPAIGNS.items()}
+
     def __init__(self, urls, callers=4, seed=0):
         self.urls, self._callers, self._seed = urls, callers, seed
-        self.books = {name: Counter() for name in CAMPAIGNS}
+        self.books = {name: Counter() for name in self.campaigns}
         self.retries = 0
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self._http = httpx.Client(timeout=30, trust_env=False, verify=False)
 
     def __enter__(self):
-        for name, settings in CAMPAIGNS.items():
-            self._call(random.Random(0), "PUT", f"/campaigns/{name}", settings | PATIENT)
-        self._pool = ThreadPoolExecutor(self._callers)
-        self._runs = [self._pool.submit(self._run, number) for number in range(self._callers)]
+        for name, settings in self.campaigns.items():
+            self._call(random.Random(0), "PUT", f"/campaigns/{name}", settings)
+        parts = self._parts()
+        self._pool = ThreadPoolExecutor(len(parts))
+        self._runs = [self._pool.submit(part, number) for number, part in enumerate(parts)]
         self.make_progress()
         return self
 
@@ -55,23 +58,29 @@ class Callers:
     def make_progress(self, auctions=60):
         goal = self.auctions + auctions
         eventually(lambda: self.auctions >= goal or any(run.done() for run in self._runs), LONGEST_WAIT_S)
+        for run in self._runs:
+            if run.done():
+                run.result()
 
     def check(self):
         for name, ours in self.books.items():
             state = self._call(random.Random(0), "GET", f"/campaigns/{name}")
-            counts = [state[key] for key in ("auctions", "wins", "pending", "late_wins")]
-            assert counts == [ours["auctions"], ours["wins"], 0, 0], (name, state, ours)
-            assert (state["spend"], state["value"]) == (float(ours["spend"]), float(ours["value"])), (
-                name,
-                state,
-                ours,
-            )
-            assert state["spend"] <= CAMPAIGNS[name].get("budget", float("inf")), (name, state)
-            if name.startswith("guarded"):
-                assert ours["value"] >= Decimal(str(CAMPAIGNS[name]["target_roi"])) * ours["spend"], (
-                    name,
-                    ours,
-                )
+            booked = [state[key] for key in ("wins", "late_wins", "spend", "value")]
+            assert booked == [ours["wins"], 0, float(ours["spend"]), float(ours["value"])], (state, ours)
+            self._check_holds(state, ours)
+            self._check_limits(state)
+            if state["config"]["policy"] == "adaptive":
+                lowest_target = Decimal(str(self.campaigns[name]["target_roi"]))
+                assert ours["value"] >= lowest_target * ours["spend"], (state, ours)
+
+    def _check_holds(self, state, ours):
+        assert (state["auctions"], state["pending"]) == (ours["auctions"], 0), (state, ours)
+
+    def _check_limits(self, state):
+        assert state["spend"] <= self.campaigns[state["id"]].get("budget", float("inf")), state
+
+    def _parts(self):
+        return [self._run] * self._callers
 
     def _run(self, caller):
         rng, number = random.Random(f"{self._seed}-{caller}"), 0
@@ -112,11 +121,17 @@ class Callers:
     def _call(self, rng, method, path, body=None):
         deadline = time.monotonic() + LONGEST_WAIT_S
         while time.monotonic() < deadline:
-            with suppress(httpx.TransportError):
-                reply = self._http.request(method, rng.choice(self.urls) + path, json=body)
-                if '"store_unavailable"' not in reply.text:
-                    assert reply.is_success, (path, body, reply.text)
-                    return reply.json()
-            self.retries += 1
-            time.sleep(0.03)
+            if reply := self._try(rng, method, path, body):
+                return reply.json() if reply.content else None
         raise TimeoutError(f"{path} got no answer for {LONGEST_WAIT_S} s")
+
+    def _try(self, rng, method, path, body):
+        """The reply, or None if the call may or may not have taken effect."""
+        with suppress(httpx.TransportError):
+            reply = self._http.request(method, rng.choice(self.urls) + path, json=body)
+            if '"store_unavailable"' not in reply.text:
+                assert reply.is_success, (path, body, reply.text)
+                return reply
+        self.retries += 1
+        time.sleep(0.03)
+        return None

@@ -1,0 +1,125 @@
+"""The callers, joined by an exchange with its own invoice and by an operator who keeps changing settings."""
+
+import itertools
+import random
+from collections import Counter
+from decimal import Decimal
+
+from tests.support.callers import CAMPAIGNS, LONGEST_WAIT_S, Callers
+from tests.support.campaigns import fixed_price
+from tests.support.exchange import BANNER, IMP, filled
+
+TERM_S = 2 * LONGEST_WAIT_S  # outlasts any retry, and a long run still sees timeouts and forgetting
+TERMS = {"feedback_timeout_s": TERM_S, "retention_s": TERM_S}
+OPENRTB = {"creatives": [BANNER], "billing_timeout_s": TERM_S}
+ON_EXCHANGE = {
+    "exchange": {"target_roi": 1.5, "max_bid": 0.005, "openrtb": OPENRTB},
+    "exchange-capped": fixed_price(0.0007, budget=0.02, daily_budget=0.02, openrtb=OPENRTB),
+}
+CAPS = {"budget": "spend", "daily_budget": "spend_today"}
+
+
+class Crowd(Callers):
+    campaigns = {name: settings | TERMS for name, settings in (CAMPAIGNS | ON_EXCHANGE).items()}
+
+    def __init__(self, urls, seed):
+        super().__init__(urls, callers=3, seed=seed)
+        self.changes = Counter()
+        self._highest = {
+            name: {cap: settings[cap] for cap in CAPS if cap in settings}
+            for name, settings in self.campaigns.items()
+        }
+
+    def _parts(self):
+        return [*super()._parts(), self._sell, self._sell, self._operate]
+
+    def _check_holds(self, state, ours):
+        """An exchange never repeats a request, so one that got no answer may have left a bid.
+
+        Such a bid, like a win that was never billed, is still held or has timed out. No other is either.
+        """
+        if state["id"] not in ON_EXCHANGE:
+            super()._check_holds(state, ours)
+            return
+        unheard = state["bids"] - ours["bids"]
+        assert 0 <= unheard <= state["auctions"] - ours["auctions"] <= ours["unanswered"], (state, ours)
+        assert state["pending"] + state["timeouts"] == unheard + ours["unbilled"], (state, ours)
+
+    def _check_limits(self, state):
+        for cap, highest in self._highest[state["id"]].items():
+            assert state[CAPS[cap]] <= highest, (state, highest)
+        assert state["config"]["policy"] != "adaptive" or state["roi_slack"] >= 0, state
+
+    def _count(self, name, **entries):
+        with self._lock:
+            self.books[name].update(entries)
+
+    def _sell(self, seller):
+        """Notices wait in a shuffled pile, so that auctions stay open across faults and changes."""
+        rng, pile = random.Random(f"{self._seed}-{seller}"), []
+        while pile or not self._stopping.is_set():
+            if not self._stopping.is_set():
+                pile += self._auction(rng, rng.choice(list(ON_EXCHANGE)))
+                rng.shuffle(pile)
+            for _ in range(len(pile) if self._stopping.is_set() else len(pile) // 8):
+                self._call(rng, rng.choice(["GET", "POST"]), pile.pop())
+
+    def _auction(self, rng, name):
+        """Sends one bid request, and returns the paths of its notices."""
+        values = [round(rng.uniform(0.0001, 0.003), 6) for _ in range(rng.choice([1, 3]))]
+        imps = [IMP | {"id": str(i), "ext": {"autobid": {"value": value}}} for i, value in enumerate(values)]
+        reply = self._try(rng, "POST", f"/openrtb/{name}", {"id": "r", "at": 1, "imp": imps})
+        self._count(name, **{"auctions" if reply else "unanswered": len(imps)})
+        bids = reply.json()["seatbid"][0]["bid"] if reply and reply.content else []
+        urls = [url for bid in bids for url in self._decide(rng, name, bid, values[int(bid["impid"])])]
+        paths = [url[url.index("/notices/") :] for url in urls for _ in range(rng.choice([1, 1, 2]))]
+        self._count(name, bids=len(bids), notices=len(paths))
+        return paths
+
+    def _decide(self, rng, name, bid, value):
+        """Enters a win in the invoice, and returns the URLs that tell of the outcome."""
+        rival = round(rng.uniform(0, 2), 2)
+        if bid["price"] < rival:
+            return [filled(bid["lurl"], {"loss": rng.choice([102, 102, 3]), "min_to_win": rival})]
+        price = rng.choice([bid["price"], rival])
+        kinds = rng.choice([["nurl"], ["lurl"], ["nurl", "lurl"]])
+        if "burl" in bid and rng.random() < 0.05:
+            self._count(name, unbilled=1)
+        else:
+            self._count(name, wins=1, spend=Decimal(repr(price)) / 1000, value=Decimal(repr(value)))
+            if "burl" in bid:
+                kinds = ["burl", *rng.choice([kinds, kinds, []])]
+        return [filled(bid[kind], {"price": price, "min_to_win": rival, "loss": 0}) for kind in kinds]
+
+    def _operate(self, operator):
+        rng = random.Random(f"{self._seed}-{operator}")
+        for name in itertools.cycle(self.campaigns):
+            path = f"/campaigns/{name}"
+            for change in self._changes(rng, self._call(rng, "GET", path)):
+                self._check_limits(self._call(rng, "PATCH", path, change))
+                self.changes.update(change.keys())
+                if self._stopping.wait(0.03):
+                    return
+
+    def _changes(self, rng, state):
+        """New values for all that may change, now and then after a short pause."""
+        name, first = state["id"], self.campaigns[state["id"]]
+        change = {"target_roi": first["target_roi"] * rng.choice([1, 1.25, 2])}
+        change |= {term: TERM_S * rng.choice([1, 1_000]) for term in TERMS}
+        if state["config"]["policy"] == "adaptive":
+            change["max_bid"] = first["max_bid"] * rng.choice([1, 1, 1_000, 1_000_000])
+        if name in ON_EXCHANGE:
+            billing = {
+                "book_on": rng.choice(["win", "billing"]),
+                "billing_timeout_s": TERM_S * rng.choice([1, 1_000]),
+            }
+            change["openrtb"] = OPENRTB | billing
+        for cap, highest in self._highest[name].items():  # near what is used, so that it binds
+            room = rng.uniform(-0.2, 1) * first["max_bid"]
+            change[cap] = round(max(state[CAPS[cap]] + state["reserved"] + room, 0), 6)
+            self._highest[name][cap] = max(highest, change[cap])
+        if rng.random() < 0.3:
+            # While it is paused no bid gets these terms, and the open ones must keep their own.
+            brief = dict.fromkeys(TERMS, 0.001) | {"openrtb": OPENRTB | {"billing_timeout_s": 0.001}}
+            yield {"paused": True} | (brief if name in ON_EXCHANGE else {})
+        yield change | {"paused": False}
