@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from autobid.backtest import backtest, synthetic
+from autobid.backtest.baselines import Rules, best_fixed_shading
 from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.market import Market
 from autobid.backtest.replay import config_for, replay
@@ -71,6 +72,31 @@ def test_the_optimum_is_credited_only_with_what_its_bids_win():
     won = best.bids >= market.competing_bid
     assert (best.value, best.spend) == pytest.approx((value[won].sum(), best.bids[won].sum()))
     assert best.value >= best.spend
+
+
+@pytest.mark.parametrize("spread", [0, 0.03, 0.3])
+def test_where_prices_follow_value_the_optimum_beats_every_fixed_multiple(spread):
+    rng = np.random.default_rng(1)
+    value = rng.lognormal(0, 0.7, 3_000)
+    market, rules = Market(value, 0.45 * value * rng.lognormal(0, spread, len(value)), 50), Rules(2, 50)
+    best = Hindsight(market, 50).optimum(2)
+    assert best.value >= 2 * best.spend
+    assert best.value >= 0.999 * value[market.wins(best_fixed_shading(market, rules))].sum()
+
+
+@pytest.mark.parametrize("caps", [{}, {"budget": 150}, {"daily_budget": 60}])
+def test_the_optimum_keeps_the_caps_and_no_baseline_that_keeps_the_target_beats_it(caps):
+    rng = np.random.default_rng(2)
+    value, day = rng.lognormal(0, 0.7, 900), np.arange(900) // 300
+    price = 0.3 * (1 + day) * value * rng.lognormal(0, 0.05, 900)
+    log = {"value": value, "price": price, "time": 1.9e9 + 86_400 * day}
+    scores = backtest(log, target_roi=2, policies=["adaptive"], delay=10, **caps).scores
+    best = scores["hindsight optimum"]
+    daily = np.bincount(day, np.where(best.won, best.bids, 0))
+    assert best.keeps_target and daily.sum() <= caps.get("budget", np.inf) + 1e-9
+    assert daily.max() <= caps.get("daily_budget", np.inf) + 1e-9
+    for name in "value / target", "best fixed shading", "tuned PID":
+        assert scores[name].share_of_optimum <= 1 or not scores[name].keeps_target, name
 
 
 def test_the_command_reads_standard_input_and_prints_json():

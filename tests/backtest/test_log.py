@@ -50,6 +50,7 @@ SAVED_AS = {
     "French": "value;competing_bid;segment\n1\u202f234,5;0,25;café\n2;1,125;news\n",
     "dollars": '"VALUE ($)", "Min bid to win", Site\n"$1,234.50", $0.25, café\n $2 , $1.125 ,news',
     "title": 'Auctions, "March\n\nsep=,\n' + CLEAN,
+    "units": CLEAN.replace("segment\n", "segment\n[USD],$ per 1000,\n"),
     "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "joined files": CLEAN.replace("café\n", "café\nvalue,competing_bid,segment\n"),
@@ -92,6 +93,10 @@ def test_a_later_cell_settles_what_an_earlier_one_meant(read):
         ("site,floor,value,price\na,0,1,2\nnews,0", "line 3.*no value"),
         ("value,price,won\n1,,1\n", "line 2, column 2.*a win with no bid"),
         ("value (USD),price_eur\n1,2\n", "different currencies.*--value-scale"),
+        ("value,price\nUSD,EUR\n1,2\n", "different currencies"),
+        ("value,price\n#REF!,#REF!\n1,2\n", "line 2, column 1.*not a number"),
+        ("value,price\nUSD,2\n1,2\n", "line 2, column 1.*not a number"),
+        ("value,price\n1,2\nUSD,USD\n1,2\n", "line 3, column 1.*not a number"),
         ("value (USD),price\n1,€2\n", "different currencies"),
         ("value\tprice\n1.130\t2\n" + "580\t2\n" * 4, "line 2, column 1.*--decimal"),
         (json.dumps({"data": RECORDS}, indent=1), "one JSON document"),
@@ -126,6 +131,12 @@ def test_an_unclosed_quote_spoils_its_own_line_only(read, rows):
     assert log.notes == ["Left out 1 bad row at line 4: has a quote that is not closed."]
     log = read(content.replace(",", "\t"))
     assert (len(log.market), log.market.segment_names) == (rows + 2, ["two\nlines", '"Best', "a"])
+
+
+def test_a_row_of_units_is_left_out_shown_and_heeded(read):
+    log = read("time,value,price,won\nUTC,USD,micros,yes/no\n2030-01-31,3,2000000,0\n")
+    assert log.notes[0] == "Left out a row of units at line 2: 'UTC USD micros yes/no'."
+    assert (log.market.competing_bid.tolist(), log.lines.tolist(), len(log.market.time)) == ([2], [3], 1)
 
 
 def test_a_footer_is_left_out_and_shown(read):

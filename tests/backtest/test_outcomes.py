@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 
@@ -51,3 +52,38 @@ def test_a_win_with_no_price_is_won_at_the_bid_that_won_it(read, content):
 def test_wins_that_the_prices_contradict_are_noted(read):
     (note,) = read("value,price,bid,won\n3,1,2,1\n3,1,2,0\n3,5,2,0\n").notes
     assert note.startswith("The log marks 1 win, and your bids win 2 in the replay")
+
+
+def auctions():
+    rng = np.random.default_rng(1)
+    return rng.lognormal(0.4, 0.5, (2, 2_000)).round(4)
+
+
+def as_csv(**columns):
+    return pd.DataFrame({"value": 3} | columns).to_csv(index=False)
+
+
+@pytest.mark.parametrize("rounding", [np.round, np.floor, np.ceil])
+@pytest.mark.parametrize("scale", [1, 0.001, 1.17])
+@pytest.mark.parametrize("losses", ["priced", "zero", "marked"])
+def test_a_price_paid_in_cents_is_a_win_at_the_bid(read, rounding, scale, losses):
+    bid, rival = auctions()
+    won = bid >= rival
+    price = rounding((100 * np.maximum(bid, rival)).round(6)) / 100 * (won | (losses != "zero"))
+    log = read(as_csv(price=price, bid=bid, **{"won": won} if losses == "marked" else {}), price_scale=scale)
+    market = log.market
+    assert (market.competing_bid == market.own_bid)[won].all()
+    assert (rival - bid)[market.wins(market.own_bid)].max() < 0.01
+    assert "price is rounded to 0.01" in log.notes[0] and "price paid" in " ".join(log.notes)
+
+
+def test_a_bid_in_cents_still_wins_the_price_that_was_paid(read):
+    bid, rival = auctions()
+    market = read(as_csv(price=np.maximum(bid, rival), bid=bid.round(2))).market
+    assert market.wins(market.own_bid)[bid >= rival].all()
+
+
+def test_rivals_bids_in_cents_are_left_as_they_are(read):
+    bid, rival = auctions()
+    assert prices(read(as_csv(price=rival.round(2), bid=bid))) == rival.round(2).tolist()
+    assert prices(read("value,price,bid\n3,1,0.6\n3,1,0.8\n3,2,1.7\n")) == [1, 1, 2]

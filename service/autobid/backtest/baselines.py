@@ -34,8 +34,12 @@ def day_starts(market: Market, timezone: str) -> list[int]:
 
 
 def value_over_target(market: Market, rules: Rules, multiple: float | FloatArray = 1.0) -> FloatArray:
-    """It stops at the first win that would pass a budget."""
-    bids = np.minimum(multiple * market.value / rules.target_roi, rules.max_bid)
+    return within_caps(market, rules, multiple * market.value / rules.target_roi)
+
+
+def within_caps(market: Market, rules: Rules, bids: FloatArray) -> FloatArray:
+    """The bids up to `max_bid`. They stop at the first win that would pass a budget."""
+    bids = np.minimum(bids, rules.max_bid)
     if market.floor is not None:
         bids[bids < market.floor] = np.nan
     starts = day_starts(market, rules.timezone) if rules.daily_budget is not None else [0]

@@ -32,7 +32,8 @@ def caveats(log: Log, rules: Rules, feedback: Feedback, scores: Mapping[str, Sco
             yield "Your bids are played as they stand, without the budgets."
     yield (
         "The optimum knows the whole log's prices by segment, floor and band of value, but no single "
-        "auction's price and nothing of their timing. Its bids are played against the real rows."
+        "auction's price. Its bids are played against the real rows, and a baseline that wins more "
+        "within the target and the caps takes its place."
     )
     yield "Rivals are taken to bid as they did, and a tie wins."
     if not {"bid", "won"} & set(log.columns):

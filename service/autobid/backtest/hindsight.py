@@ -1,7 +1,7 @@
 """The best randomized strategy in hindsight.
 
-It knows the price distribution of each group of auctions, but no single auction's price. Its bids are
-played against the real rows, so it is credited only with what they would have won.
+It knows the price distribution of each group of auctions, as amounts and as multiples of value, but no single
+auction's price. Its bids are played against the real rows, so it is credited only with what they win.
 """
 
 from typing import Any, NamedTuple
@@ -48,21 +48,63 @@ def _members(group: IndexArray) -> list[IndexArray]:
     return np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
 
 
+class _Amounts:
+    """A group's prices as amounts, which suits prices that do not follow value."""
+
+    def __init__(self, value: FloatArray, price: FloatArray, max_bid: float) -> None:
+        prices, counts = np.unique(price[price <= max_bid], return_counts=True)
+        self._value, self._hull = value, envelope(prices, np.cumsum(counts) / len(price))
+        self._bids = np.append(prices, np.nan)[self._hull.choice]
+
+    def bids(self, multiple: FloatArray) -> FloatArray:
+        return self._bids[self._hull.best_response(multiple * self._value)]
+
+
+class _Multiples:
+    """A group's prices as multiples of value, which suits prices that follow it."""
+
+    def __init__(self, value: FloatArray, price: FloatArray, max_bid: float) -> None:
+        useful = (price <= max_bid) & (value > 1e-30 * price)
+        ratios, places = np.unique(price[useful] / value[useful], return_inverse=True)
+        self._value, self._max_bid = value, max_bid
+        self._hull = envelope(ratios, np.cumsum(np.bincount(places, value[useful])) / (value.sum() or 1))
+        self._ratios = np.append(ratios, np.nan)[self._hull.choice] * (1 + 1e-15)  # so that a tie stays one
+
+    def bids(self, multiple: FloatArray) -> FloatArray:
+        ratio: FloatArray = self._ratios[self._hull.best_response(multiple)]
+        return np.minimum(ratio * self._value, self._max_bid)
+
+
+class _Group:
+    def __init__(self, market: Market, rows: IndexArray, max_bid: float) -> None:
+        self.rows = rows[np.argsort(market.value[rows])]  # sorted values make the searches quick
+        self._value, self._price = market.value[self.rows], market.price[self.rows]
+        self._scales: list[_Amounts | _Multiples] = [_Amounts(self._value, self._price, max_bid)]
+        if market.group is None:  # a synthetic market's groups each share one distribution of amounts
+            self._scales.append(_Multiples(self._value, self._price, max_bid))
+
+    def bids(self, multiple: FloatArray) -> FloatArray:
+        """On the scale that gains more, if a win is worth this multiple of its value."""
+        offers = [scale.bids(multiple) for scale in self._scales]
+        return max(offers, key=lambda bids: self._gain(bids, multiple)) if offers[1:] else offers[0]
+
+    def fix_scale(self, multiple: FloatArray) -> None:
+        self._scales = [max(self._scales, key=lambda scale: self._gain(scale.bids(multiple), multiple))]
+
+    def _gain(self, bids: FloatArray, multiple: FloatArray) -> float:
+        return float((multiple * self._value - bids).sum(where=bids >= self._price))
+
+
 class Hindsight:
     def __init__(self, market: Market, max_bid: float) -> None:
-        self._market, self._groups = market, []
+        self._market = market
+        self._groups = [_Group(market, rows, max_bid) for rows in _members(groups_of(market))]
         self._most: FloatArray | None = None  # the highest multiple that each auction's day can afford
-        for rows in _members(groups_of(market)):
-            prices, counts = np.unique(market.price[rows], return_counts=True)
-            allowed = prices <= max_bid
-            hull = envelope(prices[allowed], np.cumsum(counts)[allowed] / len(rows))
-            rows = rows[np.argsort(market.value[rows])]  # sorted values make the searches quick
-            self._groups.append(
-                (rows, market.value[rows], hull, np.append(prices[allowed], np.nan)[hull.choice])
-            )
 
     def cap_days(self, starts: list[int], daily_budget: float, target_roi: float) -> None:
         """`starts` has the first row of each day."""
+        for group in self._groups:  # on one scale, a lower multiple never makes a day dearer
+            group.fix_scale(np.array([2 / target_roi]))
         lengths = np.diff(starts, append=len(self._market))
         low, high = np.full((len(starts), 2), [1e-9 / target_roi, 1e9 / target_roi]).T
         blur = 1 + 0.01 * _evenly(len(self._market))  # so that a day mixes the bids on both sides of a jump
@@ -101,9 +143,9 @@ class Hindsight:
 
     def _play(self, multiple: float) -> Optimum:
         bids = np.empty(len(self._market))
-        for rows, value, hull, vertex_bids in self._groups:
-            worth = value * (multiple if self._most is None else np.minimum(multiple, self._most[rows]))
-            bids[rows] = vertex_bids[hull.best_response(worth)]
+        for group in self._groups:
+            most = [np.inf] if self._most is None else self._most[group.rows]
+            bids[group.rows] = group.bids(np.minimum(multiple, most))
         return self._result(bids)
 
     def _result(self, bids: FloatArray) -> Optimum:

@@ -125,7 +125,8 @@ def _other_targets(replayer: Replayer, result: Backtest, policy: str) -> str:
     runs = {asked: [result.scores[name] for name in (policy, PLAIN, OPTIMUM)]}
     for target in np.clip(asked * np.array(OTHER_TARGETS), *limits.TARGET_ROI).tolist():
         other = replace(replayer, rules=replayer.rules._replace(target_roi=target))
-        made = other.bids(policy), baselines.value_over_target(market, other.rules), other.optimum()
+        plain = baselines.value_over_target(market, other.rules)
+        made = other.bids(policy), plain, other.optimum(plain)
         runs[target] = [Score.of("", market, bids, target, 0) for bids in made]
     targets = sorted(runs)
     lines = {

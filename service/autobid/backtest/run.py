@@ -71,22 +71,26 @@ class Replayer:
 
     def _yardsticks(self) -> dict[str, FloatArray]:
         market, rules = self.log.market, self.rules
-        return {
+        others = {
             PLAIN: baselines.value_over_target(market, rules),
             "best fixed shading": baselines.best_fixed_shading(market, rules),
             "tuned PID": baselines.tuned_pid(market, rules, self.delay),
             **({} if market.own_bid is None else {OWN: market.own_bid}),
-            OPTIMUM: self.optimum(),
         }
+        return others | {OPTIMUM: self.optimum(*others.values())}
 
-    def optimum(self) -> FloatArray:
+    def optimum(self, *others: FloatArray) -> FloatArray:
+        """It may also bid as any of the `others`, if that keeps the target within the caps."""
         market, rules = self.log.market, self.rules
         hindsight = Hindsight(market, rules.max_bid)
         if rules.daily_budget is not None:
             hindsight.cap_days(
                 baselines.day_starts(market, rules.timezone), rules.daily_budget, rules.target_roi
             )
-        return hindsight.optimum(rules.target_roi, rules.budget).bids
+        choices = [hindsight.optimum(rules.target_roi, rules.budget).bids]
+        choices += [baselines.within_caps(market, rules, bids) for bids in others]
+        scores = (Score.of(OPTIMUM, market, bids, rules.target_roi, 0) for bids in choices)
+        return max(scores, key=lambda score: (score.keeps_target, score.value)).bids
 
     def bids(self, policy: str) -> FloatArray:
         return asyncio.run(self._bids(self.log.market, policy))

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from autobid.backtest.log.layout import ZeroPrice
+from autobid.backtest.log.layout import Layout, ZeroPrice
+from autobid.backtest.log.rounding import NEARLY_ALL, restore_digits
 from autobid.backtest.words import count
 from autobid.evidence import BoolArray, FloatArray
 
@@ -12,12 +13,11 @@ BIASED = "A log that has prices only for its wins is biased"
 _MANY_ZEROS = 0.05  # of the rows
 
 
-def settle_prices(
-    numbers: Mapping[str, FloatArray], won: BoolArray | None, zero_price: ZeroPrice | None
-) -> list[str]:
+def settle_prices(numbers: Mapping[str, FloatArray], won: BoolArray | None, layout: Layout) -> list[str]:
     """Changes the prices in place: an unknown one becomes NaN on a loss, and the bid on a win."""
     price, bid, floor = numbers["competing_bid"], numbers.get("bid"), numbers.get("floor", 0.0)
-    notes = list(_settle_zeros(price, bid, won, zero_price))
+    notes = [] if bid is None else restore_digits(price, bid, won, layout.price_scale)
+    notes += _settle_zeros(price, bid, won, layout.zero_price)
     is_marked = won is not None
     if bid is not None:
         blank = np.isnan(price) & (bid >= floor)
@@ -25,7 +25,7 @@ def settle_prices(
         unpriced_wins = blank & (only_losses if won is None else won)
         won = (bid >= price) | unpriced_wins if won is None else won
         priced_wins = won & ~np.isnan(price)
-        if priced_wins.any() and (price == bid)[priced_wins].mean() > 0.95:
+        if priced_wins.any() and (price == bid)[priced_wins].mean() > NEARLY_ALL:
             notes.append(
                 "On wins the competing bid equals your own, so it is the price paid, "
                 "and hides what lower bids would have won."

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from autobid.backtest.log import cells, marks, outcomes, totals, units
-from autobid.backtest.log.layout import VAGUE, Layout, LogError, plain_name
+from autobid.backtest.log.layout import VAGUE, Layout, LogError, plain_name, quoted
 from autobid.backtest.log.strays import Strays
 from autobid.backtest.log.table import SAMPLE_ROWS, Row, Table
 from autobid.backtest.log.timeline import Timeline
@@ -41,10 +41,13 @@ class Reader:
         self._lines, self._segments, self._won = array("q"), array("q"), bytearray()
         self._segment_places: dict[str, int] = {}
         self._short_rows = 0
+        self._headers = {role: table.names[places[role]].strip() for role in self._amounts}
 
     def read(self) -> Log:
         rows = iter(self._table.rows)
         head = list(itertools.islice(rows, SAMPLE_ROWS))
+        if len(head) > 1 and self._take_units(*head[0]):
+            del head[0]
         if self._is_vague("won") and not _holds_outcomes(head, self._places["won"]):
             del self._places["won"]
         for line, row in itertools.chain(head, rows):
@@ -62,6 +65,19 @@ class Reader:
         if not len(kept):
             raise LogError(" ".join(["the log has no auctions.", *self._notes]))
         return self._log(numbers, kept)
+
+    def _take_units(self, line: int, row: Sequence[Any] | str) -> bool:
+        """A row of units under the header counts as part of the columns' names."""
+        if isinstance(row, str):
+            return False
+        filled = {place: str(cell).strip() for place, cell in enumerate(row) if not cells.is_blank(cell)}
+        found = {role: filled[self._places[role]] for role in self._amounts if self._places[role] in filled}
+        if not found or not all(map(units.is_unit, found.values())) or found == self._headers:
+            return False
+        self._headers |= {role: f"{self._headers[role]} {unit}" for role, unit in found.items()}
+        shown = quoted(" ".join(filled.values()))
+        self._notes.append(f"Left out a row of units at {self._table.unit} {line}: {shown}.")
+        return True
 
     def _is_vague(self, role: str) -> bool:
         is_found = role in self._places and role not in self._layout.columns
@@ -138,7 +154,7 @@ class Reader:
     def _log(self, numbers: dict[str, FloatArray], kept: IndexArray) -> Log:
         time, order = self._timeline.in_order(kept, np.frombuffer(self._lines, np.int64))
         places, names = self._places, [name.strip() for name in self._table.names]
-        headers = {role: names[places[role]] for role in numbers}
+        headers = self._headers
         units.check_currency(headers, {role: self._amounts[role].currency for role in numbers}, self._layout)
         self._amounts.clear()  # so that each column is freed once it is in order
         for role in numbers:
@@ -146,7 +162,7 @@ class Reader:
         hints = units.scale(numbers, headers, self._layout)
         floor = np.nan_to_num(numbers["floor"], copy=False) if "floor" in numbers else None
         won = np.frombuffer(self._won, bool)[order] if "won" in places else None
-        self._notes += [*outcomes.settle_prices(numbers, won, self._layout.zero_price), *hints]
+        self._notes += [*outcomes.settle_prices(numbers, won, self._layout), *hints]
         price = numbers["competing_bid"]
         market = Market(
             numbers["value"],

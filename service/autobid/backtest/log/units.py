@@ -6,12 +6,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from autobid import limits
+from autobid.backtest.log import cells
 from autobid.backtest.log.layout import CURRENCIES, Layout, LogError, quoted
 from autobid.evidence import FloatArray
 
 _APART = 100  # times; more than a market explains
 _CURRENCY = re.compile(rf"(?<![a-z])({CURRENCIES})(?![a-z])|[$€£¥]", re.IGNORECASE)
 _SIGNS = {"$": "USD CAD AUD NZD SGD HKD MXN BRL", "€": "EUR", "£": "GBP", "¥": "JPY CNY"}
+_UNIT = re.compile(r"[(\[]?(?!inf)([^\W\d_]|[$¢-¥₠-⃀%])", re.IGNORECASE)
+
+
+def is_unit(text: str) -> bool:
+    """As in USD, [€], CPM or $ per 1000; not an amount, nor a spreadsheet's #REF!."""
+    return bool(_UNIT.match(text)) and not cells.is_amount(text)
 
 
 def check_currency(names: Mapping[str, str], in_cells: Mapping[str, str], layout: Layout) -> None:
