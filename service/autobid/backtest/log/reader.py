@@ -70,9 +70,14 @@ class Reader:
         """A row of units under the header counts as part of the columns' names."""
         if isinstance(row, str):
             return False
-        filled = {place: str(cell).strip() for place, cell in enumerate(row) if not cells.is_blank(cell)}
+        filled = {
+            place: str(cell).strip()
+            for place, cell in enumerate(row)
+            if str(cell).strip() == "-" or not cells.is_blank(cell)
+        }
         found = {role: filled[self._places[role]] for role in self._amounts if self._places[role] in filled}
-        if not found or not all(map(units.is_unit, found.values())) or found == self._headers:
+        is_auction = any(text[:1].isdigit() for text in filled.values())  # it has a time or an id
+        if is_auction or not found or found == self._headers or not all(map(units.is_unit, found.values())):
             return False
         self._headers |= {role: f"{self._headers[role]} {unit}" for role, unit in found.items()}
         shown = quoted(" ".join(filled.values()))

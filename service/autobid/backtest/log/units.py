@@ -13,11 +13,11 @@ from autobid.evidence import FloatArray
 _APART = 100  # times; more than a market explains
 _CURRENCY = re.compile(rf"(?<![a-z])({CURRENCIES})(?![a-z])|[$€£¥]", re.IGNORECASE)
 _SIGNS = {"$": "USD CAD AUD NZD SGD HKD MXN BRL", "€": "EUR", "£": "GBP", "¥": "JPY CNY"}
-_UNIT = re.compile(r"[(\[]?(?!inf)([^\W\d_]|[$¢-¥₠-⃀%])", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(?!inf)([^\W\d_]|[$¢-¥₠-⃀%]|-[)\]]?$)", re.IGNORECASE)
 
 
 def is_unit(text: str) -> bool:
-    """As in USD, [€], CPM or $ per 1000; not an amount, nor a spreadsheet's #REF!."""
+    """As in USD, [€], CPM, $ per 1000, or a dash for none; not an amount, nor a spreadsheet's #REF!."""
     return bool(_UNIT.match(text)) and not cells.is_amount(text)
 
 
