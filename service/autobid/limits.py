@@ -19,3 +19,4 @@ BODY_VALUES = 40_000  # in all of a body's lists and objects; the longest price_
 BODY_OBJECTS = 10_000
 URL_BYTES = 2**13
 HEAD_BYTES = 2**16  # the request line and the headers
+COMPARISONS = 100_000  # a bid request's impressions and deals, times the entries of its own lists

@@ -77,3 +77,8 @@ def test_a_url_may_be_as_long_as_the_limit(http, extra, status):
 @pytest.mark.parametrize("path", ["/healthz", "/readyz"])
 def test_a_load_balancer_may_probe_with_head(http, path):
     assert http.head(path).status_code == 200
+
+
+def test_long_block_lists_are_not_compared_with_many_impressions(http):
+    request = {"id": "r", "imp": [{"id": n} for n in range(1_000)], "badv": ["a.example"] * 101}
+    assert "1000 impressions and deals times 101" in http.post("/openrtb/any", json=request).json()["detail"]

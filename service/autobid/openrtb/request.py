@@ -189,4 +189,11 @@ def bid_request(given: Any) -> BidRequest:
         raise Malformed(describe(error.errors(include_url=False, include_input=False))) from None
     if len({imp.id for imp in request.imp}) < len(request.imp):
         raise Malformed("imp: two impressions have the same id")
+    ways = sum(1 + len(imp.pmp.deals) for imp in request.imp)
+    entries = sum(len(given) for name, given in request if name != "imp" and isinstance(given, list))
+    if ways * entries > limits.COMPARISONS:
+        raise Malformed(
+            f"imp: {ways} impressions and deals times {entries} entries of badv, bcat and the like "
+            f"is over {limits.COMPARISONS}"
+        )
     return request
