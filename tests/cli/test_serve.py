@@ -1,7 +1,7 @@
 import pytest
 
 import autobid as package
-from tests.support.processes import AUTOBID, Process, Service, autobid, eventually, free_port
+from tests.support.processes import AUTOBID, VALKEY, Process, Service, autobid, eventually, free_port
 
 
 def test_version():
@@ -16,6 +16,8 @@ def test_version():
         (["--redis-url", "redis://:secret@localhost?tiemout=1"], {}, "tiemout"),
         (["--store-timeout", "nan"], {}, "--store-timeout"),
         (["--public-url", "example.com"], {}, "--public-url"),
+        (["--store-program", "no-such-server"], {}, "--store-program: no-such-server"),
+        ([], {"AUTOBID_STORE_PROGRAM": "true"}, "does not answer --version"),
         ([], {"AUTOBID_WORKERS": "many"}, "AUTOBID_WORKERS"),
         ([], {"AUTOBID_API_KEY": "secret"}, "AUTOBID_ADMIN_KEY"),
     ],
@@ -35,7 +37,9 @@ def test_logs_are_json_with_no_line_for_a_bid(service, shop):
     before = service.events()
     shop.bid("a")
     assert service.events() == before
-    assert (before[0]["event"], before[0]["url"]) == ("serving", service.url)
+    store, serving = before[:2]
+    assert (store["event"], store["program"]) == ("the embedded store runs", VALKEY)
+    assert (serving["event"], serving["url"]) == ("serving", service.url)
 
 
 def test_idle_connections_outlast_a_proxys_minute():

@@ -69,6 +69,11 @@ data_dir = setting(
     default="autobid-data",
     help="Where the embedded store keeps its files.",
 )
+store_program = setting(
+    "--store-program",
+    metavar="PROGRAM",
+    help="The embedded store's server, in place of the valkey-server or redis-server on PATH.",
+)
 feedback = click.option(
     "--feedback",
     type=click.Choice(["full", "bandit", "wins"]),

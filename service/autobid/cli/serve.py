@@ -18,6 +18,13 @@ from autobid.settings import Settings
 @setting("--workers", type=click.IntRange(1, 256), default=1, help="Processes; one per core at most.")
 @options.redis_url
 @options.data_dir
+@options.store_program
+@setting(
+    "--trim-store-at",
+    type=click.IntRange(0),
+    metavar="BYTE",
+    help="Give up the embedded store's writes after damage at this byte, which the refusal to start names.",
+)
 @setting(
     "--fsync",
     type=click.Choice(["everysec", "always"]),
@@ -52,6 +59,8 @@ def serve(
     workers: int,
     redis_url: str | None,
     data_dir: Path,
+    store_program: str | None,
+    trim_store_at: int | None,
     fsync: Literal["everysec", "always"],
     store_timeout: float,
     wait_replicas: int,
@@ -90,6 +99,9 @@ def serve(
         listener = stack.enter_context(
             server.bind(host, port, beyond_loopback=bool(admin_keys) or allow_no_keys)
         )
-        url = redis_url or stack.enter_context(EmbeddedServer(data_dir, fsync)).url
+        url = (
+            redis_url
+            or stack.enter_context(EmbeddedServer(data_dir, fsync, store_program, trim_store_at)).url
+        )
         settings = Settings(url, api_keys, admin_keys, allowed_host, public_url, store_timeout, wait_replicas)
         server.run(settings, listener, workers, keep_alive, log_level, access_log)

@@ -28,7 +28,10 @@ _TIMEOUT_S = 120
 @click.option("--campaign", "only", multiple=True, metavar="ID", help="Only this campaign; may be repeated.")
 @options.redis_url
 @options.data_dir
-def export(file: Path, only: tuple[str, ...], redis_url: str | None, data_dir: Path) -> None:
+@options.store_program
+def export(
+    file: Path, only: tuple[str, ...], redis_url: str | None, data_dir: Path, store_program: str | None
+) -> None:
     """Save campaigns, with all that they learned and spent. A FILE that ends in .gz is zipped."""
     from autobid.store.transfer import export_campaigns
 
@@ -38,7 +41,9 @@ def export(file: Path, only: tuple[str, ...], redis_url: str | None, data_dir: P
         output = stack.enter_context(replacing(file, mode=0o600))
         if file.suffix == ".gz":
             output = cast(IO[bytes], stack.enter_context(gzip.open(output, "wb", 6)))
-        count = _on_store(redis_url, data_dir, lambda store: export_campaigns(store, output, only))
+        count = _on_store(
+            redis_url, data_dir, store_program, lambda store: export_campaigns(store, output, only)
+        )
     click.echo(f"campaigns exported: {count}", err=True)
 
 
@@ -52,7 +57,10 @@ def export(file: Path, only: tuple[str, ...], redis_url: str | None, data_dir: P
 )
 @options.redis_url
 @options.data_dir
-def import_(file: IO[bytes], if_exists: "IfExists", redis_url: str | None, data_dir: Path) -> None:
+@options.store_program
+def import_(
+    file: IO[bytes], if_exists: "IfExists", redis_url: str | None, data_dir: Path, store_program: str | None
+) -> None:
     """Load campaigns from an export."""
     from autobid.store.transfer import import_campaigns
 
@@ -64,12 +72,17 @@ def import_(file: IO[bytes], if_exists: "IfExists", redis_url: str | None, data_
         )
         copy.seek(0)
         done, skipped = _on_store(
-            redis_url, data_dir, lambda store: import_campaigns(store, source, if_exists)
+            redis_url, data_dir, store_program, lambda store: import_campaigns(store, source, if_exists)
         )
     click.echo(f"campaigns imported: {done}, skipped: {skipped}", err=True)
 
 
-def _on_store(redis_url: str | None, data_dir: Path, job: Callable[["Store"], Awaitable[Result]]) -> Result:
+def _on_store(
+    redis_url: str | None,
+    data_dir: Path,
+    store_program: str | None,
+    job: Callable[["Store"], Awaitable[Result]],
+) -> Result:
     from autobid.store.connection import Store
     from autobid.store.embedded import EmbeddedServer, FolderInUse
 
@@ -82,7 +95,7 @@ def _on_store(redis_url: str | None, data_dir: Path, job: Callable[["Store"], Aw
 
     with ExitStack() as stack:
         if not redis_url:
-            server = EmbeddedServer(data_dir)
+            server = EmbeddedServer(data_dir, program=store_program)
             with suppress(FolderInUse):  # then the running service's server answers
                 stack.enter_context(server)
             redis_url = server.url
