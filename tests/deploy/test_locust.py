@@ -6,7 +6,7 @@ from tests.support.processes import eventually
 
 
 def test_the_users_books_equal_ours(service):
-    done = subprocess.run(locust(service.url, 8, 2), capture_output=True, text=True, timeout=120)
+    done = subprocess.run(locust(service.url, 8, 5), capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     assert all(name in done.stdout + done.stderr for name in ("/bid/batch", "/feedback ", "books"))
 

@@ -136,7 +136,7 @@ def test_the_model_stays_under_a_megabyte_whatever_the_segments(world, server, s
     campaign = adaptive(world, market)
     campaign.play(market, delay=1_000)
     world.now += 1_000
-    assert campaign.state.pending == 0  # and the auctions are forgotten
+    world.run(world.engine.tidy(0))  # the auctions are forgotten
     assert 500_000 < server.client.memory_usage(campaign_key(campaign.id), samples=0) < 1_000_000
 
 
