@@ -44,7 +44,7 @@ CHOICES = {
     ],
 }
 changes = st.sampled_from([(name, choice) for name, choices in CHOICES.items() for choice in choices])
-ids, workers = st.sampled_from("abcdefgh"), st.integers(0, 1)
+ids, workers = st.sampled_from("abc"), st.integers(0, 1)
 
 
 def exact(amount):
