@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+from autobid.auction_log import Layout, LogError, read_log
 from autobid.backtest import backtest
-from autobid.backtest.log import Layout, LogError, read_log
 from autobid.cli.backtest import backtest as backtest_command
 from tests.support.campaigns import HttpCampaign, fixed_price
 from tests.support.exchange import Exchange

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from autobid.auction_log.market import Market
 from autobid.backtest import backtest, synthetic
 from autobid.backtest.baselines import Rules, best_fixed_shading
 from autobid.backtest.hindsight import Hindsight
-from autobid.backtest.market import Market
 from autobid.backtest.replay import config_for, replay
 from autobid.cli.remote import Remote
 from tests.support.campaigns import HttpCampaign

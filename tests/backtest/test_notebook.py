@@ -5,8 +5,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from autobid.auction_log import Layout, read_log
 from autobid.backtest import backtest
-from autobid.backtest.log import Layout, read_log
 
 FRAME = pd.DataFrame({"value": [3.5, 2.0], "price": [1.5, 0.25]})
 GIVEN_AS = {

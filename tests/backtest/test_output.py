@@ -2,8 +2,8 @@ import csv
 
 import numpy as np
 
+from autobid.auction_log.market import Market
 from autobid.backtest import backtest, output
-from autobid.backtest.market import Market
 from autobid.backtest.score import Score
 from tests.support.processes import autobid
 

@@ -84,5 +84,5 @@ def test_no_read_or_change_waits_for_forgetting_and_the_sweep_finishes_it(world,
     campaign.change(paused=True)
     assert campaign.state.config.paused
     assert server.client.hlen(campaign_key(campaign.id)) > 7_000
-    world.run(world.engine.tidy(0))
+    world.run(world.engine.sweep(0))
     assert server.client.hlen(campaign_key(campaign.id)) < 400

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from autobid.auction_log.market import Market
 from autobid.backtest import baselines, synthetic
-from autobid.backtest.market import Market
 from autobid.store.layout import campaign_key
 from tests.support.markets import part, score
 
@@ -136,7 +136,7 @@ def test_the_model_stays_under_a_megabyte_whatever_the_segments(world, server, s
     campaign = adaptive(world, market)
     campaign.play(market, delay=1_000)
     world.now += 1_000
-    world.run(world.engine.tidy(0))  # the auctions are forgotten
+    world.run(world.engine.sweep(0))  # the auctions are forgotten
     assert 500_000 < server.client.memory_usage(campaign_key(campaign.id), samples=0) < 1_000_000
 
 

@@ -20,8 +20,8 @@ from autobid.store.connection import Store
 
 log = logging.getLogger(__name__)
 
-TIDY_EVERY_S = 30
-TIDY_PAUSE_S = 0.1  # between pages of campaigns
+SWEEP_EVERY_S = 30
+SWEEP_PAUSE_S = 0.1  # between pages of campaigns
 
 
 class _Api(FastAPI):
@@ -77,6 +77,6 @@ async def _keep_house(store: Store, engine: Engine) -> None:
             log.warning("waiting for the store", extra={"cause": str(refusal)})
             await asyncio.sleep(5)
     while True:
-        await asyncio.sleep(TIDY_EVERY_S)
+        await asyncio.sleep(SWEEP_EVERY_S)
         with suppress(StoreUnavailable):
-            await engine.tidy(TIDY_PAUSE_S)
+            await engine.sweep(SWEEP_PAUSE_S)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autobid.backtest.market import Market
+from autobid.arrays import FloatArray
+from autobid.auction_log.market import Market
 from autobid.days import day_at
-from autobid.evidence import FloatArray
 
 _GAINS = list(itertools.product((0.1, 0.5), (0.01, 0.1), (0.0, 0.1)))
 _ROI_TOLERANCE = 1e-3  # a controller hovers around its target

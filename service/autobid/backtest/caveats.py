@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
+from autobid.auction_log import Log
+from autobid.auction_log.words import count
 from autobid.backtest.baselines import Rules
-from autobid.backtest.log import Log
 from autobid.backtest.replay import Feedback
 from autobid.backtest.score import Score
-from autobid.backtest.words import count
 from autobid.policies import POLICIES
 
 

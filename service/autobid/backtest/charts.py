@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autobid.evidence import FloatArray
+from autobid.arrays import FloatArray
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 66, 496, 12, 252
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from autobid.backtest.market import Market
-from autobid.evidence import FloatArray, IndexArray
+from autobid.arrays import FloatArray, IndexArray
+from autobid.auction_log.market import Market
 from autobid.policies.envelope import envelope
 
 GROUP_ROWS = 2_000  # fewer, and the optimum would learn single prices by heart

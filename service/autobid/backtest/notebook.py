@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from autobid.backtest.log import Layout, LogError, read_log
-from autobid.backtest.log.layout import NAMES, NO_COLUMN, ZeroPrice
+from autobid.auction_log import Layout, LogError, read_log
+from autobid.auction_log.layout import NAMES, NO_COLUMN, ZeroPrice
 from autobid.backtest.replay import Feedback
 from autobid.backtest.run import POLICIES, Backtest, Replayer, checked_rules
 from autobid.campaign import PolicyName

@@ -7,8 +7,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from autobid.backtest import words
-from autobid.backtest.log import Log
+from autobid.auction_log import Log, words
 from autobid.backtest.run import Backtest
 from autobid.backtest.score import Score
 from autobid.figures import amount, percent

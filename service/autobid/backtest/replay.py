@@ -11,12 +11,12 @@ from typing import Any, Literal, Protocol, TypeVar
 import numpy as np
 
 from autobid import limits
+from autobid.arrays import FloatArray
 from autobid.auction import Answer, Ask, Receipt, Report
-from autobid.backtest.market import Market
+from autobid.auction_log.market import Market
 from autobid.campaign import CampaignConfig
 from autobid.engine import Engine
 from autobid.errors import Refusal
-from autobid.evidence import FloatArray
 from autobid.store.connection import Store
 from autobid.store.embedded import scratch_server
 

@@ -7,9 +7,9 @@ from html import escape
 import numpy as np
 
 from autobid import limits
+from autobid.auction_log.market import Market
 from autobid.backtest import baselines, output
 from autobid.backtest.charts import Line, chart
-from autobid.backtest.market import Market
 from autobid.backtest.run import OPTIMUM, OWN, PLAIN, POLICIES, Backtest, Replayer
 from autobid.backtest.score import Score
 from autobid.figures import amount, percent

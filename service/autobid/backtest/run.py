@@ -6,15 +6,15 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
-from autobid.backtest import baselines, words
+from autobid.arrays import FloatArray, IndexArray
+from autobid.auction_log import Log, words
+from autobid.auction_log.market import Market
+from autobid.backtest import baselines
 from autobid.backtest.caveats import caveats
 from autobid.backtest.hindsight import Hindsight
-from autobid.backtest.log import Log
-from autobid.backtest.market import Market
 from autobid.backtest.replay import Feedback, config_for, replay, scratch_engine
 from autobid.backtest.score import Score
 from autobid.campaign import CampaignConfig, PolicyName
-from autobid.evidence import FloatArray, IndexArray
 
 POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
 PLAIN, OWN, OPTIMUM = "value / target", "your bids", "hindsight optimum"

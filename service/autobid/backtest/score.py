@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from autobid.backtest.market import Market
-from autobid.evidence import BoolArray, FloatArray
+from autobid.arrays import BoolArray, FloatArray
+from autobid.auction_log.market import Market
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from autobid.backtest.market import Market
+from autobid.arrays import FloatArray
+from autobid.auction_log.market import Market
 from autobid.errors import UsageError
-from autobid.evidence import FloatArray
 
 
 def _around(
@@ -75,6 +75,13 @@ def _shared_value(rng: Generator, n: int) -> Market:
     return Market(value, _around(rng, n, 1.6 * value**0.7, 0.35), 20, group=level)
 
 
+def _same_value(rng: Generator, n: int) -> Market:
+    """Rivals value an impression as we do, and bid close to that."""
+    level = rng.binomial(400, 0.5, n)
+    value = np.exp((level - 200) * 0.07).round(4)
+    return Market(value, _around(rng, n, 0.9 * value, 0.1), 20, group=level)
+
+
 MARKETS: dict[str, Callable[[Generator, int], Market]] = {
     "uniform": _uniform,
     "two-point": _two_point,
@@ -86,6 +93,7 @@ MARKETS: dict[str, Callable[[Generator, int], Market]] = {
     "sites": _sites,
     "moving": _moving,
     "shared-value": _shared_value,
+    "same-value": _same_value,
 }
 
 

@@ -61,8 +61,8 @@ def backtest(
     LOG has a value and a competing bid for each auction. It is CSV, TSV, JSON Lines or Parquet; plain,
     gzip, bzip2, xz or alone in a zip file; or - for standard input.
     """
+    from autobid.auction_log import read_log
     from autobid.backtest import output, report, run
-    from autobid.backtest.log import read_log
 
     gc.freeze()  # collections then pass over all that was imported
     written = [path.resolve() for path in (report_path, bids_path) if path]

@@ -7,7 +7,7 @@ import click
 from autobid.cli import options
 
 if TYPE_CHECKING:
-    from autobid.backtest.log import Layout
+    from autobid.auction_log import Layout
 
 _ROLES = {
     "value": "A name, or a position from 1. Usual names are found without it; `none` ignores one.",
@@ -65,7 +65,7 @@ def describe_log(command: options.Command) -> options.Command:
 
 
 def layout_from(given: dict[str, Any], **more: Any) -> "Layout":
-    from autobid.backtest.log import Layout
+    from autobid.auction_log import Layout
 
     columns = {role: chosen for role in _ROLES if (chosen := given.pop(f"{role}_column")) is not None}
     return Layout(columns, **given, **more)

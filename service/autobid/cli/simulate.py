@@ -12,7 +12,7 @@ from autobid.cli import options, terminal
 from autobid.figures import amount, percent
 
 if TYPE_CHECKING:
-    from autobid.backtest.market import Market
+    from autobid.auction_log.market import Market
     from autobid.backtest.replay import Feedback
     from autobid.campaign import CampaignConfig
 

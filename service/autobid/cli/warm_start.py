@@ -19,9 +19,8 @@ from autobid.errors import UsageError
 @log_options.describe_log
 def warm_start(campaign_id: str, log: str, url: str, timezone: str, **layout: Any) -> None:
     """Teach a campaign the prices in LOG, so that it bids well from the start. No spend is booked."""
-    from autobid.backtest import words
-    from autobid.backtest.log import read_log
-    from autobid.policies.adaptive.history import ROWS
+    from autobid.auction_log import read_log, words
+    from autobid.prices.window import ROWS
 
     CampaignConfig.of(target_roi=1, max_bid=1, timezone=timezone)  # refuses an unknown zone
     read = read_log(log, log_options.layout_from(layout, timezone=timezone))

@@ -7,10 +7,10 @@ from typing import get_args
 
 from autobid.auction import REASONS, Answer, Ask
 from autobid.campaign import Constraint
-from autobid.engine.desk import Desk
+from autobid.engine.cached_campaign import CachedCampaign
 from autobid.errors import Conflict, Refusal
-from autobid.evidence import segment_code
 from autobid.policies.base import NOT_WORTH_IT, Plan, Proposal
+from autobid.prices.observations import segment_code
 from autobid.store import scripts, wire
 from autobid.store.wire import CERTAIN, NONE
 
@@ -23,20 +23,20 @@ _CODE_BY_REASON = {reason: code for code, reason in enumerate(_REASON_BY_CODE)}
 class Bidding:
     script = scripts.BID
 
-    def __init__(self, refit: Callable[[Desk], None]) -> None:
+    def __init__(self, refit: Callable[[CachedCampaign], None]) -> None:
         self._refit = refit
 
-    def request(self, desk: Desk, items: list[Ask], seconds_left: float) -> bytes | None:
-        if not desk.can_bid():
+    def request(self, cached: CachedCampaign, items: list[Ask], seconds_left: float) -> bytes | None:
+        if not cached.can_bid():
             return None
-        now, books = desk.now(), desk.books
-        plan = _plan(desk, items, now)
+        now, books = cached.now(), cached.books
+        plan = _plan(cached, items, now)
         # One try on condition that the books are current, then one without: rivals cannot starve a worker.
-        check = not desk.just_caught_up and (desk.exact or time.monotonic() - desk.heard_at > FRESH_S)
-        day = desk.day(now)
+        check = not cached.just_caught_up and (cached.exact or time.monotonic() - cached.heard_at > FRESH_S)
+        day = cached.day(now)
         parts = [
             wire.BID_HEADER.pack(
-                desk.stored.terms.stamp,
+                cached.stored.terms.stamp,
                 books.version if check else NONE,
                 (now + seconds_left) * 1000,
                 day.number,
@@ -48,7 +48,7 @@ class Bidding:
             )
         ]
         pack, digest = wire.PROPOSAL.pack, wire.digest
-        price_ticks, value_ticks = desk.bid_scale.at_least, desk.stored.value.nearest
+        price_ticks, value_ticks = cached.bid_scale.at_least, cached.stored.value.nearest
         for ask, (bid, chance, fallback, fallback_chance, step, reason) in zip(items, plan.proposals):
             value = ask["value"]
             parts.append(
@@ -69,11 +69,11 @@ class Bidding:
             )
         return b"".join(parts)
 
-    def results(self, desk: Desk, items: list[Ask], reply: bytes) -> list[Answer | Refusal]:
-        desk.just_caught_up = reply[0] == wire.Verdict.BEHIND
-        if not desk.exact and desk.wants_refit():
-            self._refit(desk)
-        shifted, max_bid, terms = desk.stored.price.shifted, desk.config.max_bid, desk.stored.terms
+    def results(self, cached: CachedCampaign, items: list[Ask], reply: bytes) -> list[Answer | Refusal]:
+        cached.just_caught_up = reply[0] == wire.Verdict.BEHIND
+        if not cached.exact and cached.wants_refit():
+            self._refit(cached)
+        shifted, max_bid, terms = cached.stored.price.shifted, cached.config.max_bid, cached.stored.terms
         answers: list[Answer | Refusal] = []
         for ask, (code, ticks, shift, chance) in zip(
             items, wire.ANSWER.iter_unpack(reply[wire.BODY_START :])
@@ -95,11 +95,11 @@ class Bidding:
         return answers
 
 
-def _plan(desk: Desk, asks: Sequence[Ask], now: float) -> Plan:
-    plan = desk.policy.propose(asks, desk.standing(desk.books, now), desk.draw)
+def _plan(cached: CachedCampaign, asks: Sequence[Ask], now: float) -> Plan:
+    plan = cached.policy.propose(asks, cached.balances(cached.books, now), cached.draw)
     return (
         plan._replace(proposals=list(map(_for_exchange, asks, plan.proposals)))
-        if desk.config.openrtb
+        if cached.config.openrtb
         else plan
     )
 
@@ -112,10 +112,10 @@ def _for_exchange(ask: Ask, proposal: Proposal) -> Proposal:
     return proposal._replace(fallback=proposal.fallback or None) if proposal.bid else NOT_WORTH_IT
 
 
-def rehearsal(desk: Desk, ask: Ask) -> Answer:
+def rehearsal(cached: CachedCampaign, ask: Ask) -> Answer:
     """The policy's answer, with no trace in the store."""
-    now, terms = desk.now(), desk.stored.terms
-    (proposal,) = _plan(desk, [ask], now).proposals or [NOT_WORTH_IT]
+    now, terms = cached.now(), cached.stored.terms
+    (proposal,) = _plan(cached, [ask], now).proposals or [NOT_WORTH_IT]
     if terms.paused or not terms.starts <= now * 1000 < terms.ends:
         proposal = Proposal(None, reason="paused" if terms.paused else "not_running")
     bid, chance, *_, reason = proposal

@@ -7,16 +7,16 @@ from typing import TypeVar
 
 from autobid.auction import Answer, Ask, Example, Receipt, Report
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignState
+from autobid.engine.batcher import Batcher
 from autobid.engine.bidding import Bidding, rehearsal
-from autobid.engine.desk import Desk
-from autobid.engine.desks import Desks
+from autobid.engine.cached_campaign import CachedCampaign
+from autobid.engine.campaign_cache import CampaignCache
 from autobid.engine.landscape import Landscape, landscape
-from autobid.engine.lanes import Lanes
 from autobid.engine.settling import Settling
-from autobid.engine.statement import statement
+from autobid.engine.state import state_of
 from autobid.errors import Conflict, InvalidRequest, Refusal, SettingsChanged
 from autobid.policies import POLICIES
-from autobid.store import lessons
+from autobid.store import fits
 from autobid.store.campaigns import Campaigns, Stored
 from autobid.store.connection import Store
 from autobid.store.layout import INDEX_KEY, campaign_key
@@ -35,52 +35,52 @@ class Engine:
         self._store = store
         self.shards = Shards(store)
         self._campaigns = Campaigns(store)
-        self._desks = Desks(store, self._campaigns)
-        self._bids: Lanes[Ask, Answer] = Lanes(store, Bidding(self._desks.refit_in_background))
-        self._reports: Lanes[Report, Receipt] = Lanes(store, Settling())
+        self._cache = CampaignCache(store, self._campaigns)
+        self._bids: Batcher[Ask, Answer] = Batcher(store, Bidding(self._cache.refit_in_background))
+        self._reports: Batcher[Report, Receipt] = Batcher(store, Settling())
 
     async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
         for ask in asks:
             if not ask.get("auction_id"):  # before the first try, so that a replay finds it
                 ask["auction_id"] = secrets.token_hex(16)
-        return await self._each_campaign(self._bids, asks, Desk.can_bid)
+        return await self._each_campaign(self._bids, asks, CachedCampaign.can_bid)
 
     async def bid_as(self, campaign: Stored, asks: Sequence[Ask]) -> list[Answer | Refusal]:
         """For asks that depend on the settings: under any others, they get SettingsChanged."""
 
-        def is_ready(desk: Desk) -> bool:
-            if not desk.outdated and desk.stored.terms.stamp != campaign.terms.stamp:
+        def is_ready(cached: CachedCampaign) -> bool:
+            if not cached.outdated and cached.stored.terms.stamp != campaign.terms.stamp:
                 raise SettingsChanged
-            return desk.can_bid()
+            return cached.can_bid()
 
         if not asks:
             return []
-        await self._desks.prepare(campaign.id, is_ready)
+        await self._cache.prepare(campaign.id, is_ready)
         return await self._one_campaign(self._bids, asks, is_ready)
 
     def rehearse(self, campaign: Stored, asks: Sequence[Ask]) -> list[Answer]:
-        desk = Desk(campaign, self._store.clock)
-        return [rehearsal(desk, ask) for ask in asks]
+        cached = CachedCampaign(campaign, self._store.clock)
+        return [rehearsal(cached, ask) for ask in asks]
 
     async def count_skips(self, campaign: Stored, reasons: Sequence[str]) -> None:
         if not await self._campaigns.count_skips(campaign, reasons):
             raise SettingsChanged
 
     def cached(self, campaign_id: str) -> Stored | None:
-        desk = self._desks.get(campaign_id)
-        return desk.stored if desk else None
+        cached = self._cache.get(campaign_id)
+        return cached.stored if cached else None
 
     async def stored(self, campaign_id: str, fresh: bool = False) -> Stored:
         """This worker's copy, which may be stale unless it is read afresh."""
-        stale = self._desks.get(campaign_id) if fresh else None
+        stale = self._cache.get(campaign_id) if fresh else None
         if stale:
             found = await self._campaigns.read_model(campaign_id)
             stale.outdated |= found.terms.stamp != stale.stored.terms.stamp
             return found
-        return (await self._desks.prepare(campaign_id, lambda desk: not desk.outdated)).stored
+        return (await self._cache.prepare(campaign_id, lambda cached: not cached.outdated)).stored
 
     async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]:
-        return await self._each_campaign(self._reports, reports, Desk.can_settle)
+        return await self._each_campaign(self._reports, reports, CachedCampaign.can_settle)
 
     async def create(self, campaign_id: str, config: CampaignConfig) -> bool:
         """False if it exists already, with the same settings."""
@@ -94,20 +94,22 @@ class Engine:
                     f"items.{place}.competing_bid: is required, unless there is a bid that lost"
                 )
         while True:
-            desk = await self._desks.prepare(campaign_id, Desk.can_settle)
-            if desk.config.policy != "adaptive":
-                raise Conflict(f"policy: only adaptive takes a warm start, and this is {desk.config.policy}")
-            if books := await lessons.teach(self._store, desk.stored, examples):
+            cached = await self._cache.prepare(campaign_id, CachedCampaign.can_settle)
+            if cached.config.policy != "adaptive":
+                raise Conflict(
+                    f"policy: only adaptive takes a warm start, and this is {cached.config.policy}"
+                )
+            if books := await fits.warm_start(self._store, cached.stored, examples):
                 break
-            desk.outdated = True
-        desk.hear(books)
+            cached.outdated = True
+        cached.hear(books)
 
-        def has_read(current: Desk) -> bool:
-            if current.stored.secret == desk.stored.secret:  # or else it was deleted and made anew
+        def has_read(current: CachedCampaign) -> bool:
+            if current.stored.secret == cached.stored.secret:  # or else it was deleted and made anew
                 current.must_read = min(books.seen, current.books.seen)
             return current.books.seen_read >= current.must_read
 
-        await self._desks.prepare(campaign_id, has_read)
+        await self._cache.prepare(campaign_id, has_read)
 
     async def change(self, campaign_id: str, change: CampaignChange) -> None:
         while True:
@@ -117,10 +119,10 @@ class Engine:
 
     async def delete(self, campaign_id: str) -> None:
         await self._campaigns.delete(campaign_id)
-        self._desks.drop(campaign_id)
+        self._cache.drop(campaign_id)
 
     async def state(self, campaign_id: str) -> CampaignState:
-        return statement(await self._campaigns.read(campaign_id))
+        return state_of(await self._campaigns.read(campaign_id))
 
     async def landscape(
         self, campaign_id: str, value: float | None, floor: float, segment: str | None
@@ -134,7 +136,7 @@ class Engine:
         for start in range(0, len(shown), READ_TOGETHER):
             some = shown[start : start + READ_TOGETHER]
             found = await self.shards.read(campaign_key, self._campaigns.read_many, some)
-            states += [statement(stored) for stored in found if isinstance(stored, Stored)]
+            states += [state_of(stored) for stored in found if isinstance(stored, Stored)]
         return sorted(states, key=lambda state: state.id), shown[-1] if len(ids) > limit else None
 
     async def pages(self) -> AsyncIterator[list[CampaignState]]:
@@ -144,9 +146,9 @@ class Engine:
             states, after = await self.page(after, READ_TOGETHER)
             yield states
 
-    async def tidy(self, pause: float) -> None:
+    async def sweep(self, pause: float) -> None:
         """Frees the memory of campaigns that get no calls. Any number of workers may do so at once."""
-        self._desks.drop_idle()
+        self._cache.drop_idle()
         after = None
         while ids := await self._campaigns.ids(after, READ_TOGETHER):
             after = ids[-1]
@@ -156,35 +158,43 @@ class Engine:
 
     async def aclose(self) -> None:
         await self.shards.close()
-        await self._desks.close()
+        await self._cache.close()
         await self._store.close()
 
     async def _each_campaign(
-        self, lanes: Lanes[Item, Result], items: Sequence[Item], is_ready: Callable[[Desk], bool]
+        self,
+        batcher: Batcher[Item, Result],
+        items: Sequence[Item],
+        is_ready: Callable[[CachedCampaign], bool],
     ) -> list[Result | Refusal]:
         groups: dict[str, list[Item]] = {}
         for item in items:
             groups.setdefault(item["campaign_id"], []).append(item)
         if len(groups) == 1:
-            return await self._one_campaign(lanes, items, is_ready)
+            return await self._one_campaign(batcher, items, is_ready)
         results = await asyncio.gather(
-            *(self._one_campaign(lanes, group, is_ready) for group in groups.values())
+            *(self._one_campaign(batcher, group, is_ready) for group in groups.values())
         )
         in_order = dict(zip(groups, map(iter, results), strict=True))
         return [next(in_order[item["campaign_id"]]) for item in items]
 
     async def _one_campaign(
-        self, lanes: Lanes[Item, Result], items: Sequence[Item], is_ready: Callable[[Desk], bool]
+        self,
+        batcher: Batcher[Item, Result],
+        items: Sequence[Item],
+        is_ready: Callable[[CachedCampaign], bool],
     ) -> list[Result | Refusal]:
         campaign_id = items[0]["campaign_id"]
         results: list[Result | Refusal] = []
         try:
-            desk = self._desks.get(campaign_id)
-            if desk and not desk.outdated:  # the lane checks the rest, once for all who share the trip
-                results = await lanes.submit(desk, items)
+            cached = self._cache.get(campaign_id)
+            if (
+                cached and not cached.outdated
+            ):  # the batcher checks the rest, once for all who share the round trip
+                results = await batcher.submit(cached, items)
             while len(results) < len(items):
-                desk = await self._desks.prepare(campaign_id, is_ready)
-                results += await lanes.submit(desk, items[len(results) :])
+                cached = await self._cache.prepare(campaign_id, is_ready)
+                results += await batcher.submit(cached, items[len(results) :])
         except Refusal as refusal:
             results += [refusal] * (len(items) - len(results))
         return results

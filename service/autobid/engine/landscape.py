@@ -5,7 +5,7 @@ from pydantic import BaseModel, ConfigDict
 
 from autobid.policies import POLICIES
 from autobid.policies.envelope import envelope
-from autobid.store import arrays
+from autobid.store import packing
 from autobid.store.campaigns import Stored
 
 
@@ -32,7 +32,7 @@ class Landscape(BaseModel):
 
 
 def landscape(stored: Stored, value: float | None, floor: float, segment: str | None) -> Landscape:
-    policy = POLICIES[stored.config.policy](stored.config, arrays.unpack(stored.model))
+    policy = POLICIES[stored.config.policy](stored.config, packing.unpack(stored.model))
     curve = policy.curve(value, floor, segment)
     bids, win_rate = curve.bids[curve.bids >= floor], np.minimum(curve.win_rate[curve.bids >= floor], 1)
     points = [

@@ -3,7 +3,7 @@
 import secrets
 
 from autobid.auction import Receipt, Report, Status
-from autobid.engine.desk import Desk
+from autobid.engine.cached_campaign import CachedCampaign
 from autobid.errors import Conflict, InvalidRequest, Refusal, UnknownAuction
 from autobid.store import scripts, wire
 from autobid.store.wire import NONE, TAGS
@@ -23,11 +23,11 @@ class Settling:
         # Each report gets a tag, by which the ledger tells a replay of our call from the caller's repeat.
         self._tag = secrets.randbelow(TAGS)
 
-    def request(self, desk: Desk, items: list[Report], seconds_left: float) -> bytes | None:
-        if not desk.can_settle():
+    def request(self, cached: CachedCampaign, items: list[Report], seconds_left: float) -> bytes | None:
+        if not cached.can_settle():
             return None
-        parts = [wire.SETTLE_HEADER.pack(desk.stored.terms.stamp)]
-        pack, digest, ticks = wire.REPORT.pack, wire.digest, desk.stored.price.nearest
+        parts = [wire.SETTLE_HEADER.pack(cached.stored.terms.stamp)]
+        pack, digest, ticks = wire.REPORT.pack, wire.digest, cached.stored.price.nearest
         for tag, report in enumerate(items, self._tag):
             price, competing_bid = report.get("price"), report.get("competing_bid")
             parts.append(
@@ -42,7 +42,7 @@ class Settling:
         self._tag += len(items)
         return b"".join(parts)
 
-    def results(self, desk: Desk, items: list[Report], reply: bytes) -> list[Receipt | Refusal]:
+    def results(self, cached: CachedCampaign, items: list[Report], reply: bytes) -> list[Receipt | Refusal]:
         receipts: list[Receipt | Refusal] = []
         for report, code in zip(items, reply[wire.BODY_START :], strict=True):
             if code in _REFUSALS:

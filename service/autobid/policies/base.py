@@ -6,12 +6,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from autobid.arrays import Arrays, FloatArray
 from autobid.auction import Ask, Reason
 from autobid.campaign import CampaignConfig, Constraint
-from autobid.evidence import Arrays, Evidence, FloatArray
+from autobid.prices.observations import Observations
 
 
-class Standing(NamedTuple):
+class Balances(NamedTuple):
     """The books as this worker last saw them, in the campaign's unit."""
 
     turns: int  # auctions so far, but for those while paused or outside the dates
@@ -49,9 +50,9 @@ class Plan(NamedTuple):
     binding: Constraint = "roi"
 
 
-class Lesson(NamedTuple):
+class Fit(NamedTuple):
     model: Arrays  # all that bidding needs; every worker loads it
-    memory: Arrays  # what only the next lesson needs
+    state: Arrays  # what only the next fit needs
 
 
 class Curve(NamedTuple):
@@ -73,14 +74,14 @@ class Policy(ABC):
         self.config = config
 
     @abstractmethod
-    def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
+    def propose(self, asks: Sequence[Ask], balances: Balances, draw: float) -> Plan:
         """`draw`, in [0, 1), is the campaign's one random number."""
 
     @abstractmethod
     def learn(
-        self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
-    ) -> Lesson:
-        """Fold in what was seen since the last lesson. May be called before it is due."""
+        self, state: Arrays, observations: Observations, balances: Balances, rng: np.random.Generator
+    ) -> Fit:
+        """Fold in what was seen since the last fit. May be called before it is due."""
 
     @abstractmethod
     def is_due(self, turns: int, now: float, has_news: bool) -> bool:

@@ -4,10 +4,10 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 
+from autobid.arrays import FloatArray
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
-from autobid.evidence import FloatArray
-from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Curve, Plan, Proposal, Standing
+from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Balances, Curve, Plan, Proposal
 from autobid.policies.envelope import envelope
 
 LOG_DUAL_BOUND = 30.0
@@ -36,8 +36,8 @@ class DualDescent:
         self._target_roi = config.target_roi
         self._step_size = 1 / math.sqrt(horizon) / config.max_bid  # the paper's prices end at 1
 
-    def plan(self, asks: Sequence[Ask], standing: Standing, stage: int) -> Plan:
-        log_dual = standing.log_dual if standing.stage == stage else 0.0
+    def plan(self, asks: Sequence[Ask], balances: Balances, stage: int) -> Plan:
+        log_dual = balances.log_dual if balances.stage == stage else 0.0
         proposals = []
         for ask in asks:
             proposal = self._propose(ask, log_dual)

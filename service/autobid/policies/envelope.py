@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from autobid.evidence import FloatArray, IndexArray
+from autobid.arrays import FloatArray, IndexArray
 
 NO_BID = -1
 

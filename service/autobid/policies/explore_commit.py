@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from autobid.arrays import Arrays, FloatArray
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
-from autobid.evidence import Arrays, Evidence, FloatArray
-from autobid.policies.base import BELOW_FLOOR, NO_CURVE, Curve, Lesson, Plan, Policy, Proposal, Standing
+from autobid.policies.base import BELOW_FLOOR, NO_CURVE, Balances, Curve, Fit, Plan, Policy, Proposal
 from autobid.policies.dual_descent import DualDescent
+from autobid.prices.observations import Observations
 
 
 def _grid_size(horizon: int) -> tuple[int, int]:
@@ -31,11 +32,11 @@ class ExploreCommit(Policy):
             rest = max(config.horizon - self._trials, 1)
             self._descent = DualDescent(config, self._grid[:-1], model["win_rate"][1:], rest, self._grid[1:])
 
-    def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
+    def propose(self, asks: Sequence[Ask], balances: Balances, draw: float) -> Plan:
         if self._descent:
-            return self._descent.plan(asks, standing, stage=2)
+            return self._descent.plan(asks, balances, stage=2)
         proposals = []
-        for turn, ask in zip(range(standing.turns, self._trials), asks, strict=False):
+        for turn, ask in zip(range(balances.turns, self._trials), asks, strict=False):
             bid = float(self._grid[turn // self._repeats])
             guess = bid / self.config.max_bid  # nothing is known yet: take prices as uniform
             proposals.append(BELOW_FLOOR if bid < (ask.get("floor") or 0) else Proposal(bid, guess))
@@ -48,21 +49,21 @@ class ExploreCommit(Policy):
         return self._descent is None and turns >= self._trials
 
     def learn(
-        self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
-    ) -> Lesson:
-        auctions, outcomes = evidence.auctions, evidence.outcomes
-        tried, won, end = (memory.get(name, np.array(0)) for name in ("tried", "won", "end"))
+        self, state: Arrays, observations: Observations, balances: Balances, rng: np.random.Generator
+    ) -> Fit:
+        auctions, outcomes = observations.auctions, observations.outcomes
+        tried, won, end = (state.get(name, np.array(0)) for name in ("tried", "won", "end"))
         if self._descent is None:
             tried = tried + self._by_level(auctions.bid[~np.isnan(auctions.bid)])
             end = np.array(auctions.first + len(auctions.bid))
         # A trial's report counts whenever it comes, even after the commit.
         won = won + self._by_level(outcomes.bid[outcomes.won & (outcomes.auction < end)])
-        memory = {"tried": tried, "won": won, "end": end}
-        if standing.turns < self._trials:
-            return Lesson({}, memory)
+        state = {"tried": tried, "won": won, "end": end}
+        if balances.turns < self._trials:
+            return Fit({}, state)
         estimate = np.append(np.maximum.accumulate(won / np.maximum(tried, 1)), 1)
         optimism = math.sqrt(math.log(self._horizon) / (2 * self._repeats))
-        return Lesson({"win_rate": np.minimum(estimate + optimism, 1)}, memory)
+        return Fit({"win_rate": np.minimum(estimate + optimism, 1)}, state)
 
     def _by_level(self, bids: FloatArray) -> FloatArray:
         level = np.rint(bids / self.config.max_bid * self._levels).astype(int)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from autobid.arrays import Arrays
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
-from autobid.evidence import Arrays, Evidence
-from autobid.policies.base import Curve, Lesson, Plan, Policy, Standing
+from autobid.policies.base import Balances, Curve, Fit, Plan, Policy
 from autobid.policies.dual_descent import DualDescent
+from autobid.prices.observations import Observations
 
 
 class KnownPrices(Policy):
@@ -21,13 +22,13 @@ class KnownPrices(Policy):
         allowed = bids <= config.max_bid
         self._descent = DualDescent(config, bids[allowed], win_rate[allowed], config.horizon)
 
-    def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
-        return self._descent.plan(asks, standing, stage=1)
+    def propose(self, asks: Sequence[Ask], balances: Balances, draw: float) -> Plan:
+        return self._descent.plan(asks, balances, stage=1)
 
     def learn(
-        self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
-    ) -> Lesson:
-        return Lesson({}, {})
+        self, state: Arrays, observations: Observations, balances: Balances, rng: np.random.Generator
+    ) -> Fit:
+        return Fit({}, {})
 
     def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
         return self._descent.curve

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from autobid.arrays import Arrays, FloatArray
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
-from autobid.evidence import Arrays, Evidence, FloatArray, Outcomes
-from autobid.policies.base import Curve, Lesson, Plan, Policy, Standing
+from autobid.policies.base import Balances, Curve, Fit, Plan, Policy
 from autobid.policies.dual_descent import DualDescent
+from autobid.prices.observations import Observations, Outcomes
 
 MOST_PRICES = 8_192  # the histogram is exact up to this many distinct prices
 TIE_BREAK = 1e-6  # how far above a lost tie the price to beat is taken to be, as a share of it
@@ -24,8 +25,8 @@ class Staged(Policy):
         length = 2 ** (self._stage - 1)
         self._descent = DualDescent(config, self._model["bids"], self._model["win_rate"], length)
 
-    def propose(self, asks: Sequence[Ask], standing: Standing, draw: float) -> Plan:
-        return self._descent.plan(asks[: self._last_turn - standing.turns], standing, self._stage)
+    def propose(self, asks: Sequence[Ask], balances: Balances, draw: float) -> Plan:
+        return self._descent.plan(asks[: self._last_turn - balances.turns], balances, self._stage)
 
     def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
         return self._descent.curve
@@ -34,18 +35,18 @@ class Staged(Policy):
         return turns >= self._last_turn
 
     def learn(
-        self, memory: Arrays, evidence: Evidence, standing: Standing, rng: np.random.Generator
-    ) -> Lesson:
-        memory = self._counted(memory, self._prices_to_beat(evidence.outcomes))
-        if standing.turns < self._last_turn:
-            return Lesson(self._model, memory)
-        prices, counts = memory["prices"], memory["counts"]
+        self, state: Arrays, observations: Observations, balances: Balances, rng: np.random.Generator
+    ) -> Fit:
+        state = self._counted(state, self._prices_to_beat(observations.outcomes))
+        if balances.turns < self._last_turn:
+            return Fit(self._model, state)
+        prices, counts = state["prices"], state["counts"]
         seen = counts.sum()
         win_rate = np.cumsum(counts) / seen + math.log(seen) / math.sqrt(seen) if seen else np.ones(1)
         allowed = prices <= self.config.max_bid
-        stage = np.array(self.stage(self.config, standing.turns + 1))
+        stage = np.array(self.stage(self.config, balances.turns + 1))
         model = {"stage": stage, "bids": prices[allowed], "win_rate": np.minimum(win_rate, 1)[allowed]}
-        return Lesson(model, memory)
+        return Fit(model, state)
 
     def _prices_to_beat(self, outcomes: Outcomes) -> FloatArray:
         price, bid = outcomes.competing_bid, outcomes.bid
@@ -55,10 +56,10 @@ class Staged(Policy):
         return np.asarray(price[~np.isnan(price) & ~outcomes.revised])
 
     @staticmethod
-    def _counted(memory: Arrays, new: FloatArray) -> Arrays:
+    def _counted(state: Arrays, new: FloatArray) -> Arrays:
         """The histogram with `new` added. It always has the price 0, which is always a candidate bid."""
-        prices, place = np.unique(np.append(memory.get("prices", 0.0), new), return_inverse=True)
-        counts = np.bincount(place, np.append(memory.get("counts", 0.0), np.ones(len(new))))
+        prices, place = np.unique(np.append(state.get("prices", 0.0), new), return_inverse=True)
+        counts = np.bincount(place, np.append(state.get("counts", 0.0), np.ones(len(new))))
         if len(prices) > MOST_PRICES:
             # Bins of equal mass, each under its highest price; a heavy price always ends its bin.
             below = np.cumsum(counts)

@@ -57,10 +57,10 @@ def _script(*parts: str, flags: str = "", durable: bool = False, prelude: str = 
 BID = _script(*_LEDGER, "bid", durable=True)
 SETTLE = _script(*_LEDGER, "settle", durable=True)
 READ = _script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
-STUDY = _script("campaign", "study")
-SAVE_LESSON = _script("campaign", "save_lesson")
+TRAINING_DATA = _script("campaign", "training_data")
+SAVE_FIT = _script("campaign", "save_fit")
 SKIP = _script("campaign", "skip")
-TEACH = _script("campaign", "teach")
+WARM_START = _script("campaign", "warm_start")
 CREATE = _script("create", durable=True)
 AMEND = _script("amend", durable=True)
 UPGRADE = _script("upgrade", flags="allow-oom", prelude=_codec("books_1", format_1.BOOKS))

@@ -5,9 +5,10 @@ from hashlib import blake2b
 
 import numpy as np
 
+from autobid.arrays import FloatArray
 from autobid.errors import Refusal, StoreUnavailable, UnknownCampaign
-from autobid.evidence import Auctions, Evidence, FloatArray, Outcomes
 from autobid.money import Scale
+from autobid.prices.observations import Auctions, Observations, Outcomes
 from autobid.store.layout import BOOKS, CHUNK, FORMAT, ID_BYTES, Books
 
 # stamp, expected version, deadline, day, its start, its end, stage, log lambda, binding constraint
@@ -64,12 +65,12 @@ def refusal_in(reply: bytes, campaign_id: str) -> Refusal | None:
 
 
 def unread_bytes(books: Books) -> float:
-    """The size of the evidence that waits for the policy."""
+    """The size of the observations that wait for the policy."""
     auctions, outcomes = books.seen - books.seen_read, books.outcomes - books.outcomes_read
     return auctions * _SEEN_BYTES + outcomes * _OUTCOME_BYTES
 
 
-def evidence_in(seen_log: bytes, outcome_log: bytes, books: Books, price: Scale) -> Evidence:
+def observations_in(seen_log: bytes, outcome_log: bytes, books: Books, price: Scale) -> Observations:
     def amounts(ticks: FloatArray) -> FloatArray:
         return np.where(ticks == NONE, np.nan, ticks.astype(float) / 10.0**price.decimals)
 
@@ -92,4 +93,4 @@ def evidence_in(seen_log: bytes, outcome_log: bytes, books: Books, price: Scale)
         bid=amounts(told["bid"]),
         competing_bid=np.where(told["price"] == NONE, np.nan, told["price"]),
     )
-    return Evidence(auctions, outcomes)
+    return Observations(auctions, outcomes)

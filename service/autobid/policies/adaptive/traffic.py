@@ -1,8 +1,10 @@
-"""How many auctions are still to come, from the campaign's own rhythm over the day."""
+"""A seasonal forecast, by exponential smoothing, of the auctions still to come in each hour of the day."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from autobid.evidence import Arrays, FloatArray
+from autobid.arrays import FloatArray, Record
 
 HOUR, DAY = 3_600, 86_400
 SLOT = 900  # seconds in each step of a forecast
@@ -10,12 +12,20 @@ SLOTS = 104  # enough for the longest day
 RECENT_S, FADES_S, RHYTHM_S = 600, 2 * HOUR, 7 * DAY
 
 
-def learn_traffic(memory: Arrays, times: FloatArray, now: float) -> tuple[Arrays, Arrays]:
+@dataclass(frozen=True)
+class TrafficState(Record):
+    # For each hour of the day and then for the last minutes: auctions, and the seconds that they took.
+    traffic: FloatArray
+    traffic_until: float
+
+
+def learn_traffic(
+    last: TrafficState | None, times: FloatArray, now: float
+) -> tuple[FloatArray, TrafficState]:
     """The forecast, for the model, and what to remember. `times` are those of the new auctions."""
     times = times[times > 0]  # a warm start has none
-    # For each hour of the day and then for the last minutes: auctions, and the seconds that they took.
-    tally = memory["traffic"].copy() if "traffic" in memory else np.zeros((2, 25))
-    since = float(memory["traffic_until"]) if tally[1].any() else times.min(initial=now)
+    tally = last.traffic.copy() if last else np.zeros((2, 25))
+    since = last.traffic_until if last and tally[1].any() else times.min(initial=now)
     since = min(max(since, now - RHYTHM_S), now)
     if tally[1].any() or len(times):
         tally[:, :24] *= np.exp((since - now) / RHYTHM_S)
@@ -37,7 +47,7 @@ def learn_traffic(memory: Arrays, times: FloatArray, now: float) -> tuple[Arrays
     unusual = (auctions[24] + 10) / (seconds[24] * rate_now + 10)
     rate = rate * unusual ** np.exp(-ahead / FADES_S)
     forecast = np.concatenate([[now, usual.mean(), 0], np.cumsum(rate * SLOT)])
-    return {"forecast": forecast}, {"traffic": tally, "traffic_until": np.array(now)}
+    return forecast, TrafficState(tally, now)
 
 
 def _hour(times: FloatArray) -> np.ndarray[tuple[int, ...], np.dtype[np.intp]]:
@@ -45,8 +55,8 @@ def _hour(times: FloatArray) -> np.ndarray[tuple[int, ...], np.dtype[np.intp]]:
 
 
 class Forecast:
-    def __init__(self, model: Arrays) -> None:
-        figures: list[float] = model["forecast"].tolist()
+    def __init__(self, forecast: FloatArray) -> None:
+        figures: list[float] = forecast.tolist()
         self._start, self._rate, *self._totals = figures
 
     def auctions(self, start: float, end: float) -> float:

@@ -1,0 +1,50 @@
+"""From whatever the user hands over to a log."""
+
+import io
+import itertools
+import os
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+from autobid.auction_log import decoding, delimited, frames, records
+from autobid.auction_log.layout import Layout, LogError
+from autobid.auction_log.reader import Log, Reader
+from autobid.auction_log.table import SAMPLE_ROWS, Table
+
+
+def read_log(source: Any, layout: Layout) -> Log:
+    """`source` is a path, "-" for standard input, an open file, or data in columns or in records."""
+    notes: list[str] = []
+    if not isinstance(source, str | os.PathLike) and not hasattr(type(source), "read"):
+        return Reader(*frames.from_data(source, layout), notes).read()
+    try:
+        with ExitStack() as stack:
+            file: Any = source
+            if isinstance(source, str | os.PathLike):
+                path = Path(source)
+                file = sys.stdin.buffer if str(source) == "-" else stack.enter_context(path.open("rb"))
+            elif isinstance(file.read(0), str):
+                file, layout = io.BytesIO(file.read().encode()), replace(layout, encoding="utf-8")
+            table = _table(stack.enter_context(decoding.unzipped(file)), layout, notes)
+            return Reader(table, layout, notes).read()
+    except OSError as error:
+        raise LogError(f"cannot read {source}: {error.strerror or error}") from None
+
+
+def _table(file: IO[bytes], layout: Layout, notes: list[str]) -> Table:
+    if decoding.peek(file).startswith(b"PAR1"):
+        return frames.from_parquet(file, layout)
+    lines = decoding.lines(file, layout.encoding, notes)
+    head = list(itertools.islice(lines, 10 * SAMPLE_ROWS))
+    start = "".join(head).lstrip()
+    if not start:
+        raise LogError("the log is empty")
+    lines = itertools.chain(head, lines)
+    if start[0] == "[" and start[1:].lstrip().startswith("{"):
+        return records.from_array("".join(lines))
+    if start[0] == "{":
+        return records.from_lines(head, lines, layout)
+    return delimited.table(head, lines, layout, notes)

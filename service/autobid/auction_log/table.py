@@ -1,0 +1,20 @@
+"""Each kind of log as one kind of table: names, then numbered rows of cells."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from autobid.auction_log.layout import quoted
+
+Row = tuple[int, Sequence[Any] | str]  # in place of cells, why there are none
+SAMPLE_ROWS = 200  # from which a table's shape is told
+
+
+class Table(NamedTuple):
+    names: Sequence[str]
+    rows: Iterable[Row]
+    unit: str = "line"  # that rows are numbered in
+    delimiter: str | None = None
+
+    def cell(self, line: int, place: int, content: object) -> str:
+        """For a message."""
+        return f"{self.unit} {line}, column {place + 1} ({quoted(self.names[place])}): {quoted(content)}"

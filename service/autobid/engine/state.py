@@ -1,0 +1,57 @@
+"""A campaign's stored books, in the caller's unit."""
+
+import math
+
+from autobid.auction import REASONS
+from autobid.campaign import CampaignState
+from autobid.days import day_at
+from autobid.engine.bidding import CONSTRAINTS
+from autobid.policies import POLICIES
+from autobid.store.campaigns import Stored
+from autobid.store.layout import joined
+from autobid.store.wire import CERTAIN
+
+
+def state_of(stored: Stored) -> CampaignState:
+    books, config, price, value = stored.books, stored.config, stored.price.amount, stored.value.amount
+    spend, won = joined(books.spend_high, books.spend_low), joined(books.value_high, books.value_low)
+    reserved = joined(books.reserved_high, books.reserved_low)
+
+    # The books turn the day only when a bid comes.
+    days_behind = max(day_at(books.now / 1000, config.timezone).number - books.day, 0)
+    last_day = joined(books.day_spend_high, books.day_spend_low)
+    eve = joined(books.eve_spend_high, books.eve_spend_low)
+    today, yesterday = {0.0: (last_day, eve), 1.0: (0, last_day)}.get(days_behind, (0, 0))
+    reserved_today = 0 if days_behind else joined(books.day_reserved_high, books.day_reserved_low)
+
+    def left(cap: float | None, used: int) -> float | None:
+        return None if cap is None else price(max(stored.price.at_most(cap) - used, 0))
+
+    return CampaignState(
+        id=stored.id,
+        config=config,
+        auctions=int(books.auctions),
+        bids=int(books.bids),
+        wins=int(books.wins),
+        pending=int(books.pending),
+        spend=price(spend),
+        value=value(won),
+        reserved=price(reserved),
+        roi=won * 10**stored.price.decimals / (spend * 10**stored.value.decimals) if spend else None,
+        roi_slack=value(joined(books.slack_high, books.slack_low)),
+        roi_slack_held=value(joined(books.held_high, books.held_low)),
+        budget_left=left(config.budget, spend + reserved),
+        daily_budget_left=left(config.daily_budget, today + reserved_today),
+        spend_today=price(today),
+        spend_yesterday=price(yesterday),
+        dual=math.exp(books.log_dual),
+        stage=POLICIES[config.policy].stage(config, int(books.turns)),
+        binding=CONSTRAINTS[int(books.binding)],
+        no_bids={reason: int(getattr(books, reason)) for reason in REASONS} | stored.skipped,
+        timeouts=int(books.timeouts),
+        late_wins=int(books.late_wins),
+        unbooked_bills=int(books.unbooked_bills),
+        odd_bills=int(books.odd_bills),
+        expected_wins=books.expected_wins / CERTAIN,
+        reports=int(books.reports),
+    )

@@ -1,0 +1,110 @@
+"""The Lagrange multiplier and pacing: solved from the books as they stand, afresh for every call."""
+
+import math
+from bisect import bisect_left, bisect_right
+from typing import NamedTuple
+
+from autobid.campaign import CampaignConfig, Constraint
+from autobid.policies.adaptive.expected_outcomes import ExpectedOutcomes
+from autobid.policies.adaptive.traffic import Forecast
+from autobid.policies.base import Balances
+
+LONGEST_PLAN = 200_000  # auctions over which spare slack is spent
+
+
+class Multiplier(NamedTuple):
+    """Bid at the `high` multiplier in `share` of the auctions, and at the `low` one in the rest."""
+
+    low: float
+    high: float
+    share: float
+    binding: Constraint
+
+    def log_dual(self) -> float:
+        """Lambda is 1 / (multiplier - 1), or 0 if the ROI target does not bind."""
+        multiplier = self.low + self.share * (self.high - self.low)
+        return -math.log(max(multiplier - 1, 1e-3)) if self.binding == "roi" else -math.inf
+
+
+class MultiplierSolver:
+    def __init__(
+        self,
+        config: CampaignConfig,
+        expected: ExpectedOutcomes,
+        forecast: Forecast,
+        lag: float,
+        fair_share: float,
+    ) -> None:
+        self._config, self._forecast, self._lag, self._steered = config, forecast, lag, 1 - fair_share
+        rows: list[list[float]] = [row.tolist() for row in expected]
+        self._multiplier, self._slack, self._spend, self._variance, self._hold, self._bid = rows
+        self._even, self._last = self._multiplier.index(1), len(self._multiplier) - 1
+        self._last_inputs, self._last_place = (0.0, 0.0, 0.0), 0.0
+        self._ends_at = config.ends_at.timestamp() if config.ends_at else None
+
+    def solve(self, balances: Balances, asked: int) -> Multiplier:
+        config, open_bids = self._config, max(self._lag, balances.pending + asked)
+        left = self._auctions_left(balances)
+        place = self._for_roi(balances, left, open_bids)
+        binding: Constraint = "roi" if place < self._last else "none"
+        if config.budget is not None and left < math.inf:
+            paced = self._for_budget(balances.budget_left, balances.reserved, left, open_bids)
+            place, binding = min((place, binding), (paced, "budget"), key=lambda pair: pair[0])
+        if config.daily_budget is not None:
+            today = min(left, self._forecast.auctions(balances.now, balances.day_end))
+            paced = self._for_budget(balances.daily_budget_left, balances.reserved, today, open_bids)
+            place, binding = min((place, binding), (paced, "daily_budget"), key=lambda pair: pair[0])
+        low = min(int(place), self._last - 1)
+        return Multiplier(self._multiplier[low], self._multiplier[low + 1], place - low, binding)
+
+    def _auctions_left(self, balances: Balances) -> float:
+        horizon = self._config.horizon
+        left = horizon - balances.turns if horizon and horizon > balances.turns else math.inf
+        return (
+            left if self._ends_at is None else min(left, self._forecast.auctions(balances.now, self._ends_at))
+        )
+
+    def _for_roi(self, balances: Balances, left: float, open_bids: float) -> float:
+        """Steers the free slack like a Bessel bridge: away from 0 until the end, and then to it.
+
+        The multiplier stays at 1 or more. Under that a campaign in debt would stop winning, and stay in debt.
+        """
+        turns, slack = balances.turns, balances.slack / self._config.target_roi
+        span = min(left + open_bids, turns + 2000 if left < math.inf else turns / 4 + 200, LONGEST_PLAN)
+
+        # Rounded, the inputs stay the same from one win to the next, and so does the answer.
+        inputs = slack, _rounded(span * self._steered), _rounded(open_bids * self._steered)
+        if inputs != self._last_inputs:
+            self._last_inputs, self._last_place = inputs, self._solved(*inputs)
+        return self._last_place
+
+    def _solved(self, slack: float, span: float, open_bids: float) -> float:
+        def shortfall(point: int) -> float:
+            variance = self._variance[point]
+            free = max(slack - open_bids * self._hold[point], 0) + 0.5 * math.sqrt(max(variance, 0)) + 1e-300
+            return variance / free - free / span - self._slack[point]
+
+        point = bisect_left(range(self._last + 1), 0.0, self._even, key=shortfall)
+        if point == self._even or point > self._last:
+            return min(point, self._last)
+        spare, short = -shortfall(point - 1), shortfall(point)
+        return point - 1 + spare / (spare + short)
+
+    def _for_budget(self, room: float, reserved: float, left: float, open_bids: float) -> float:
+        """Spreads the budget evenly. Holds crowd out the last bids, so it aims to be done a little early."""
+        point = min(max(bisect_right(self._spend, (room + reserved) / max(left, 1)), 1), self._last)
+        paid = self._spend[point] / self._bid[point] if self._bid[point] else 1.0  # of each amount bid
+        early = min(0.5 * open_bids / max(paid, 1e-3) + 0.002 * left, left / 2)
+        allowance = (room + reserved * (1 - paid)) / max(left - early, 1)
+        point = max(bisect_right(self._spend, allowance), 1)
+        if point > self._last:
+            return self._last
+        low, high = self._spend[point - 1 : point + 1]
+        return point - 1 + (max(allowance - low, 0) / (high - low) if high > low else 0)
+
+
+def _rounded(count: float) -> float:
+    """To four binary digits."""
+    whole = math.ceil(count)
+    dropped = max(whole.bit_length() - 4, 0)
+    return float(-(-whole >> dropped) << dropped)
