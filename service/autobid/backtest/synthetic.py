@@ -61,6 +61,13 @@ def _sites(rng: Generator, n: int) -> Market:
     return Market(_around(rng, n, 1.0, 0.7), prices, 30, segment=site, segment_names=names, group=site)
 
 
+def _site_prices(rng: Generator, n: int) -> Market:
+    """Five sites, each with three fixed prices of its own."""
+    site, names = rng.integers(0, 5, n), [f"site-{number + 1}" for number in range(5)]
+    prices = _around(rng, 15, 1.6, 0.7, decimals=2).reshape(5, 3)[site, rng.integers(0, 3, n)]
+    return Market(_around(rng, n, 0.9, 0.6), prices, 20, segment=site, segment_names=names, group=site)
+
+
 def _moving(rng: Generator, n: int) -> Market:
     """Prices jump by half, then fall to less than they were."""
     era = np.arange(n) * 3 // n
@@ -91,6 +98,7 @@ MARKETS: dict[str, Callable[[Generator, int], Market]] = {
     "two-crowds": _two_crowds,
     "floors": _floors,
     "sites": _sites,
+    "site-prices": _site_prices,
     "moving": _moving,
     "shared-value": _shared_value,
     "same-value": _same_value,
