@@ -22,7 +22,6 @@ STAGES = {
     "multiples of the fair price": (BOTH, "prices.scale.PATIENCE", np.inf),
     "residuals": (BOTH, "prices.residuals.POOLINGS", ()),
     "change points": (BOTH, "prices.change_point.find_shift", lambda *_: None),
-    "sharpening atoms": (PRICES, "prices.residuals.sharpened", lambda win_rate, _: win_rate),
     "interactions": (WIN_LOSS, "prices.interactions.LEAST", np.inf),
     "Thompson sampling": (WIN_LOSS, "prices.thompson.drawn_win_rates", lambda _, rate, *__: rate[None]),
     "trying steps sooner": (WIN_LOSS, "prices.thompson._steps_sooner", lambda *_: 0),

@@ -107,7 +107,7 @@ def refit(
     if pairs:
         drawn = thompson.drawn_win_rates(log_odds, win_rate, errors, counts, candidates)
     else:
-        drawn = win_rate = residuals.sharpened(win_rate, counts)
+        drawn = win_rate
     win_rate = win_rate.reshape(-1, len(bids))
 
     case = scale.case_for_change(last.grid.frame_doubt, relative, effects)

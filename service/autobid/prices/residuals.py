@@ -83,19 +83,6 @@ def corrected(
     return log_odds, errors
 
 
-def sharpened(win_rate: FloatArray, counts: Counts) -> FloatArray:
-    """With every price told: if they keep to a few amounts, takes back what smoothing spilled nearby."""
-    comparable = np.abs(np.diff(counts.trials)) < 1e-6  # not across a floor
-    rises = np.diff(win_rate)
-    seen, expected = (
-        (rise * comparable).sum((0, 1)) for rise in (np.diff(counts.wins), rises * counts.trials[..., 1:])
-    )
-    if expected[seen < 1e-6].sum() < 8 or np.count_nonzero(seen > 1e-6) > len(seen) * 0.8:
-        return win_rate
-    rises *= (np.maximum(seen, 0) + 0.01) / (expected + 0.01)
-    return np.asarray(np.minimum(np.concatenate([win_rate[..., :1], rises], axis=2).cumsum(2), 1))
-
-
 def _figures(log_odds: FloatArray, counts: Counts) -> FloatArray:
     rate = sigmoid(log_odds)
     spread = rate * (1 - rate)
