@@ -23,8 +23,7 @@ STAGES = {
     "residuals": (BOTH, "prices.residuals.POOLINGS", ()),
     "change points": (BOTH, "prices.change_point.find_shift", lambda *_: None),
     "interactions": (WIN_LOSS, "prices.interactions.LEAST", np.inf),
-    "Thompson sampling": (WIN_LOSS, "prices.thompson.drawn_win_rates", lambda _, rate, *__: rate[None]),
-    "trying steps sooner": (WIN_LOSS, "prices.thompson._steps_sooner", lambda *_: 0),
+    "Thompson sampling": (WIN_LOSS, "prices.thompson.MOST_PAIRS", 0),
     "allowing for flukes": (WIN_LOSS, "prices.counts.FLUKES", 0),
     "the fair-price fallback": (WIN_LOSS, "policies.adaptive.fair_price.SHARES", (0, 0, 0)),
 }

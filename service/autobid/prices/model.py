@@ -105,7 +105,7 @@ def refit(
 
     win_rate = thompson.win_rates(log_odds, counts)
     if pairs:
-        drawn = thompson.drawn_win_rates(log_odds, win_rate, errors, counts, candidates)
+        drawn = thompson.drawn_win_rates(log_odds, errors, counts)
     else:
         drawn = win_rate
     win_rate = win_rate.reshape(-1, len(bids))
