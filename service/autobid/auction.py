@@ -4,14 +4,15 @@ Plain dictionaries, because pydantic makes these several times faster than model
 """
 
 from enum import IntEnum
-from typing import Annotated, Literal, NotRequired, get_args
+from typing import Annotated, Any, Literal, NotRequired, get_args
 
-from pydantic import ConfigDict, Field, with_config
+from pydantic import ConfigDict, Field, GetCoreSchemaHandler, GetPydanticSchema, with_config
+from pydantic_core import CoreSchema, core_schema
 from typing_extensions import TypedDict
 
 from autobid import limits
 from autobid.campaign import CampaignId
-from autobid.strict import Amount
+from autobid.strict import WHOLE, Amount
 
 Reason = Literal["paused", "not_running", "budget_exhausted", "roi_guard", "below_floor", "not_worth_it"]
 REASONS: tuple[Reason, ...] = get_args(Reason)
@@ -19,6 +20,22 @@ Status = Literal["settled", "late", "duplicate"]
 
 AuctionId = Annotated[str, Field(min_length=1, max_length=limits.TEXT_CHARS)]
 Segment = Annotated[str, Field(max_length=limits.TEXT_CHARS)]
+
+FeatureName = Annotated[str, Field(min_length=1, max_length=limits.FEATURE_NAME_CHARS)]
+
+
+def _one_error(source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+    """In place of one for each kind of label."""
+    message = (
+        f"must be text of up to {limits.TEXT_CHARS} characters, a whole number of up to 64 bits, or null"
+    )
+    return core_schema.custom_error_schema(handler(source), "label", custom_error_message=message)
+
+
+Label = Annotated[
+    Segment | Annotated[int, Field(ge=-(2**63), lt=2**64), WHOLE] | None, GetPydanticSchema(_one_error)
+]
+Features = Annotated[dict[FeatureName, Label], Field(max_length=limits.FEATURES)]
 
 STRICT = ConfigDict(strict=True, extra="forbid", use_attribute_docstrings=True)
 
@@ -34,7 +51,9 @@ class Ask(TypedDict):
     """What winning is worth to the advertiser."""
     floor: NotRequired[Amount | None]
     segment: NotRequired[Segment | None]
-    """Any label that predicts the competing price: exchange, site, ad size."""
+    """One label that predicts the competing price. It counts as one more feature."""
+    features: NotRequired[Features | None]
+    """Labels by name, such as publisher, size and country. The model finds which move the price."""
 
 
 class ExchangeAsk(Ask):
@@ -98,3 +117,4 @@ class Example(TypedDict):
     """The bid that was made. Send it if prices are known only for wins."""
     floor: NotRequired[Amount | None]
     segment: NotRequired[Segment | None]
+    features: NotRequired[Features | None]

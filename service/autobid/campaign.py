@@ -22,7 +22,8 @@ from autobid.errors import InvalidRequest, describe
 from autobid.strict import WHOLE, Amount, Seconds, Strict
 
 PolicyName = Literal["adaptive", "known_prices", "staged", "explore_commit"]
-Constraint = Literal["none", "roi", "budget", "daily_budget"]
+Goal = Literal["value", "surplus"]
+Constraint = Literal["none", "roi", "budget", "daily_budget", "holds"]
 
 _timezones = cache(available_timezones)
 
@@ -71,6 +72,8 @@ class CampaignConfig(Strict):
     max_bid: MaxBid
     """No bid is higher."""
     policy: PolicyName = "adaptive"
+    goal: Goal = "value"
+    """The most value at the target, or the most surplus: value - target_roi x spend."""
     horizon: Horizon | None = None
     """The expected number of auctions. Bidding goes on past it."""
     budget: Amount | None = None
@@ -115,6 +118,8 @@ class CampaignConfig(Strict):
             faults.append("price_distribution: known_prices needs one")
         if self.policy != "known_prices" and self.price_distribution is not None:
             faults.append(f"price_distribution: only known_prices takes one; {self.policy} learns prices")
+        if self.policy != "adaptive" and self.goal != "value":
+            faults.append(f"goal: only adaptive aims at {self.goal}, and this is {self.policy}")
         if self.starts_at and self.ends_at and self.ends_at <= self.starts_at:
             faults.append("ends_at: must be after starts_at")
         if faults:
@@ -127,6 +132,7 @@ class CampaignChange(Strict):
 
     target_roi: TargetRoi = Field(default_factory=float)
     max_bid: MaxBid = Field(default_factory=float)
+    goal: Goal = Field(default_factory=lambda: "value")
     budget: Amount | None = None
     daily_budget: Amount | None = None
     starts_at: Moment | None = None

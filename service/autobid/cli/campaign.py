@@ -8,7 +8,7 @@ from typing import Any, get_args
 import click
 
 from autobid import limits
-from autobid.campaign import PolicyName
+from autobid.campaign import Goal, PolicyName
 from autobid.cli import options, terminal
 from autobid.cli.warm_start import warm_start
 from autobid.figures import amount
@@ -52,6 +52,7 @@ def _changeable(command: options.Command) -> options.Command:
         click.option("--starts-at", metavar="TIME"),
         click.option("--daily-budget", type=_NUMBER),
         click.option("--budget", type=_NUMBER),
+        click.option("--goal", type=click.Choice(get_args(Goal)), help="surplus is plain bid shading."),
         click.option("--max-bid", type=_NUMBER, help="No bid is higher."),
         click.option("--target-roi", type=_NUMBER, help="Keep value >= this x spend."),
     ):
