@@ -132,7 +132,7 @@ class CampaignChange(Strict):
 
     target_roi: TargetRoi = Field(default_factory=float)
     max_bid: MaxBid = Field(default_factory=float)
-    goal: Goal = Field(default_factory=lambda: "value")
+    goal: Goal = "value"
     budget: Amount | None = None
     daily_budget: Amount | None = None
     starts_at: Moment | None = None

@@ -76,7 +76,7 @@ def outcome_of(call):
 
 def test_the_ledger_matches_a_plain_model(world, monkeypatch):
     second_worker, proposed, seen = world.new_worker(), [], Counter()
-    monkeypatch.setattr(Adaptive, "propose", lambda *_: Plan([Proposal(proposed[-1], 1)], 1))
+    monkeypatch.setattr(Adaptive, "plans", lambda _: [Plan([Proposal(proposed[-1], 1)], 1)])
 
     class Ledger(RuleBasedStateMachine):
         def __init__(self):

@@ -40,7 +40,7 @@ terms = st.tuples(st.sampled_from([0.3, 1, 2.5]), st.sampled_from([1e6, 7, 40]),
 
 def test_no_proposal_however_reckless_gets_past_the_ledger(world, monkeypatch):
     workers, proposed = (world.engine, world.new_worker()), []
-    monkeypatch.setattr(Adaptive, "propose", lambda *_: Plan([proposed[-1]], 1))
+    monkeypatch.setattr(Adaptive, "plans", lambda _: [Plan([proposed[-1]], 1)])
 
     @settings(max_examples=120)
     @given(st.lists(asks | reports, min_size=20, max_size=60), terms)

@@ -20,7 +20,13 @@ Result = TypeVar("Result")
 
 router = APIRouter(tags=["auctions"], responses=USUAL_REFUSALS)
 
-_ASK = {"campaign_id": "shoes", "auction_id": "a-17", "value": 1.8, "floor": 0.5, "segment": "news"}
+_ASK = {
+    "campaign_id": "shoes",
+    "auction_id": "a-17",
+    "value": 1.8,
+    "floor": 0.5,
+    "features": {"size": "300x250", "hour": 14},
+}
 _REPORT = {"campaign_id": "shoes", "auction_id": "a-17", "won": True, "competing_bid": 0.8}
 _OTHER = {"auction_id": "a-18"}
 

@@ -3,18 +3,18 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Query, Response
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, Json
 
 from autobid import limits
 from autobid.api.schema import USUAL_REFUSALS, Id, TheEngine, refusals
-from autobid.auction import Example, Segment
+from autobid.auction import Example, Features, Segment
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignId, CampaignState
 from autobid.engine.landscape import Landscape
 from autobid.strict import Amount, Strict
 
 router = APIRouter(prefix="/campaigns", tags=["campaigns"], responses=USUAL_REFUSALS | refusals(404))
 
-_EXAMPLES = {"items": [{"value": 1.8, "competing_bid": 0.8, "segment": "news"}]}
+_EXAMPLES = {"items": [{"value": 1.8, "competing_bid": 0.8, "features": {"publisher": "daily-news"}}]}
 
 
 class Examples(Strict):
@@ -73,9 +73,10 @@ async def show_landscape(
     value: Annotated[Amount | None, Query(description="By default, that of a middling auction.")] = None,
     segment: Annotated[Segment | None, Query()] = None,
     floor: Annotated[Amount, Query()] = 0,
+    features: Annotated[Json[Features] | None, Query(description='As JSON: {"size": "300x250"}.')] = None,
 ) -> Landscape:
-    """The learned win-rate curve and its concave envelope."""
-    return await engine.landscape(campaign_id, value, floor, segment)
+    """The learned win-rate curve, its concave envelope, and the features that move the price."""
+    return await engine.landscape(campaign_id, value, floor, segment, features)
 
 
 @router.post("/{campaign_id}/prices", status_code=204, responses=refusals(409))

@@ -24,8 +24,10 @@ class LedgerCall(Protocol[Item, Result]):
 
     script: Script
 
-    def request(self, cached: CachedCampaign, items: list[Item], seconds_left: float) -> bytes | None:
-        """The script's argument for some or all of the items, or None if the campaign is not ready."""
+    def requests(
+        self, loads: Sequence[tuple[CachedCampaign, list[Item]]], seconds_left: float
+    ) -> list[bytes | Exception | None]:
+        """Each campaign's argument, for some or all of its items; or None if it is not ready, or its fault."""
 
     def results(self, cached: CachedCampaign, items: list[Item], reply: bytes) -> list[Result | Refusal]:
         """One for each item that the script dealt with."""
@@ -80,21 +82,18 @@ class Batcher(Generic[Item, Result]):
         by_campaign: dict[CachedCampaign, list[_Job[Item, Result]]] = {}
         for job in jobs:
             by_campaign.setdefault(job.cached, []).append(job)
+        loads = [
+            (cached, [item for job in group for item in job.items]) for cached, group in by_campaign.items()
+        ]
         sent, requests = [], []
-        for cached, group in by_campaign.items():
-            items = [item for job in group for item in job.items]
-            try:
-                request = call.request(cached, items, seconds_left)
-            except (
-                Exception
-            ) as error:  # a fault in one campaign must not fail those that share its round trip
-                _fail(group, error)
-                continue
-            if request:
-                sent.append((cached, group, items))
+        for (cached, items), request in zip(loads, call.requests(loads, seconds_left), strict=True):
+            if isinstance(request, bytes):
+                sent.append((cached, by_campaign[cached], items))
                 requests.append(request)
+            elif request:
+                _fail(by_campaign[cached], request)
             else:
-                _share(group, [])
+                _share(by_campaign[cached], [])
         if not sent:
             return
         replies = await self._store.run(

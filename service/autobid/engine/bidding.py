@@ -2,16 +2,18 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import get_args
 
 from autobid.auction import REASONS, Answer, Ask
 from autobid.campaign import Constraint
 from autobid.engine.cached_campaign import CachedCampaign
+from autobid.engine.cached_model import CachedModel
+from autobid.engine.trainer import Trainer
 from autobid.errors import Conflict, Refusal
-from autobid.policies.base import NOT_WORTH_IT, Plan, Proposal
-from autobid.prices.observations import segment_code
+from autobid.policies.base import NOT_WORTH_IT, Call, Plan, Proposal
 from autobid.store import scripts, wire
+from autobid.store.observations import key_of
 from autobid.store.wire import CERTAIN, NONE
 
 CONSTRAINTS: tuple[Constraint, ...] = get_args(Constraint)
@@ -20,62 +22,37 @@ _REASON_BY_CODE = (None, *REASONS)
 _CODE_BY_REASON = {reason: code for code, reason in enumerate(_REASON_BY_CODE)}
 
 
+Load = tuple[CachedCampaign, list[Ask]]
+
+
 class Bidding:
     script = scripts.BID
 
-    def __init__(self, refit: Callable[[CachedCampaign], None]) -> None:
-        self._refit = refit
+    def __init__(self, trainer: Trainer) -> None:
+        self._trainer = trainer
 
-    def request(self, cached: CachedCampaign, items: list[Ask], seconds_left: float) -> bytes | None:
-        if not cached.can_bid():
-            return None
-        now, books = cached.now(), cached.books
-        plan = _plan(cached, items, now)
-        # One try on condition that the books are current, then one without: rivals cannot starve a worker.
-        check = not cached.just_caught_up and (cached.exact or time.monotonic() - cached.heard_at > FRESH_S)
-        day = cached.day(now)
-        parts = [
-            wire.BID_HEADER.pack(
-                cached.stored.terms.stamp,
-                books.version if check else NONE,
-                (now + seconds_left) * 1000,
-                day.number,
-                day.start * 1000,
-                day.end * 1000,
-                plan.stage,
-                math.nan if plan.log_dual is None else plan.log_dual,
-                CONSTRAINTS.index(plan.binding),
-            )
-        ]
-        pack, digest = wire.PROPOSAL.pack, wire.digest
-        price_ticks, value_ticks = cached.bid_scale.at_least, cached.stored.value.nearest
-        for ask, (bid, chance, fallback, fallback_chance, step, reason) in zip(items, plan.proposals):
-            value = ask["value"]
-            parts.append(
-                pack(
-                    digest(ask["auction_id"] or ""),
-                    value_ticks(value),
-                    NONE if bid is None else price_ticks(bid),
-                    round(chance * CERTAIN),
-                    NONE if fallback is None else price_ticks(fallback),
-                    round(fallback_chance * CERTAIN),
-                    step,
-                    _CODE_BY_REASON[reason],
-                    ask.get("remember_hours", 0),
-                    value,
-                    ask.get("floor") or 0.0,
-                    segment_code(ask.get("segment")),
-                )
-            )
-        return b"".join(parts)
+    def requests(self, loads: Sequence[Load], seconds_left: float) -> list[bytes | Exception | None]:
+        """Campaigns that share a model share one lookup of prices."""
+        by_model: dict[CachedModel, list[Load]] = {}
+        for load in loads:
+            if load[0].can_bid():
+                by_model.setdefault(load[0].model, []).append(load)
+        requests: dict[CachedCampaign, bytes | Exception] = {}
+        for group in by_model.values():
+            try:
+                for (cached, asks), plan in zip(group, _plans(group), strict=True):
+                    requests[cached] = _request(cached, asks, plan, seconds_left)
+            except Exception as error:  # a fault in one model must not fail those that share its round trip
+                requests |= {cached: error for cached, _ in group}
+        return [requests.get(cached) for cached, _ in loads]
 
     def results(self, cached: CachedCampaign, items: list[Ask], reply: bytes) -> list[Answer | Refusal]:
         cached.just_caught_up = reply[0] == wire.Verdict.BEHIND
-        if not cached.exact and cached.wants_refit():
-            self._refit(cached)
+        model, learns, target = cached.model, cached.kind.learns, cached.config.target_roi
+        model.must_sync |= cached.just_caught_up and cached.exact and learns
         shifted, max_bid, terms = cached.stored.price.shifted, cached.config.max_bid, cached.stored.terms
         answers: list[Answer | Refusal] = []
-        for ask, (code, ticks, shift, chance) in zip(
+        for ask, (code, ticks, shift, chance, is_new) in zip(
             items, wire.ANSWER.iter_unpack(reply[wire.BODY_START :])
         ):
             auction_id = ask["auction_id"] or ""
@@ -84,24 +61,68 @@ class Bidding:
                 continue
             # A max_bid with more digits than a tick is held rounded up, and bid as it was typed.
             is_max = ticks == terms.max_bid and shift == terms.shift
+            bid = None if code else max_bid if is_max else shifted(shift).amount(int(ticks))
             answers.append(
                 {
                     "auction_id": auction_id,
-                    "bid": None if code else max_bid if is_max else shifted(shift).amount(int(ticks)),
+                    "bid": bid,
                     "win_probability": chance / CERTAIN,
                     "reason": _REASON_BY_CODE[code],
                 }
             )
+            if is_new and learns:
+                key, fair = key_of(auction_id, cached.salt), ask["value"] / target
+                model.auctions.append((key, fair, ask.get("floor") or 0.0, math.nan if bid is None else bid))
+                model.asks.append(ask)
+        if learns:
+            self._trainer.observed(cached)
         return answers
 
 
-def _plan(cached: CachedCampaign, asks: Sequence[Ask], now: float) -> Plan:
-    plan = cached.policy.propose(asks, cached.balances(cached.books, now), cached.draw)
-    return (
-        plan._replace(proposals=list(map(_for_exchange, asks, plan.proposals)))
-        if cached.config.openrtb
-        else plan
-    )
+def _request(cached: CachedCampaign, asks: list[Ask], plan: Plan, seconds_left: float) -> bytes:
+    now, cached.hold_prices = cached.now(), plan.hold_prices
+    # One try on condition that the books are current, then one without: rivals cannot starve a worker.
+    check = not cached.just_caught_up and (cached.exact or time.monotonic() - cached.heard_at > FRESH_S)
+    day = cached.day(now)
+    parts = [
+        wire.BID_HEADER.pack(
+            cached.stored.terms.stamp,
+            cached.books.version if check else NONE,
+            (now + seconds_left) * 1000,
+            day.number,
+            day.start * 1000,
+            day.end * 1000,
+            plan.stage,
+            math.nan if plan.log_dual is None else plan.log_dual,
+            CONSTRAINTS.index(plan.binding),
+        )
+    ]
+    pack, digest = wire.PROPOSAL.pack, wire.digest
+    price_ticks, value_ticks = cached.bid_scale.at_least, cached.stored.value.nearest
+    proposals = map(_for_exchange, asks, plan.proposals) if cached.config.openrtb else plan.proposals
+    for ask, (bid, chance, fallback, fallback_chance, step, reason) in zip(asks, proposals):
+        parts.append(
+            pack(
+                digest(ask["auction_id"] or ""),
+                value_ticks(ask["value"]),
+                NONE if bid is None else price_ticks(bid),
+                round(chance * CERTAIN),
+                NONE if fallback is None else price_ticks(fallback),
+                round(fallback_chance * CERTAIN),
+                step,
+                _CODE_BY_REASON[reason],
+                ask.get("remember_hours", 0),
+            )
+        )
+    return b"".join(parts)
+
+
+def _plans(loads: Sequence[Load]) -> list[Plan]:
+    calls = [
+        Call(cached.policy, asks, cached.balances(cached.books, cached.now()), cached.draw)
+        for cached, asks in loads
+    ]
+    return loads[0][0].kind.plans(calls)
 
 
 def _for_exchange(ask: Ask, proposal: Proposal) -> Proposal:
@@ -115,7 +136,7 @@ def _for_exchange(ask: Ask, proposal: Proposal) -> Proposal:
 def rehearsal(cached: CachedCampaign, ask: Ask) -> Answer:
     """The policy's answer, with no trace in the store."""
     now, terms = cached.now(), cached.stored.terms
-    (proposal,) = _plan(cached, [ask], now).proposals or [NOT_WORTH_IT]
+    (proposal,) = map(_for_exchange, [ask], _plans([(cached, [ask])])[0].proposals or [NOT_WORTH_IT])
     if terms.paused or not terms.starts <= now * 1000 < terms.ends:
         proposal = Proposal(None, reason="paused" if terms.paused else "not_running")
     bid, chance, *_, reason = proposal

@@ -3,51 +3,52 @@
 import hashlib
 import math
 import time
+import zlib
 from collections.abc import Callable
 
+import numpy as np
+
 from autobid.days import Day, day_at
+from autobid.engine.cached_model import CachedModel
 from autobid.policies import POLICIES
-from autobid.policies.base import Balances
-from autobid.store import packing, wire
+from autobid.policies.base import Balances, Policy, Progress
+from autobid.prices.features import Features
 from autobid.store.campaigns import Stored
 from autobid.store.layout import LIMB, Books, campaign_key
-
-# Unread observations: past the first size a refit is due, and past the second calls wait for it.
-BACKLOG_BYTES, FULL_BACKLOG_BYTES = 150_000, 300_000
+from autobid.store.observations import AUCTION, OUTCOME, Context, Entry
 
 
 class CachedCampaign:
     """With many campaigns each call finds its entry cold, so the hot methods do little and call little."""
 
-    def __init__(self, stored: Stored, clock: Callable[[], float] | None) -> None:
-        self.stored, self.config, self.key = stored, stored.config, campaign_key(stored.id)
+    def __init__(self, stored: Stored, model: CachedModel, clock: Callable[[], float] | None) -> None:
+        self.stored, self.config, self.key, self.model = stored, stored.config, campaign_key(stored.id), model
         self.bid_scale = stored.price.shifted(int(stored.terms.shift))
         self.books, self.heard_at = stored.books, time.monotonic()
-        self.backlog = wire.unread_bytes(stored.books)
         self.outdated = False  # the settings changed, or the campaign is gone
         self.just_caught_up = False
-        self.refit_not_before = 0.0
-        self.must_read = 0.0  # a refit is due until the policy has read this many auctions
-        self._clock = clock
-        self._day = Day(0, 0.0, 0.0)
-        self.adopt(stored.model, stored.books)
+        self.hold_prices = 0.0, 0.0
+        self.kind = POLICIES[self.config.policy]
+        self._clock, self._day = clock, Day(0, 0.0, 0.0)
+        self._policy, self._loaded = self.kind(self.config, model.loaded), model.loaded
         # An exact campaign waits for current books and a current model; the others never wait.
-        self.exact = self.policy.sequential or self.config.seed is not None
+        self.exact = self.kind.sequential or self.config.seed is not None
         source = b"draw" + stored.secret if self.config.seed is None else b"%d" % self.config.seed
         self.seed = int.from_bytes(hashlib.sha256(source).digest()[:6])
-        self.draw = self.seed / 2**48
+        self.draw, self.salt = self.seed / 2**48, zlib.crc32(stored.id.encode())
 
-    def adopt(self, model: bytes | None, books: Books) -> None:
-        """`books` are from a moment when `model` was the current one."""
-        self.policy = POLICIES[self.config.policy](self.config, packing.unpack(model))
-        self.model_number = books.model
-        self.hear(books)
+    @property
+    def policy(self) -> Policy:
+        """On the latest model that this worker has."""
+        if self._loaded is not self.model.loaded:
+            self._policy, self._loaded = self.kind(self.config, self.model.loaded), self.model.loaded
+        return self._policy
 
     def hear(self, books: Books) -> None:
         """Replies can overtake each other, and a failover can take the books back: the clock decides."""
         ahead = books.now - self.books.now
         if ahead > 0 or ahead < -1000 or (ahead == 0 and books.version >= self.books.version):
-            self.books, self.heard_at, self.backlog = books, time.monotonic(), wire.unread_bytes(books)
+            self.books, self.heard_at = books, time.monotonic()
 
     def now(self) -> float:
         """The store's clock, in Unix seconds."""
@@ -58,24 +59,31 @@ class CachedCampaign:
             self._day = day_at(now, self.config.timezone)
         return self._day
 
-    def is_due(self) -> bool:
-        books = self.books
-        if self.backlog > BACKLOG_BYTES or books.seen_read < self.must_read:
-            return True
-        return self.policy.is_due(int(books.turns), books.now / 1000, books.outcomes > books.outcomes_read)
-
     def wants_refit(self) -> bool:
-        return self.model_number != self.books.model or self.is_due()
-
-    def is_falling_behind(self) -> bool:
-        """Whether there is a newer model to fetch, or so much left unread that calls would soon wait."""
-        return self.model_number != self.books.model or self.backlog > 1.2 * BACKLOG_BYTES
+        learning = self.model.learning
+        age = max(self.books.now, learning.now) - learning.fitted_at
+        progress = Progress(
+            int(self.books.turns),
+            learning.auctions_read,
+            learning.auctions_unread,
+            learning.outcomes_unread > 0,
+            age / 1000,
+        )
+        return self.model.is_behind() or self.policy.is_due(progress)
 
     def can_settle(self) -> bool:
-        return not self.outdated and self.backlog <= FULL_BACKLOG_BYTES
+        return not self.outdated
 
     def can_bid(self) -> bool:
-        return self.can_settle() and not (self.exact and self.wants_refit())
+        return not self.outdated and not (self.exact and self.wants_refit())
+
+    def context(self, auctions: int) -> Context:
+        return Context(
+            self.now(), auctions, self.config.max_bid, self.config.feedback_timeout_s, *self.hold_prices
+        )
+
+    def empty_entry(self) -> Entry:
+        return Entry(self.context(0), np.zeros(0, AUCTION), Features.of([]), np.zeros(0, OUTCOME))
 
     def balances(self, books: Books, now: float) -> Balances:
         terms, price, value, day = (
@@ -101,6 +109,7 @@ class CachedCampaign:
             int(books.stage),
             books.log_dual,
             int(books.pending),
+            books.bid_rate,
             (books.slack_high * LIMB + books.slack_low) * value,
             (books.held_high * LIMB + books.held_low) * value,
             left * price,

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import AsyncIterator, Callable, Sequence
 from typing import TypeVar
 
-from autobid.auction import Answer, Ask, Example, Receipt, Report
+from autobid.auction import Answer, Ask, Example, Features, Receipt, Report
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignState
 from autobid.engine.batcher import Batcher
 from autobid.engine.bidding import Bidding, rehearsal
@@ -14,9 +14,10 @@ from autobid.engine.campaign_cache import CampaignCache
 from autobid.engine.landscape import Landscape, landscape
 from autobid.engine.settling import Settling
 from autobid.engine.state import state_of
-from autobid.errors import Conflict, InvalidRequest, Refusal, SettingsChanged
+from autobid.engine.trainer import Trainer
+from autobid.engine.warm_start import check_examples, entry_of
+from autobid.errors import Conflict, Refusal, SettingsChanged
 from autobid.policies import POLICIES
-from autobid.store import fits
 from autobid.store.campaigns import Campaigns, Stored
 from autobid.store.connection import Store
 from autobid.store.layout import INDEX_KEY, campaign_key
@@ -35,9 +36,10 @@ class Engine:
         self._store = store
         self.shards = Shards(store)
         self._campaigns = Campaigns(store)
-        self._cache = CampaignCache(store, self._campaigns)
-        self._bids: Batcher[Ask, Answer] = Batcher(store, Bidding(self._cache.refit_in_background))
-        self._reports: Batcher[Report, Receipt] = Batcher(store, Settling())
+        self._trainer = Trainer()
+        self._cache = CampaignCache(store, self._campaigns, self._trainer)
+        self._bids: Batcher[Ask, Answer] = Batcher(store, Bidding(self._trainer))
+        self._reports: Batcher[Report, Receipt] = Batcher(store, Settling(self._trainer))
 
     async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
         for ask in asks:
@@ -58,8 +60,8 @@ class Engine:
         await self._cache.prepare(campaign.id, is_ready)
         return await self._one_campaign(self._bids, asks, is_ready)
 
-    def rehearse(self, campaign: Stored, asks: Sequence[Ask]) -> list[Answer]:
-        cached = CachedCampaign(campaign, self._store.clock)
+    async def rehearse(self, campaign: Stored, asks: Sequence[Ask]) -> list[Answer]:
+        cached = await self._cache.prepare(campaign.id, CachedCampaign.can_settle)
         return [rehearsal(cached, ask) for ask in asks]
 
     async def count_skips(self, campaign: Stored, reasons: Sequence[str]) -> None:
@@ -72,12 +74,9 @@ class Engine:
 
     async def stored(self, campaign_id: str, fresh: bool = False) -> Stored:
         """This worker's copy, which may be stale unless it is read afresh."""
-        stale = self._cache.get(campaign_id) if fresh else None
-        if stale:
-            found = await self._campaigns.read_model(campaign_id)
-            stale.outdated |= found.terms.stamp != stale.stored.terms.stamp
-            return found
-        return (await self._cache.prepare(campaign_id, lambda cached: not cached.outdated)).stored
+        if fresh:
+            await self._cache.load(campaign_id)
+        return (await self._cache.prepare(campaign_id, CachedCampaign.can_settle)).stored
 
     async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]:
         return await self._each_campaign(self._reports, reports, CachedCampaign.can_settle)
@@ -88,28 +87,14 @@ class Engine:
 
     async def warm_start(self, campaign_id: str, examples: Sequence[Example]) -> None:
         """Returns once the model has learned from them. The books stay as they are."""
-        for place, example in enumerate(examples):
-            if example.get("competing_bid") is None and example.get("bid") is None:
-                raise InvalidRequest(
-                    f"items.{place}.competing_bid: is required, unless there is a bid that lost"
-                )
-        while True:
-            cached = await self._cache.prepare(campaign_id, CachedCampaign.can_settle)
-            if cached.config.policy != "adaptive":
-                raise Conflict(
-                    f"policy: only adaptive takes a warm start, and this is {cached.config.policy}"
-                )
-            if books := await fits.warm_start(self._store, cached.stored, examples):
-                break
-            cached.outdated = True
-        cached.hear(books)
-
-        def has_read(current: CachedCampaign) -> bool:
-            if current.stored.secret == cached.stored.secret:  # or else it was deleted and made anew
-                current.must_read = min(books.seen, current.books.seen)
-            return current.books.seen_read >= current.must_read
-
-        await self._cache.prepare(campaign_id, has_read)
+        check_examples(examples)
+        cached = await self._current(campaign_id)
+        if cached.config.policy != "adaptive":
+            raise Conflict(f"policy: only adaptive takes a warm start, and this is {cached.config.policy}")
+        model = cached.model
+        await self._trainer.append(model, entry_of(examples, cached.config.target_roi, cached.context(0)))
+        model.must_read = model.learning.entries
+        await self._cache.prepare(campaign_id, lambda current: not current.model.is_behind())
 
     async def change(self, campaign_id: str, change: CampaignChange) -> None:
         while True:
@@ -125,9 +110,14 @@ class Engine:
         return state_of(await self._campaigns.read(campaign_id))
 
     async def landscape(
-        self, campaign_id: str, value: float | None, floor: float, segment: str | None
+        self,
+        campaign_id: str,
+        value: float | None,
+        floor: float,
+        segment: str | None,
+        features: Features | None = None,
     ) -> Landscape:
-        return landscape(await self._campaigns.read_model(campaign_id), value, floor, segment)
+        return landscape((await self._current(campaign_id)).policy, value, floor, segment, features or {})
 
     async def page(self, after: str | None, limit: int) -> tuple[list[CampaignState], str | None]:
         """Campaigns in the order of their ids, and where to go on from. Dead shards' are left out."""
@@ -159,7 +149,18 @@ class Engine:
     async def aclose(self) -> None:
         await self.shards.close()
         await self._cache.close()
+        await self._trainer.close()
         await self._store.close()
+
+    async def _current(self, campaign_id: str) -> CachedCampaign:
+        """With today's settings and the latest model. If there is none yet, the first is fitted if it is due."""
+        await self._cache.load(campaign_id)
+
+        def is_current(cached: CachedCampaign) -> bool:
+            model = cached.model
+            return not (model.must_sync or (model.loaded is None and cached.wants_refit()))
+
+        return await self._cache.prepare(campaign_id, is_current)
 
     async def _each_campaign(
         self,
@@ -188,13 +189,15 @@ class Engine:
         results: list[Result | Refusal] = []
         try:
             cached = self._cache.get(campaign_id)
-            if (
-                cached and not cached.outdated
-            ):  # the batcher checks the rest, once for all who share the round trip
+            if cached and not cached.outdated:  # the batcher checks the rest, once for the round trip
                 results = await batcher.submit(cached, items)
             while len(results) < len(items):
+                if cached and cached.exact:
+                    await self._trainer.flush(cached.model)
                 cached = await self._cache.prepare(campaign_id, is_ready)
                 results += await batcher.submit(cached, items[len(results) :])
+            if cached and cached.exact:
+                await self._trainer.flush(cached.model)
         except Refusal as refusal:
             results += [refusal] * (len(items) - len(results))
         return results

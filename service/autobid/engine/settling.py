@@ -1,11 +1,15 @@
 """From reports to the ledger, and from its reply to receipts."""
 
+import math
 import secrets
+from collections.abc import Sequence
 
 from autobid.auction import Receipt, Report, Status
 from autobid.engine.cached_campaign import CachedCampaign
+from autobid.engine.trainer import Trainer
 from autobid.errors import Conflict, InvalidRequest, Refusal, UnknownAuction
 from autobid.store import scripts, wire
+from autobid.store.observations import key_of
 from autobid.store.wire import NONE, TAGS
 
 _STATUSES: tuple[Status, ...] = "settled", "late", "duplicate"
@@ -19,35 +23,47 @@ _REFUSALS: dict[int, tuple[type[Refusal], str]] = {
 class Settling:
     script = scripts.SETTLE
 
-    def __init__(self) -> None:
+    def __init__(self, trainer: Trainer) -> None:
+        self._trainer = trainer
         # Each report gets a tag, by which the ledger tells a replay of our call from the caller's repeat.
         self._tag = secrets.randbelow(TAGS)
 
-    def request(self, cached: CachedCampaign, items: list[Report], seconds_left: float) -> bytes | None:
-        if not cached.can_settle():
-            return None
-        parts = [wire.SETTLE_HEADER.pack(cached.stored.terms.stamp)]
-        pack, digest, ticks = wire.REPORT.pack, wire.digest, cached.stored.price.nearest
-        for tag, report in enumerate(items, self._tag):
-            price, competing_bid = report.get("price"), report.get("competing_bid")
-            parts.append(
-                pack(
-                    digest(report["auction_id"]),
-                    report.get("ending") or report["won"],
-                    NONE if price is None else ticks(price),
-                    NONE if competing_bid is None else competing_bid + 0.0,  # -0.0 becomes 0.0
-                    tag % TAGS,
-                )
-            )
-        self._tag += len(items)
-        return b"".join(parts)
+    def requests(
+        self, loads: Sequence[tuple[CachedCampaign, list[Report]]], seconds_left: float
+    ) -> list[bytes | Exception | None]:
+        return [self._request(cached, reports) if cached.can_settle() else None for cached, reports in loads]
 
     def results(self, cached: CachedCampaign, items: list[Report], reply: bytes) -> list[Receipt | Refusal]:
         receipts: list[Receipt | Refusal] = []
-        for report, code in zip(items, reply[wire.BODY_START :], strict=True):
+        outcomes, shifted, learns = cached.model.outcomes, cached.stored.price.shifted, cached.kind.learns
+        for report, (code, flags, ticks, shift) in zip(
+            items, wire.RECEIPT.iter_unpack(reply[wire.BODY_START :]), strict=True
+        ):
             if code in _REFUSALS:
                 kind, detail = _REFUSALS[code]
                 receipts.append(kind(detail.format(report["auction_id"])))
-            else:
-                receipts.append({"auction_id": report["auction_id"], "status": _STATUSES[code]})
+                continue
+            receipts.append({"auction_id": report["auction_id"], "status": _STATUSES[code]})
+            if flags != NONE and learns:
+                bid, price = (
+                    math.nan if ticks == NONE else shifted(shift).amount(int(ticks)),
+                    report.get("competing_bid"),
+                )
+                price = math.nan if price is None else price + 0.0  # -0.0 becomes 0.0
+                outcomes.append((key_of(report["auction_id"], cached.salt), flags, bid, price))
+        if learns:
+            self._trainer.observed(cached)
         return receipts
+
+    def _request(self, cached: CachedCampaign, reports: list[Report]) -> bytes:
+        parts = [wire.SETTLE_HEADER.pack(cached.stored.terms.stamp)]
+        pack, digest, ticks = wire.REPORT.pack, wire.digest, cached.stored.price.nearest
+        for tag, report in enumerate(reports, self._tag):
+            price, ending = report.get("price"), report.get("ending") or report["won"]
+            parts.append(
+                pack(
+                    digest(report["auction_id"]), ending, NONE if price is None else ticks(price), tag % TAGS
+                )
+            )
+        self._tag += len(reports)
+        return b"".join(parts)

@@ -64,7 +64,7 @@ class Bidder:
         asks = [_ask(campaign, request, found) for found in matches]
         answers: Sequence[Answer | Refusal]
         if request.test:
-            answers = self._engine.rehearse(campaign, asks)
+            answers = await self._engine.rehearse(campaign, asks)
         else:
             if reasons:
                 await self._engine.count_skips(campaign, reasons)

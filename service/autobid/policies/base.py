@@ -2,14 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from autobid.arrays import Arrays, FloatArray
 from autobid.auction import Ask, Reason
 from autobid.campaign import CampaignConfig, Constraint
+from autobid.prices.curves import Effect
+from autobid.prices.features import Labels
 from autobid.prices.observations import Observations
+
+AnyPolicy = TypeVar("AnyPolicy", bound="Policy")
 
 
 class Balances(NamedTuple):
@@ -19,6 +23,7 @@ class Balances(NamedTuple):
     stage: int  # the one that log_dual belongs to
     log_dual: float
     pending: int
+    bid_rate: float  # the share of recent auctions with a bid
     slack: float
     slack_held: float
     budget_left: float  # infinite without a budget
@@ -48,6 +53,38 @@ class Plan(NamedTuple):
     stage: int  # a new one starts log lambda from 0
     log_dual: float | None = None  # from a policy that solves for lambda and takes no steps
     binding: Constraint = "roi"
+    hold_prices: tuple[float, float] = (0.0, 0.0)  # of the slack and of a budget, for the next refit
+
+
+class Call(NamedTuple, Generic[AnyPolicy]):
+    """One campaign's asks."""
+
+    policy: AnyPolicy
+    asks: Sequence[Ask]
+    balances: Balances
+    draw: float  # in [0, 1): the campaign's one random number
+
+
+class Progress(NamedTuple):
+    """What has happened since the last fit."""
+
+    turns: int
+    auctions_read: float
+    auctions_unread: float
+    has_news: bool  # reports have come
+    model_age_s: float
+
+
+class Traffic(NamedTuple):
+    time: FloatArray
+    auctions: FloatArray  # at about each time, sampled or not
+
+
+class TrainingData(NamedTuple):
+    observations: Observations
+    traffic: Traffic
+    hold_prices: tuple[float, float]
+    turns: int
 
 
 class Fit(NamedTuple):
@@ -59,6 +96,7 @@ class Curve(NamedTuple):
     bids: FloatArray
     win_rate: FloatArray
     value: float | None = None  # that it holds for, if it depends on one
+    effects: Sequence[Effect] = ()
 
 
 NO_CURVE = Curve(np.zeros(0), np.zeros(0))
@@ -69,26 +107,32 @@ class Policy(ABC):
 
     guarded: ClassVar[bool] = False  # the ledger refuses bids that could break the ROI target
     sequential: ClassVar[bool] = True  # each bid builds on the one before, so needs current books
+    learns: ClassVar[bool] = True
+    sampling = 1  # it learns only from auctions whose key is a multiple of this
 
-    def __init__(self, config: CampaignConfig, model: Arrays) -> None:
+    def __init__(self, config: CampaignConfig, model: Any) -> None:
+        """`model` comes from `load`."""
         self.config = config
 
+    @staticmethod
+    def load(arrays: Arrays) -> Any:
+        return arrays
+
+    @classmethod
     @abstractmethod
-    def propose(self, asks: Sequence[Ask], balances: Balances, draw: float) -> Plan:
-        """`draw`, in [0, 1), is the campaign's one random number."""
+    def plans(cls, calls: Sequence[Call[Any]]) -> list[Plan]:
+        """For campaigns that have one model."""
 
     @abstractmethod
-    def learn(
-        self, state: Arrays, observations: Observations, balances: Balances, rng: np.random.Generator
-    ) -> Fit:
-        """Fold in what was seen since the last fit. May be called before it is due."""
+    def learn(self, model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator) -> Fit:
+        """Folds in what was seen since the last fit. May be called before it is due."""
 
     @abstractmethod
-    def is_due(self, turns: int, now: float, has_news: bool) -> bool:
-        """Whether the model should be replaced before the next bid. `has_news`: reports have come since."""
+    def is_due(self, progress: Progress) -> bool:
+        """Whether the model should be replaced before the next bid."""
 
     @abstractmethod
-    def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
+    def curve(self, value: float | None, floor: float, labels: Labels) -> Curve:
         """What the model expects of such an auction. Without a value, of a middling one."""
 
     @classmethod

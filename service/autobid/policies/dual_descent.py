@@ -1,16 +1,29 @@
 """Algorithm 1 of the paper, which all three published policies run on some price distribution."""
 
 import math
+from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Sequence
+from typing import Any
 
 from autobid.arrays import FloatArray
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
-from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Balances, Curve, Plan, Proposal
+from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Balances, Call, Curve, Plan, Policy, Proposal
 from autobid.policies.envelope import envelope
 
 LOG_DUAL_BOUND = 30.0
+
+
+class Published(Policy):
+    """Each of these has a model of its own, and plans alone."""
+
+    @classmethod
+    def plans(cls, calls: Sequence[Call[Any]]) -> list[Plan]:
+        return [call.policy.propose(call.asks, call.balances) for call in calls]
+
+    @abstractmethod
+    def propose(self, asks: Sequence[Ask], balances: Balances) -> Plan: ...
 
 
 class DualDescent:

@@ -8,9 +8,21 @@ import numpy as np
 from autobid.arrays import Arrays, FloatArray
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
-from autobid.policies.base import BELOW_FLOOR, NO_CURVE, Balances, Curve, Fit, Plan, Policy, Proposal
-from autobid.policies.dual_descent import DualDescent
-from autobid.prices.observations import Observations
+from autobid.policies.base import (
+    BELOW_FLOOR,
+    NO_CURVE,
+    Balances,
+    Curve,
+    Fit,
+    Plan,
+    Progress,
+    Proposal,
+    TrainingData,
+)
+from autobid.policies.dual_descent import DualDescent, Published
+from autobid.prices.features import Labels
+
+AWAITED = 50_000  # of the last trials, whose reports may come after the commit
 
 
 def _grid_size(horizon: int) -> tuple[int, int]:
@@ -19,7 +31,7 @@ def _grid_size(horizon: int) -> tuple[int, int]:
     return math.isqrt(repeats - 1) + 1, repeats
 
 
-class ExploreCommit(Policy):
+class ExploreCommit(Published):
     def __init__(self, config: CampaignConfig, model: Arrays) -> None:
         super().__init__(config, model)
         assert config.horizon
@@ -32,7 +44,7 @@ class ExploreCommit(Policy):
             rest = max(config.horizon - self._trials, 1)
             self._descent = DualDescent(config, self._grid[:-1], model["win_rate"][1:], rest, self._grid[1:])
 
-    def propose(self, asks: Sequence[Ask], balances: Balances, draw: float) -> Plan:
+    def propose(self, asks: Sequence[Ask], balances: Balances) -> Plan:
         if self._descent:
             return self._descent.plan(asks, balances, stage=2)
         proposals = []
@@ -42,24 +54,24 @@ class ExploreCommit(Policy):
             proposals.append(BELOW_FLOOR if bid < (ask.get("floor") or 0) else Proposal(bid, guess))
         return Plan(proposals, stage=1, binding="none")
 
-    def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
+    def curve(self, value: float | None, floor: float, labels: Labels) -> Curve:
         return self._descent.curve if self._descent else NO_CURVE
 
-    def is_due(self, turns: int, now: float, has_news: bool) -> bool:
-        return self._descent is None and turns >= self._trials
+    def is_due(self, progress: Progress) -> bool:
+        return self._descent is None and progress.turns >= self._trials
 
-    def learn(
-        self, state: Arrays, observations: Observations, balances: Balances, rng: np.random.Generator
-    ) -> Fit:
-        auctions, outcomes = observations.auctions, observations.outcomes
-        tried, won, end = (state.get(name, np.array(0)) for name in ("tried", "won", "end"))
+    def learn(self, model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator) -> Fit:
+        auctions, outcomes = data.observations.auctions, data.observations.outcomes
+        tried, won = (state.get(name, np.array(0)) for name in ("tried", "won"))
+        trials, wins = state.get("trials", np.zeros(0, np.uint32)), outcomes.won
         if self._descent is None:
             tried = tried + self._by_level(auctions.bid[~np.isnan(auctions.bid)])
-            end = np.array(auctions.first + len(auctions.bid))
-        # A trial's report counts whenever it comes, even after the commit.
-        won = won + self._by_level(outcomes.bid[outcomes.won & (outcomes.auction < end)])
-        state = {"tried": tried, "won": won, "end": end}
-        if balances.turns < self._trials:
+            trials = np.append(trials, auctions.key)[-AWAITED:]
+        else:  # a trial's report counts even after the commit
+            wins = wins & np.isin(outcomes.key, trials)
+        won = won + self._by_level(outcomes.bid[wins])
+        state = {"tried": tried, "won": won, "trials": trials}
+        if data.turns < self._trials:
             return Fit({}, state)
         estimate = np.append(np.maximum.accumulate(won / np.maximum(tried, 1)), 1)
         optimism = math.sqrt(math.log(self._horizon) / (2 * self._repeats))

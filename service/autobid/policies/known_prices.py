@@ -7,12 +7,14 @@ import numpy as np
 from autobid.arrays import Arrays
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
-from autobid.policies.base import Balances, Curve, Fit, Plan, Policy
-from autobid.policies.dual_descent import DualDescent
-from autobid.prices.observations import Observations
+from autobid.policies.base import Balances, Curve, Fit, Plan, Progress, TrainingData
+from autobid.policies.dual_descent import DualDescent, Published
+from autobid.prices.features import Labels
 
 
-class KnownPrices(Policy):
+class KnownPrices(Published):
+    learns = False
+
     def __init__(self, config: CampaignConfig, model: Arrays) -> None:
         super().__init__(config, model)
         assert config.horizon and config.price_distribution
@@ -22,18 +24,16 @@ class KnownPrices(Policy):
         allowed = bids <= config.max_bid
         self._descent = DualDescent(config, bids[allowed], win_rate[allowed], config.horizon)
 
-    def propose(self, asks: Sequence[Ask], balances: Balances, draw: float) -> Plan:
+    def propose(self, asks: Sequence[Ask], balances: Balances) -> Plan:
         return self._descent.plan(asks, balances, stage=1)
 
-    def learn(
-        self, state: Arrays, observations: Observations, balances: Balances, rng: np.random.Generator
-    ) -> Fit:
+    def learn(self, model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator) -> Fit:
         return Fit({}, {})
 
-    def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
+    def curve(self, value: float | None, floor: float, labels: Labels) -> Curve:
         return self._descent.curve
 
-    def is_due(self, turns: int, now: float, has_news: bool) -> bool:
+    def is_due(self, progress: Progress) -> bool:
         return False
 
     @classmethod

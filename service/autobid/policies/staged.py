@@ -8,15 +8,16 @@ import numpy as np
 from autobid.arrays import Arrays, FloatArray
 from autobid.auction import Ask
 from autobid.campaign import CampaignConfig
-from autobid.policies.base import Balances, Curve, Fit, Plan, Policy
-from autobid.policies.dual_descent import DualDescent
-from autobid.prices.observations import Observations, Outcomes
+from autobid.policies.base import Balances, Curve, Fit, Plan, Progress, TrainingData
+from autobid.policies.dual_descent import DualDescent, Published
+from autobid.prices.features import Labels
+from autobid.prices.observations import Outcomes
 
 MOST_PRICES = 8_192  # the histogram is exact up to this many distinct prices
 TIE_BREAK = 1e-6  # how far above a lost tie the price to beat is taken to be, as a share of it
 
 
-class Staged(Policy):
+class Staged(Published):
     def __init__(self, config: CampaignConfig, model: Arrays) -> None:
         super().__init__(config, model)
         self._model = model or {"stage": np.array(1), "bids": np.zeros(1), "win_rate": np.ones(1)}
@@ -25,26 +26,24 @@ class Staged(Policy):
         length = 2 ** (self._stage - 1)
         self._descent = DualDescent(config, self._model["bids"], self._model["win_rate"], length)
 
-    def propose(self, asks: Sequence[Ask], balances: Balances, draw: float) -> Plan:
+    def propose(self, asks: Sequence[Ask], balances: Balances) -> Plan:
         return self._descent.plan(asks[: self._last_turn - balances.turns], balances, self._stage)
 
-    def curve(self, value: float | None, floor: float, segment: str | None) -> Curve:
+    def curve(self, value: float | None, floor: float, labels: Labels) -> Curve:
         return self._descent.curve
 
-    def is_due(self, turns: int, now: float, has_news: bool) -> bool:
-        return turns >= self._last_turn
+    def is_due(self, progress: Progress) -> bool:
+        return progress.turns >= self._last_turn
 
-    def learn(
-        self, state: Arrays, observations: Observations, balances: Balances, rng: np.random.Generator
-    ) -> Fit:
-        state = self._counted(state, self._prices_to_beat(observations.outcomes))
-        if balances.turns < self._last_turn:
+    def learn(self, model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator) -> Fit:
+        state = self._counted(state, self._prices_to_beat(data.observations.outcomes))
+        if data.turns < self._last_turn:
             return Fit(self._model, state)
         prices, counts = state["prices"], state["counts"]
         seen = counts.sum()
         win_rate = np.cumsum(counts) / seen + math.log(seen) / math.sqrt(seen) if seen else np.ones(1)
         allowed = prices <= self.config.max_bid
-        stage = np.array(self.stage(self.config, balances.turns + 1))
+        stage = np.array(self.stage(self.config, data.turns + 1))
         model = {"stage": stage, "bids": prices[allowed], "win_rate": np.minimum(win_rate, 1)[allowed]}
         return Fit(model, state)
 

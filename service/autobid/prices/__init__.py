@@ -1,4 +1,4 @@
 """What it takes to win, learned from observations. It knows no campaign, policy or store.
 
-`model.refit` is the one way in: the state of the last refit and new observations give win rates.
+`model.refit` learns from observations, and `curves.PriceModel.predict` gives the win-rate curves of auctions.
 """

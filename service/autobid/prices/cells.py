@@ -1,59 +1,69 @@
-"""Stratification: splits auctions into cells, each a group (segment and size of floor) by a band of value."""
+"""Stratification: splits auctions into cells, each a group by a band.
 
-import math
-from bisect import bisect_right
+A group is a busy placement, or all the others. Bands are of the price level, or without levels of the fair price.
+"""
+
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from autobid.arrays import FloatArray, IndexArray
 from autobid.prices import float16
-from autobid.prices.observations import segment_code
-from autobid.prices.window import Rows
+from autobid.prices.features import Codes
+from autobid.prices.float16 import Float16
 
-MOST_GROUPS, MOST_BANDS, MOST_CELLS = 128, 48, 512
-GROUP_ROWS, BAND_ROWS = 8, 40  # the fewest that earn a group or a band
-FLOOR_CLASSES = 256  # a group's key is its segment times this, plus the binary exponent of its floor
+MOST_GROUPS, MOST_CELLS, MOST_BANDS, MOST_LEVEL_BANDS = 64, 640, 48, 16
+GROUP_ROWS, BAND_ROWS = 30, 40  # the fewest that earn a group or a band
 
 
 class Cells(NamedTuple):
-    keys: IndexArray  # of the groups; the first is 0, which also pools all that have no group
-    edges: FloatArray  # the least value of each band but the first
-    centres: FloatArray  # mean log value of each band
+    keys: IndexArray  # the groups' codes; the first is -1, and pools all that have no group
+    edges: FloatArray  # the least amount of each band but the first
+    centres: FloatArray  # mean log amount of each band
     group: IndexArray  # this and the next: of each row
     cell: IndexArray
 
     @classmethod
-    def of(cls, rows: Rows) -> Self:
-        keys, group = _groups(rows)
-        most = min(MOST_BANDS, MOST_CELLS // len(keys), len(group) // BAND_ROWS + 1)
-        edges, centres, band = _bands(rows, most)
+    def of(cls, placement: Codes, amount: Float16, by_level: bool) -> Self:
+        keys, group = busiest(placement)
+        most = min(
+            MOST_LEVEL_BANDS if by_level else MOST_BANDS, MOST_CELLS // len(keys), len(group) // BAND_ROWS + 1
+        )
+        edges, centres, band = _bands(amount, most)
         return cls(keys, edges, centres, group, group * len(centres) + band)
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.keys), len(self.centres)
 
+    @property
+    def size(self) -> int:
+        return len(self.keys) * len(self.centres)
 
-def _groups(rows: Rows) -> tuple[IndexArray, IndexArray]:
-    """A rare segment joins the auctions that have none."""
-    if not rows.segment.any() and not rows.floor.any():
-        return np.zeros(1, np.intp), np.zeros(len(rows.value), np.intp)
-    key = rows.segment.astype(np.int32) * FLOOR_CLASSES + (rows.floor >> float16.MANTISSA_BITS)
-    found, place, count = np.unique(key, return_inverse=True, return_counts=True)
-    pooled = found % FLOOR_CLASSES
-    common = np.argsort(-count, kind="stable")[: min(MOST_GROUPS - 8, np.count_nonzero(count >= GROUP_ROWS))]
-    pool_rows = np.bincount(np.delete(pooled, common), np.delete(count, common), FLOOR_CLASSES)
-    pools = np.argsort(-pool_rows, kind="stable")[: min(7, np.count_nonzero(pool_rows >= GROUP_ROWS))]
-    keys = np.unique(np.concatenate([[0], found[common], pools]))
-    chosen = np.where(np.isin(found, keys), found, np.where(np.isin(pooled, keys), pooled, 0))
-    return keys, np.searchsorted(keys, chosen)[place]
+    def band_means(self, figure: FloatArray) -> FloatArray:
+        band = self.cell - self.group * len(self.centres)
+        return np.bincount(band, figure) / np.bincount(band)
+
+    def means(self, figure: FloatArray) -> FloatArray:
+        """By group and band. An empty cell has its band's."""
+        total, rows = (np.bincount(self.cell, each, self.size).reshape(self.shape) for each in (figure, None))
+        return np.where(rows > 0, total / np.maximum(rows, 1), total.sum(0) / rows.sum(0))
 
 
-def _bands(rows: Rows, most: int) -> tuple[FloatArray, FloatArray, IndexArray]:
+def busiest(codes: Codes) -> tuple[IndexArray, IndexArray]:
+    """The groups' codes, and each row's group."""
+    rows = np.bincount(codes)
+    common = np.flatnonzero((rows >= GROUP_ROWS) & (rows < len(codes)))
+    common = np.sort(common[np.argsort(-rows[common], kind="stable")[: MOST_GROUPS - 1]])
+    group = np.zeros(len(rows), np.intp)
+    group[common] = np.arange(1, len(common) + 1)
+    return np.append(-1, common), group[codes]
+
+
+def _bands(amount: Float16, most: int) -> tuple[FloatArray, FloatArray, IndexArray]:
     """Part equal in rows and part equal in ratio, so that the rare high values get bands too."""
-    least = int(rows.value.min())
-    offset = (rows.value - least).astype(np.intp)
+    least = int(amount.min())
+    offset = (amount - least).astype(np.intp)
     count = np.bincount(offset)
     present = np.flatnonzero(count)
     value, count = float16.decode((present + least).astype(np.uint16)), count[present]
@@ -66,26 +76,3 @@ def _bands(rows: Rows, most: int) -> tuple[FloatArray, FloatArray, IndexArray]:
     lookup = np.zeros(present[-1] + 1, np.intp)
     lookup[present] = band
     return value[starts[1:]], np.bincount(band, count * log_value) / np.bincount(band, count), lookup[offset]
-
-
-class CellFinder:
-    """The same split, for one auction at bid time."""
-
-    def __init__(self, keys: IndexArray, edges: FloatArray) -> None:
-        self._edges: list[float] = edges.tolist()
-        bands = len(self._edges) + 1
-        self._starts: dict[int, int] = {key: group * bands for group, key in enumerate(keys.tolist())}
-
-    def find(self, value: float, floor: float, segment: str | None) -> int:
-        band = bisect_right(self._edges, value * (1 + 1e-7))  # the edges have single precision
-        if not floor and not segment:
-            return band
-        pool = max(math.frexp(floor)[1] + 126, 0) if floor else 0
-        start = self._starts.get((segment_code(segment) & 0xFFFF) * FLOOR_CLASSES + pool)
-        return band + (self._starts.get(pool, 0) if start is None else start)
-
-    def lowest_floor(self, segment: str | None) -> float:
-        """A floor of the lowest size that the segment has a group for."""
-        first = (segment_code(segment) & 0xFFFF) * FLOOR_CLASSES
-        pool = next((key - first for key in self._starts if 0 <= key - first < FLOOR_CLASSES), 0)
-        return 2.0 ** (pool - 127) if pool else 0.0

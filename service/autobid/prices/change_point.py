@@ -11,6 +11,7 @@ BLOCK = 50  # rows
 BURST = 300
 ALARM = 4.6  # standard deviations, for the whole market
 GROUP_ALARM = 5.5
+RESHUFFLE_ALARM, RESHUFFLE_HALVINGS = 7.0, 3
 LEAST_SHIFT = 0.55  # in log odds
 MOST_HALVINGS = 6
 
@@ -18,6 +19,7 @@ MOST_HALVINGS = 6
 class Shift(NamedTuple):
     stale: BoolArray  # the rows from before it
     halvings: int  # of their weight
+    is_reshuffle: bool = False  # many groups moved, each in its own way
 
 
 def find_shift(won: BoolArray, chance: FloatArray, weight: FloatArray, group: IndexArray) -> Shift | None:
@@ -33,6 +35,11 @@ def find_shift(won: BoolArray, chance: FloatArray, weight: FloatArray, group: In
     before, total = spread.cumsum(1), spread.sum(1, keepdims=True) + 1e-9
     gap = surprise.cumsum(1) - surprise.sum(1, keepdims=True) * before / total
     score = np.abs(gap) / np.sqrt(burstiness * (before * (total - before) / total + 3))
+    by_chance = before * (total - before) / total
+    by_chance = (by_chance / (by_chance + 3))[1:].sum(0)  # the groups' chi-square, if none moved
+    reshuffle = (np.minimum(score[1:] ** 2, 16).sum(0) - by_chance) / np.sqrt(2 * by_chance + 20)
+    if reshuffle.max() > RESHUFFLE_ALARM:
+        return Shift(block <= reshuffle.argmax(), RESHUFFLE_HALVINGS, is_reshuffle=True)
     # A small shift costs less than the detail that fading would throw away.
     score *= np.abs(gap) > LEAST_SHIFT * before * (total - before) / total
     excess = score / np.append(ALARM, np.full(groups, GROUP_ALARM))[:, None]

@@ -13,11 +13,10 @@ from autobid.arrays import BoolArray, FloatArray, IndexArray
 from autobid.prices import float16
 from autobid.prices.cells import Cells
 from autobid.prices.grid import Grid
-from autobid.prices.window import LOST, SILENT, VOID, WON, Rows
+from autobid.prices.window import LOST, SILENT, WON, Rows
 
 SHARED_WEIGHT = 0.3  # of a trial that repeats from bid to bid
 FLUKES = 0.025
-_BLOCK = 200  # rows
 
 
 class Counts(NamedTuple):
@@ -64,7 +63,7 @@ class Trials:
             0,
             1,
         )
-        self.usable = self._usable()
+        self.usable = rows.usable.copy()
 
     def chance(self, win_rate: FloatArray) -> FloatArray:
         rates, between = win_rate.ravel(), self._place[self._between]
@@ -96,21 +95,6 @@ class Trials:
             return Counts(wins, shared, shared)
         rest = 1 - told_wins
         return Counts(wins + self._at_bid(won * rest), shared + self._at_bid((won + lost) * rest), shared)
-
-    def _usable(self) -> BoolArray:
-        rows = self._window
-        usable: BoolArray = (rows.outcome != VOID) & (self._has_bid | self._told)
-        silent = (rows.outcome == SILENT) & self._has_bid
-        if not silent.any():
-            return usable
-        # Wins and losses may be reported at different speeds, so stop at the first report still awaited.
-        if (awaited := silent[rows.ripe :]).any():
-            usable[rows.ripe + int(awaited.argmax()) :] = False
-        if np.count_nonzero(rows.outcome == LOST) > np.count_nonzero(rows.outcome == WON) / 20:
-            # This caller reports losses, so a stretch with no report at all is an outage.
-            heard = np.logical_or.reduceat(rows.outcome != SILENT, np.arange(0, len(silent), _BLOCK))
-            usable &= np.repeat(heard, _BLOCK)[: len(usable)]
-        return usable
 
     def _share_told(self, weight: FloatArray) -> FloatArray:
         group, groups = self._cells.group, len(self._cells.keys)

@@ -1,7 +1,8 @@
-"""Bayesian logistic regression: log odds of a win = curve(bid) + level(value) + level(group).
+"""Bayesian logistic regression: log odds of a win = curve(bid) + effect(band) + effect(group).
 
 Each part has a Gaussian prior made of a few patterns, and the data say how strong each pattern is. So a
-smooth market is smoothed, a market of atoms keeps its steps, and value or segment count only if they matter.
+smooth market is smoothed, a market of atoms keeps its steps, and bands and groups count only if they matter.
+Where there are price levels, this is what they leave unexplained.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from autobid.arrays import FloatArray, IndexArray, Record
-from autobid.prices.cells import FLOOR_CLASSES, Cells
+from autobid.prices.cells import Cells
 from autobid.prices.counts import Counts
 from autobid.prices.grid import Grid
 
@@ -22,17 +23,16 @@ class Variances(NamedTuple):
     steps: float = 0.05
     value_slope: float = 0.3
     value_bends: float = 0.03
-    segments: float = 1.0
-    floors: float = 0.1
-    groups: float = 0.03
+    groups: float = 0.1
     slope: float = 4  # of the curve
 
 
 # Prices that follow value climb smoothly, and may climb very steeply.
 RELATIVE_VARIANCES = Variances(steps=0.01, slope=100)
-MOST_VARIANCES = Variances(
-    bends=10, steps=10, value_slope=1000, value_bends=10, segments=100, floors=100, groups=10, slope=1000
+LEFTOVER_VARIANCES = Variances(
+    bends=0.1, steps=0.02, value_slope=0.1, value_bends=0.01, groups=0.01, slope=0.3
 )
+MOST_VARIANCES = Variances(bends=10, steps=10, value_slope=1000, value_bends=10, groups=100, slope=1000)
 USUAL_SLOPE = 1.3  # log odds per log of the bid
 TRUST = 0.5  # in the usual variances, in observations
 BEND_LENGTH = 0.7
@@ -67,9 +67,18 @@ class MainEffects:
     """Starts from the last refit's fit, so one or two Newton steps are enough."""
 
     def __init__(
-        self, last: EffectsState | None, grid: Grid, cells: Cells, usual_bid: float, relative: bool
+        self,
+        last: EffectsState | None,
+        grid: Grid,
+        cells: Cells,
+        usual_bid: float,
+        relative: bool,
+        offset: FloatArray | None,
     ) -> None:
         self._usual = RELATIVE_VARIANCES if relative else Variances()
+        self._offset, slope = np.zeros(1), USUAL_SLOPE
+        if offset is not None:
+            self._usual, self._offset, slope = LEFTOVER_VARIANCES, offset, 0.0
         self._bids, self._logs, self._cells = grid.bids, grid.logs(), cells
         size, (groups, bands) = len(grid.bids), cells.shape
         self._curve, self._band, self._group = (
@@ -78,13 +87,13 @@ class MainEffects:
             slice(size + bands, None),
         )
         self._from_usual = self._logs - np.log(usual_bid + grid.trifle)
-        self._mean = np.concatenate([USUAL_SLOPE * self._from_usual, np.zeros(bands + groups)])
+        self._mean = np.concatenate([slope * self._from_usual, np.zeros(bands + groups)])
         self._fit, self.variances = self._mean.copy(), Variances(*last.strengths) if last else self._usual
         if last:
             known = dict(zip(last.group_keys.tolist(), last.group_levels.tolist(), strict=True))
             self._fit[self._curve] = np.interp(self._logs, grid.logs(last.curve[0]), last.curve[1])
             self._fit[self._band] = np.interp(cells.centres, *last.band_levels)
-            self._fit[self._group] = [known.get(key, known[0]) for key in cells.keys.tolist()]
+            self._fit[self._group] = [known.get(key, known[-1]) for key in cells.keys.tolist()]
 
     def state(self) -> EffectsState:
         return EffectsState(
@@ -110,7 +119,7 @@ class MainEffects:
                 break
         self._weight = information.diagonal()
         self._learn_variances(patterns, pull, self._shrink @ information)
-        return self._spread(self._fit)
+        return self._spread(self._fit) + self._offset
 
     def elasticities(self) -> tuple[float, float]:
         """The slope of the log odds by log bid and by log value, where the data are."""
@@ -152,15 +161,12 @@ class MainEffects:
         # A step is likeliest where the curve already climbs.
         steps = np.diag(np.clip(np.diff(self._fit[self._curve]), 0, 6) ** 0.8 * widths**0.2 + 0.1 * widths)
         value = self._cells.centres - self._cells.centres.mean()
-        segment, floor = np.divmod(self._cells.keys, FLOOR_CLASSES)
         return [
             _Pattern(self._curve, self._climbed(bends)),
             _Pattern(self._curve, self._climbed(steps)),
             _Pattern(self._band, np.outer(value, value)),
             _Pattern(self._band, np.exp(-np.abs(value - value[:, None]))),
-            _Pattern(self._group, np.equal.outer(segment, segment) * 1.0),
-            _Pattern(self._group, np.equal.outer(floor, floor) * 1.0),
-            _Pattern(self._group, np.eye(len(floor))),
+            _Pattern(self._group, np.eye(len(self._cells.keys))),
             _Pattern(self._curve, np.outer(self._from_usual, self._from_usual)),
         ]
 
@@ -180,7 +186,7 @@ class MainEffects:
 
     def _slopes(self, wins: FloatArray, trials: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The gradient of the log likelihood, and its curvature."""
-        surprise, weight = slopes(sigmoid(self._spread(self._fit)), wins, trials)
+        surprise, weight = slopes(sigmoid(self._spread(self._fit) + self._offset), wins, trials)
         gradient = np.concatenate([surprise.sum((0, 1)), surprise.sum((0, 2)), surprise.sum((1, 2))])
         cross = np.zeros((len(gradient), len(gradient)))
         cross[self._band, self._curve] = weight.sum(0)

@@ -1,34 +1,31 @@
-"""What was seen of the auctions since the last refit."""
+"""What was seen of the auctions since the last refit. It may lag, be a sample, or lack a row after a crash."""
 
-import zlib
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from autobid.arrays import BoolArray, FloatArray, IndexArray
+import numpy as np
+from numpy.typing import NDArray
+
+from autobid.arrays import BoolArray, FloatArray
+from autobid.prices.features import Features
+
+Keys = NDArray[np.uint32]  # hashes by which an outcome finds its auction
 
 
-def segment_code(segment: str | None) -> int:
-    """Segments are kept as 32-bit codes, so no label takes room or reaches a key. 0 is none."""
-    return zlib.crc32(segment.encode(errors="surrogatepass")) if segment else 0
+class Auctions(NamedTuple):
+    """In order of time. Amounts have single precision."""
 
-
-@dataclass(frozen=True)
-class Auctions:
-    """Consecutive auctions, numbered from `first`. Amounts have single precision."""
-
-    first: int
-    value: FloatArray
+    key: Keys
+    fair: FloatArray  # what the auction is worth paying at most: one more thing that predicts its price
     floor: FloatArray
-    segment: IndexArray
     bid: FloatArray  # NaN: no bid
-    time: FloatArray  # Unix seconds
+    features: Features
 
 
-@dataclass(frozen=True)
-class Outcomes:
+class Outcomes(NamedTuple):
     """Reports in the order of their arrival."""
 
-    auction: IndexArray  # its number
-    lag: IndexArray  # auctions that passed between the bid and the report
+    key: Keys
+    later: NDArray[np.intp]  # how many of the auctions came after it
     won: BoolArray
     void: BoolArray  # it ended for a reason that says nothing of prices
     revised: BoolArray  # an earlier report called this auction lost
@@ -36,7 +33,9 @@ class Outcomes:
     competing_bid: FloatArray  # NaN: not told
 
 
-@dataclass(frozen=True)
-class Observations:
+class Observations(NamedTuple):
     auctions: Auctions
     outcomes: Outcomes
+    highest_bid: float  # that anyone may make
+    timeout_s: float  # after which no report is awaited
+    now: float

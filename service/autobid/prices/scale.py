@@ -9,7 +9,7 @@ import numpy as np
 from autobid.arrays import FloatArray
 from autobid.prices import float16
 from autobid.prices.main_effects import MainEffects
-from autobid.prices.window import VOID, Rows
+from autobid.prices.window import Rows
 
 HIGHEST_MULTIPLE = 20.0
 ENTER, LEAVE = 0.75, 0.5  # the power of value by which prices rise
@@ -18,19 +18,24 @@ MOST_BENDS, MOST_ROUGHNESS = 0.2, 0.1  # of a market in which they do so smoothl
 
 
 def in_multiples(rows: Rows, fair: FloatArray) -> Rows:
-    unit = np.where(rows.value > 0, fair, 1)
+    unit = np.where(rows.fair > 0, fair, 1)
     return rows._replace(
         floor=float16.encode(np.minimum(float16.decode(rows.floor) / unit, HIGHEST_MULTIPLE)),
-        outcome=np.where(rows.value > 0, rows.outcome, VOID),
+        usable=rows.usable & (rows.fair > 0),
         bid=np.minimum(rows.bid / unit, 1e30).astype(np.float32),
         price=np.minimum(rows.price / unit, 1e30).astype(np.float32),
     )
 
 
-def case_for_change(before: float, relative: bool, effects: MainEffects) -> float:
-    """Grows with each refit that speaks for the other scale. At 1 it is time to change."""
+def case_for_change(before: float, relative: bool, effects: MainEffects, elasticity: float | None) -> float:
+    """Grows with each refit that speaks for the other scale. At 1 it is time to change.
+
+    The price levels know their elasticity. Without them it is read from the main effects.
+    """
     by_bid, by_value = effects.elasticities()
-    if relative:
+    if elasticity is not None:
+        wrong = elasticity < LEAVE if relative else elasticity > ENTER and effects.roughness < MOST_ROUGHNESS
+    elif relative:
         wrong = by_value > (1 - LEAVE) * by_bid or effects.variances.value_bends > 2 * MOST_BENDS
     else:
         wrong = (

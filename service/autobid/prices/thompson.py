@@ -22,19 +22,18 @@ def draw_scale(effects: MainEffects, rng: np.random.Generator) -> float:
     return (NARROW + rough * (WIDE - NARROW)) * float(rng.lognormal(0, rough * TAILS))
 
 
-def win_rates(log_odds: FloatArray, counts: Counts, errors: FloatArray | float = 0.0) -> FloatArray:
-    """Made to rise with the bid, outward from the best-known bid, so that a draw never overrules data."""
-    rate = sigmoid(log_odds)
+def drawn_log_odds(log_odds: FloatArray, errors: FloatArray | None, counts: Counts) -> FloatArray:
+    """The fit, then its draws. Each error is used in both directions, if there is room, so that they balance.
+
+    Each is made to rise with the bid, outward from the best-known bid, so that a draw never overrules data.
+    """
+    rate, drawn = sigmoid(log_odds), log_odds[None]
+    if errors is not None:
+        both = [log_odds - errors] if 2 * log_odds[..., 0].size <= MOST_CURVES else []
+        drawn = np.concatenate([drawn, log_odds + errors, *both])
     information = counts.trials * rate * (1 - rate)
     anchor = (information + 1e-3 * information.sum((0, 1)) - 1e-9 * np.abs(log_odds)).argmax(2)
-    side, log_odds = np.arange(log_odds.shape[-1]) - anchor[..., None], log_odds + errors
-    above = np.maximum.accumulate(np.where(side >= 0, log_odds, -np.inf), axis=-1)
-    below = np.minimum.accumulate(np.where(side <= 0, log_odds, np.inf)[..., ::-1], axis=-1)[..., ::-1]
-    return sigmoid(np.where(side >= 0, above, below))
-
-
-def drawn_win_rates(log_odds: FloatArray, errors: FloatArray, counts: Counts) -> FloatArray:
-    """Each error is used in both directions, if there is room, so that the draws balance."""
-    if 2 * log_odds[..., 0].size <= MOST_CURVES:
-        errors = np.concatenate([errors, -errors])
-    return win_rates(log_odds, counts, errors)
+    side = np.arange(log_odds.shape[-1]) - anchor[..., None]
+    above = np.maximum.accumulate(np.where(side >= 0, drawn, -np.inf), axis=-1)
+    below = np.minimum.accumulate(np.where(side <= 0, drawn, np.inf)[..., ::-1], axis=-1)[..., ::-1]
+    return np.where(side >= 0, above, below)

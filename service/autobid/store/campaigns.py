@@ -10,7 +10,7 @@ from typing import Any
 from autobid.campaign import CampaignConfig
 from autobid.errors import Conflict, InvalidRequest, Refusal, UnknownCampaign
 from autobid.money import MOST_SHIFT, Scale
-from autobid.store import scripts, wire
+from autobid.store import format_1, scripts, wire
 from autobid.store.connection import Store
 from autobid.store.layout import BOOKS, FORMAT, INDEX_KEY, READABLE_FORMATS, TERMS, Books, Terms, campaign_key
 from autobid.store.pool import Argument
@@ -32,7 +32,6 @@ class Stored:
     terms: Terms
     books: Books
     skipped: dict[str, int]  # impressions that never became auctions, by reason
-    model: bytes | None  # only if it was asked for
 
 
 class Campaigns:
@@ -109,16 +108,9 @@ class Campaigns:
         found = await self._store.command("ZRANGEBYLEX", INDEX_KEY, start, "+", "LIMIT", 0, limit)
         return [campaign_id.decode() for campaign_id in found]
 
-    async def read(self, campaign_id: str) -> Stored:
-        """With the holds freed that are due, unless they are very many."""
-        return _or_raise((await self.read_many([campaign_id]))[0])
-
-    async def read_model(self, campaign_id: str) -> Stored:
-        while True:
-            (reply,) = await self._store.run(scripts.READ, [campaign_key(campaign_id)], (*_FIELDS, "model"))
-            if reply[0] != _FORMAT_1:
-                return _or_raise(_decoded(campaign_id, reply))
-            await self._upgrade(campaign_id)
+    async def read(self, campaign_id: str, patient: bool = True) -> Stored:
+        """With the holds freed that are due, unless they are very many or the caller cannot wait."""
+        return _or_raise((await self.read_many([campaign_id], MOST_READS * patient))[0])
 
     async def expire(self, ids: Sequence[str]) -> list[str]:
         """One bounded step. Returns those that have more to free or forget. Upgrades none."""
@@ -126,7 +118,7 @@ class Campaigns:
         more = wire.Verdict.BEHIND, wire.Verdict.MORE_TO_FORGET
         return [name for name, reply in zip(ids, replies, strict=True) if reply[0][0] in more]
 
-    async def read_many(self, ids: Sequence[str]) -> list[Stored | Refusal]:
+    async def read_many(self, ids: Sequence[str], most_reads: int = MOST_READS) -> list[Stored | Refusal]:
         replies: dict[str, list[Any]] = {}
         waiting, reads = list(ids), 0
         while waiting:
@@ -134,7 +126,7 @@ class Campaigns:
             old = [name for name in waiting if replies[name][0] == _FORMAT_1]
             await asyncio.gather(*map(self._upgrade, old))
             behind = [name for name in waiting if replies[name][0][0] == wire.Verdict.BEHIND]
-            waiting = old + behind * ((reads := reads + 1) < MOST_READS)
+            waiting = old + behind * ((reads := reads + 1) < most_reads)
         return [_decoded(name, replies[name]) for name in ids]
 
     async def _upgrade(self, campaign_id: str) -> None:
@@ -144,7 +136,7 @@ class Campaigns:
             price, value = map(Scale, json.loads(decimals))
             settings = CampaignConfig.model_validate_json(config)
             new_terms = _new_terms(settings, price, value, guarded=settings.policy == "adaptive")
-            await self._store.run(scripts.UPGRADE, [key], [terms, new_terms])
+            await self._store.run(format_1.UPGRADE, [key], [terms, new_terms])
 
     async def _read_once(self, ids: Sequence[str]) -> list[list[Any]]:
         keys = [campaign_key(name) for name in ids]
@@ -160,7 +152,7 @@ def _new_terms(config: CampaignConfig, price: Scale, value: Scale, guarded: bool
 def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
     if refusal := wire.refusal_in(reply[0], campaign_id):
         return refusal
-    _, terms, books, config, decimals, secret, skipped, *model = reply
+    _, terms, books, config, decimals, secret, skipped = reply
     price, value = map(Scale, json.loads(decimals))
     return Stored(
         campaign_id,
@@ -171,7 +163,6 @@ def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
         Terms._make(TERMS.unpack(terms)),
         wire.books_in(books),
         json.loads(skipped or "{}"),
-        model[0] if model else None,
     )
 
 

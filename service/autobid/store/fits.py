@@ -1,72 +1,70 @@
-"""What a policy has learned, and the observations that it has yet to read."""
+"""A stored model: its latest fit, the state for the next, and the log that it has yet to read."""
 
 import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from autobid.auction import Example
-from autobid.prices.observations import Observations, segment_code
-from autobid.store import scripts, wire
-from autobid.store.campaigns import Stored
+from autobid.store import format_1, scripts, wire
 from autobid.store.connection import Store
-from autobid.store.layout import TERMS, Books, Terms, campaign_key
+from autobid.store.layout import LEARNING, Learning
 from autobid.store.pool import Argument
 
-PAGE_BYTES = 8_000  # state is stored in pages, and a fit writes only those that it changed
+PAGE_BYTES = 8_000  # the state is stored in pages, and a fit writes only those that it changed
 LEASE_MS = 2_000
 
 
-@dataclass(frozen=True)
-class TrainingData:
+class Gone(Exception):
+    """The model's owner was deleted, and may have been made anew."""
+
+
+class Snapshot(NamedTuple):
     """All that a refit needs, from one moment."""
 
-    stamp: float
-    books: Books
-    model: bytes | None
+    learning: Learning
+    model: bytes
     pages: list[bytes]
-    observations: Observations
+    log: bytes
 
 
-async def training_data(store: Store, campaign: Stored, give_way: bool) -> TrainingData | None:
-    """With `give_way`, None if another worker is refitting."""
-    reply = await store.run(scripts.TRAINING_DATA, [campaign_key(campaign.id)], [LEASE_MS if give_way else 0])
-    if refusal := wire.refusal_in(reply[0], campaign.id):
-        raise refusal
-    if reply[0][0] == wire.Verdict.BEHIND:
-        return None
-    _, terms, packed_books, model, pages, seen, outcomes = reply
-    books = wire.books_in(packed_books)
-    observations = wire.observations_in(seen, outcomes, books, campaign.price)
-    return TrainingData(Terms._make(TERMS.unpack(terms)).stamp, books, model, pages, observations)
+class Fits:
+    """`key` is the hash that has the model, and `secret` tells its owner from a later one of that name."""
+
+    def __init__(self, store: Store, key: str, secret: bytes) -> None:
+        self._store, self._key, self._secret = store, key, secret
+
+    async def latest(self, known: float) -> tuple[Learning, bytes | None]:
+        """Without the model if its number is the known one."""
+        while (reply := await self._run(scripts.LATEST_FIT, int(known)))[0][0] == wire.Verdict.OTHER_FORMAT:
+            await format_1.upgrade_learning(self._store, self._key)
+        return _learning(reply[1]), reply[2] if len(reply) > 2 else None
+
+    async def append(self, entry: bytes, auctions: int, outcomes: int, most_bytes: int) -> Learning:
+        """The entry is dropped if the log is longer than `most_bytes`."""
+        reply = await self._run(
+            scripts.OBSERVE, secrets.token_bytes(8), entry, auctions, outcomes, most_bytes
+        )
+        return _learning(reply[1])
+
+    async def snapshot(self, give_way: bool) -> Snapshot | None:
+        """With `give_way`, None if another worker is refitting."""
+        verdict, *parts = await self._run(scripts.TRAINING_DATA, LEASE_MS if give_way else 0)
+        return Snapshot(_learning(parts[0]), *parts[1:]) if verdict[0] == wire.Verdict.DONE else None
+
+    async def save(self, basis: Snapshot, model: bytes, state: bytes) -> Learning | None:
+        """None if another worker was first; then nothing is stored."""
+        pages = [state[start : start + PAGE_BYTES] for start in range(0, len(state), PAGE_BYTES)]
+        changed: list[Argument] = ["model", model] if model != basis.model else []
+        for number, page in enumerate(pages):
+            if number >= len(basis.pages) or page != basis.pages[number]:
+                changed += f"memory:{number + 1}", page
+        reply = await self._run(scripts.SAVE_FIT, LEARNING.pack(*basis.learning), len(pages), *changed)
+        return _learning(reply[1]) if reply[0][0] == wire.Verdict.DONE else None
+
+    async def _run(self, script: scripts.Script, *args: Argument) -> list[Any]:
+        reply: list[Any] = await self._store.run(script, [self._key], [self._secret, *args])
+        if reply[0][0] == wire.Verdict.MISSING:
+            raise Gone
+        return reply
 
 
-async def save(
-    store: Store, campaign_id: str, basis: TrainingData, model: bytes, state: bytes
-) -> Books | None:
-    """None if the campaign or its model changed since `basis`; then nothing is stored."""
-    books = basis.books
-    pages = [state[start : start + PAGE_BYTES] for start in range(0, len(state), PAGE_BYTES)]
-    args: list[Argument] = [
-        int(n) for n in (basis.stamp, books.model, books.seen, books.outcomes, len(pages))
-    ]
-    if model != basis.model:
-        args += "model", model
-    for number, page in enumerate(pages):
-        if number >= len(basis.pages) or page != basis.pages[number]:
-            args += f"memory:{number + 1}", page
-    reply = await store.run(scripts.SAVE_FIT, [campaign_key(campaign_id)], args)
-    return wire.books_in(reply, 1) if reply[0] == wire.Verdict.DONE else None
-
-
-async def warm_start(store: Store, campaign: Stored, examples: Sequence[Example]) -> Books | None:
-    """None if the campaign changed since it was read; then nothing is stored."""
-    packed = []
-    for example in examples:
-        bid, price = example.get("bid"), example.get("competing_bid")
-        context = example["value"], example.get("floor") or 0.0, segment_code(example.get("segment"))
-        won = bid is not None and price is not None and bid >= price
-        ticks = wire.NONE if bid is None else campaign.price.at_least(bid)
-        packed.append(wire.EXAMPLE.pack(*context, won, ticks, wire.NONE if price is None else price + 0.0))
-    args = int(campaign.terms.stamp), secrets.token_bytes(8), b"".join(packed)
-    reply = await store.run(scripts.WARM_START, [campaign_key(campaign.id)], args)
-    return wire.books_in(reply, 1) if reply[0] == wire.Verdict.DONE else None
+def _learning(packed: bytes) -> Learning:
+    return Learning._make(LEARNING.unpack(packed))

@@ -67,13 +67,23 @@ class Books(NamedTuple):
     log_dual: float
     stage: float
     binding: float
+    bid_rate: float  # the share of recent auctions with a bid
+
+
+class Learning(NamedTuple):
+    """Where a model and its log stand."""
+
+    now: float
     model: float  # how many have been stored
-    memory_pages: float
+    pages: float
     lease_until: float  # one worker is refitting; the others need not
-    seen: float  # length of the log of auctions, and how much of it the policy has read
-    seen_read: float
-    outcomes: float  # the same for the log of outcomes
-    outcomes_read: float
+    fitted_at: float
+    entries: float
+    entries_read: float
+    bytes_unread: float
+    auctions_read: float
+    auctions_unread: float
+    outcomes_unread: float
 
 
 class Queue(NamedTuple):
@@ -131,3 +141,4 @@ class Terms(NamedTuple):
 
 BOOKS = struct.Struct(f"<{len(Books._fields)}d")
 TERMS = struct.Struct(f"<{len(Terms._fields)}d")
+LEARNING = struct.Struct(f"<{len(Learning._fields)}d")

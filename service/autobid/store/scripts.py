@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from autobid.auction import REASONS
-from autobid.store import format_1, layout
+from autobid.store import layout
 
 
 class Script(NamedTuple):
@@ -15,7 +15,7 @@ class Script(NamedTuple):
     durable: bool  # a caller will rely on what it wrote, so replicas must have it if the operator asks
 
 
-def _codec(name: str, fields: Sequence[str]) -> str:
+def codec(name: str, fields: Sequence[str]) -> str:
     """Lua that turns packed doubles into a table and back. `x_high` and `x_low` become the pair `x`."""
     shape = f"'<{'d' * len(fields)}'"
     entries, parts = [], []
@@ -38,15 +38,16 @@ def _codec(name: str, fields: Sequence[str]) -> str:
 _PRELUDE = (
     f"local FORMAT, LIMB, CHUNK = '{layout.FORMAT}', {layout.LIMB}, {layout.CHUNK}\n"
     f"local ID_BYTES, REASONS = {layout.ID_BYTES}, {{{', '.join(map(repr, REASONS))}}}\n"
-    f"local QUEUE_BYTES = {8 * len(layout.Queue._fields)}\n"
-    + _codec("queue", layout.Queue._fields)
-    + _codec("books", layout.Books._fields)
-    + _codec("terms", layout.Terms._fields)
+    f"local QUEUE_BYTES, LEARNING_BYTES = {8 * len(layout.Queue._fields)}, {layout.LEARNING.size}\n"
+    + codec("learning", layout.Learning._fields)
+    + codec("queue", layout.Queue._fields)
+    + codec("books", layout.Books._fields)
+    + codec("terms", layout.Terms._fields)
 )
-_LEDGER = "money", "campaign", "records", "expiry"
+_LEDGER = "common", "money", "campaign", "records", "expiry"
 
 
-def _script(*parts: str, flags: str = "", durable: bool = False, prelude: str = "") -> Script:
+def script(*parts: str, flags: str = "", durable: bool = False, prelude: str = "") -> Script:
     # With a shebang, a full or read-only server refuses the script before it starts, never halfway.
     shebang = f"#!lua flags={flags}\n" if flags else "#!lua\n"
     folder = files("autobid.store") / "lua"
@@ -54,15 +55,15 @@ def _script(*parts: str, flags: str = "", durable: bool = False, prelude: str = 
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest(), durable)
 
 
-BID = _script(*_LEDGER, "bid", durable=True)
-SETTLE = _script(*_LEDGER, "settle", durable=True)
-READ = _script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
-TRAINING_DATA = _script("campaign", "training_data")
-SAVE_FIT = _script("campaign", "save_fit")
-SKIP = _script("campaign", "skip")
-WARM_START = _script("campaign", "warm_start")
-CREATE = _script("create", durable=True)
-AMEND = _script("amend", durable=True)
-UPGRADE = _script("upgrade", flags="allow-oom", prelude=_codec("books_1", format_1.BOOKS))
-INSTALL = _script("install", durable=True)
-PROBE = _script("probe", durable=True)
+BID = script(*_LEDGER, "bid", durable=True)
+SETTLE = script(*_LEDGER, "settle", durable=True)
+READ = script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
+SKIP = script("common", "campaign", "skip")
+LATEST_FIT = script("common", "model", "latest_fit", flags="no-writes")
+OBSERVE = script("common", "model", "observe")
+TRAINING_DATA = script("common", "model", "training_data")
+SAVE_FIT = script("common", "model", "save_fit")
+CREATE = script("create", durable=True)
+AMEND = script("amend", durable=True)
+INSTALL = script("install", durable=True)
+PROBE = script("probe", durable=True)

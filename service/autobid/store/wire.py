@@ -3,33 +3,23 @@
 import struct
 from hashlib import blake2b
 
-import numpy as np
-
-from autobid.arrays import FloatArray
 from autobid.errors import Refusal, StoreUnavailable, UnknownCampaign
-from autobid.money import Scale
-from autobid.prices.observations import Auctions, Observations, Outcomes
-from autobid.store.layout import BOOKS, CHUNK, FORMAT, ID_BYTES, Books
+from autobid.store.layout import BOOKS, FORMAT, ID_BYTES, Books
 
 # stamp, expected version, deadline, day, its start, its end, stage, log lambda, binding constraint
 BID_HEADER = struct.Struct("<8dB")
-# id, value, bid, its probability, fallback, its probability, dual step, reason, hours to remember;
-# then for the log: value, floor, segment
-PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBBffI")
-ANSWER = struct.Struct("<BdBH")  # reason, bid, its shift, probability
+# id, value, bid, its probability, fallback, its probability, dual step, reason, hours to remember
+PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBB")
+ANSWER = struct.Struct("<BdBH?")  # reason, bid, its shift, probability, whether the auction is new
 SETTLE_HEADER = struct.Struct("<d")  # stamp
-REPORT = struct.Struct(f"<{ID_BYTES}sBddI")  # id, ending, price, competing bid, tag
-EXAMPLE = struct.Struct("<ffIBdd")  # value, floor, segment, won, bid, competing bid
+REPORT = struct.Struct(f"<{ID_BYTES}sBdI")  # id, ending, price, tag
+RECEIPT = struct.Struct("<BbdB")  # status, the outcome's flags if it is news, the bid, its shift
 
 NONE = -1  # in place of an amount or a version
 CERTAIN = 10_000  # probabilities travel as whole ten-thousandths
 OTHER_VALUE = 255  # in place of a reason
 TAGS = 2**24
 BODY_START = 1 + BOOKS.size  # a reply is a verdict, the books, then the answers
-
-SEEN = np.dtype([("value", "<f4"), ("floor", "<f4"), ("segment", "<u4"), ("bid", "<f4"), ("time", "<u4")])
-OUTCOME = np.dtype([("auction", "<f8"), ("lag", "<u4"), ("flags", "u1"), ("bid", "<f8"), ("price", "<f8")])
-_SEEN_BYTES, _OUTCOME_BYTES = SEEN.itemsize, OUTCOME.itemsize
 
 
 class Verdict:
@@ -62,35 +52,3 @@ def refusal_in(reply: bytes, campaign_id: str) -> Refusal | None:
     if reply[0] == Verdict.MISSING:
         return UnknownCampaign(campaign_id)
     return newer_format(campaign_id, reply[1:]) if reply[0] == Verdict.OTHER_FORMAT else None
-
-
-def unread_bytes(books: Books) -> float:
-    """The size of the observations that wait for the policy."""
-    auctions, outcomes = books.seen - books.seen_read, books.outcomes - books.outcomes_read
-    return auctions * _SEEN_BYTES + outcomes * _OUTCOME_BYTES
-
-
-def observations_in(seen_log: bytes, outcome_log: bytes, books: Books, price: Scale) -> Observations:
-    def amounts(ticks: FloatArray) -> FloatArray:
-        return np.where(ticks == NONE, np.nan, ticks.astype(float) / 10.0**price.decimals)
-
-    seen = np.frombuffer(seen_log, SEEN)[int(books.seen_read) % CHUNK :]
-    told = np.frombuffer(outcome_log, OUTCOME)[int(books.outcomes_read) % CHUNK :]
-    auctions = Auctions(
-        first=int(books.seen_read),
-        value=seen["value"].astype(float),
-        floor=seen["floor"].astype(float),
-        segment=seen["segment"].astype(np.intp),
-        bid=amounts(seen["bid"]),
-        time=seen["time"].astype(float),
-    )
-    outcomes = Outcomes(
-        auction=told["auction"].astype(np.intp),
-        lag=told["lag"].astype(np.intp),
-        won=told["flags"] & 1 > 0,
-        void=told["flags"] & 4 > 0,
-        revised=told["flags"] & 2 > 0,
-        bid=amounts(told["bid"]),
-        competing_bid=np.where(told["price"] == NONE, np.nan, told["price"]),
-    )
-    return Observations(auctions, outcomes)

@@ -1,17 +1,18 @@
-"""What an average auction would bring at each multiplier, going by the recent ones."""
+"""What an average auction would bring at each multiplier, by Monte Carlo over the recent ones."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from autobid.arrays import FloatArray, IndexArray
-from autobid.campaign import CampaignConfig
-from autobid.policies.adaptive.bid_table import CERTAIN, Envelopes
-from autobid.prices import float16
-from autobid.prices.window import Rows
+from autobid.policies.adaptive.shading import HoldPrices, terms_of_gain
+from autobid.prices.curves import Curves
 
-RECENT, SAMPLE, POINTS = 6_000, 400, 160
+RECENT, SAMPLE = 6_000, 400
 HIGHEST = 256.0  # past this multiplier, all the slack in the world buys under 0.4% more value
+_ABOVE_ONE = 1 + np.geomspace(0.02, HIGHEST - 1, 44)
+_POINTS_BELOW = 20
 
 
 class ExpectedOutcomes(NamedTuple):
@@ -26,57 +27,37 @@ class ExpectedOutcomes(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """Some of the recent auctions."""
-
+    curves: Curves
     fair: FloatArray
-    floor: FloatArray
-    cell: IndexArray
-
-    @classmethod
-    def of(cls, rows: Rows, cell: IndexArray, target_roi: float) -> Self:
-        """Evenly spaced in order of cell and value, which is far steadier than a random sample."""
-        first = max(len(cell) - RECENT, 0)
-        order = first + np.argsort(cell[first:] << 16 | rows.value[first:])
-        count = min(SAMPLE, len(order))
-        picked = np.take(order, ((np.arange(count) + 0.5) * len(order) / count).astype(int))
-        return cls(
-            float16.middle(rows.value[picked]) / target_roi, float16.decode(rows.floor[picked]), cell[picked]
-        )
+    weight: FloatArray  # they add up to 1
 
 
-def expected_outcomes(table: Envelopes, sample: Sample, config: CampaignConfig) -> ExpectedOutcomes:
-    """Each sampled auction climbs its envelope as the multiplier rises; add up the climbs in order."""
-    fair, floor, cell = sample
-    starts, cells = table.starts.astype(np.intp), len(table.win_rate)
-    curve = cell + cells * (np.arange(len(cell)) % ((len(starts) - 1) // cells))
-    climbs = (starts[curve + 1] - starts[curve] - 1) * ((fair > 0) & (floor <= config.max_bid))
-    auction = np.repeat(np.arange(len(cell)), climbs)
-    step = np.arange(len(auction)) - (np.cumsum(climbs) - climbs)[auction]
-    vertex = starts[curve][auction] + step + 1
-
-    fair, floor = fair[auction], floor[auction]
-    choice = table.choice[vertex].astype(np.intp)
-    unit = fair if table.relative else 1.0
-    bid = np.clip(table.bids[choice] * unit, floor, config.max_bid)
-    if floor.any() or table.relative:
-        choice = (
-            np.searchsorted(table.bids, bid / unit * np.where(bid == floor, 1.004, 1 + 1e-9), side="right")
-            - 1
-        )
-    rate, gain = table.win_rate[cell[auction], choice] / CERTAIN, fair - bid
-    levels = np.array([rate * gain, rate * bid, rate * gain**2, np.maximum(-gain, 0), bid])
-    rises = levels.copy()
-    rises[:, 1:] -= levels[:, :-1] * (step[1:] > 0)
-
-    threshold = np.maximum(float16.decode(table.cost[vertex - 1]) * unit, floor) / fair
-    points = _points(threshold)
-    place = np.searchsorted(points, threshold, side="right")
-    totals = [np.bincount(place, rise, len(points) + 1)[:-1].cumsum() / len(cell) for rise in rises]
-    return ExpectedOutcomes(points, *totals)
+def systematic_sample(fair: FloatArray, order: IndexArray) -> tuple[IndexArray, FloatArray]:
+    """Rows and their weights. Evenly spaced along `order` and denser where value is, which is far steadier than at random."""
+    size = 0.3 + fair[order] / max(fair.mean(), 1e-300)
+    count = min(SAMPLE, len(order))
+    picked = np.searchsorted(np.cumsum(size), (np.arange(count) + 0.5) * size.sum() / count)
+    return order[picked], 1 / size[picked] / (1 / size[picked]).sum()
 
 
-def _points(threshold: FloatArray) -> FloatArray:
-    """Multipliers just past a spread of the thresholds. 0 bids nothing, and 1 earns the most slack."""
-    found = np.sort(threshold[threshold < HIGHEST / 1.01])
-    ranks = (np.linspace(0, 1, POINTS) ** 1.5 * (len(found) - 1)).astype(int)
-    return np.union1d([0, 1, HIGHEST], found[ranks] * 1.005 + 1e-12 if len(found) else [])
+def expected_outcomes(sample: Sample, max_bid: float, hold_prices: HoldPrices) -> ExpectedOutcomes:
+    curves, fair, weight = sample
+    terms = terms_of_gain(curves, fair[:, None], np.array(max_bid), *np.array(hold_prices))
+    value, cost = ((term / (fair[:, None] + 1e-30)).clip(0, 1e30).astype(np.float32) for term in terms)
+    multipliers, rows = _multipliers(value, cost), np.arange(len(fair))
+    choice = np.array([(np.float32(multiplier) * value - cost).argmax(1) for multiplier in multipliers])
+    is_bid = multipliers[:, None] * value[rows, choice] > cost[rows, choice]
+    bid, chance = curves.bids[rows, choice] * is_bid, curves.chance[rows, choice] * is_bid
+    gain = fair - bid
+    slack, spend, variance, hold, bids = (
+        np.array([chance * gain, chance * bid, chance * gain**2, np.maximum(-gain, 0), bid]) @ weight
+    )
+    return ExpectedOutcomes(multipliers, slack, np.maximum.accumulate(spend), variance, hold, bids)
+
+
+def _multipliers(value: NDArray[np.float32], cost: NDArray[np.float32]) -> FloatArray:
+    """0 bids nothing, and 1 earns the most slack. Under 1 they reach down to where the first real bids pay."""
+    first = np.where(value > 0.003, cost / np.maximum(value, 0.003), 1).min(1)
+    lowest = min(max(float(np.quantile(first, 0.02)), 1e-6 if (first > 0).all() else 1e-3), 0.3)
+    spaced = 1 - (1 - np.linspace(0, 1, _POINTS_BELOW + 1)) ** 1.6
+    return np.concatenate([[0], lowest ** (1 - spaced), _ABOVE_ONE])

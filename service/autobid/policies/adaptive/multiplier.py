@@ -5,11 +5,13 @@ from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
 from autobid.campaign import CampaignConfig, Constraint
-from autobid.policies.adaptive.expected_outcomes import ExpectedOutcomes
-from autobid.policies.adaptive.traffic import Forecast
+from autobid.policies.adaptive.learning import Model
+from autobid.policies.adaptive.shading import HoldPrices
 from autobid.policies.base import Balances
 
 LONGEST_PLAN = 200_000  # auctions over which spare slack is spent
+CHEAP_HOLDS = 0.004  # a lower price on holds changes no bid enough to be worth the work
+MOST_HOLD_PRICE = 0.5
 
 
 class Multiplier(NamedTuple):
@@ -18,44 +20,57 @@ class Multiplier(NamedTuple):
     low: float
     high: float
     share: float
-    binding: Constraint
+    hold_prices: HoldPrices
+    constraint: Constraint
 
     def log_dual(self) -> float:
         """Lambda is 1 / (multiplier - 1), or 0 if the ROI target does not bind."""
         multiplier = self.low + self.share * (self.high - self.low)
-        return -math.log(max(multiplier - 1, 1e-3)) if self.binding == "roi" else -math.inf
+        return -math.log(max(multiplier - 1, 1e-3)) if self.constraint == "roi" else -math.inf
+
+    def binding(self, balances: Balances) -> Constraint:
+        """It is the holds if they are priced, and take up more of the slack or budget than is free."""
+        if self.constraint == "roi":
+            is_held = self.hold_prices.slack and 2 * balances.slack_held > balances.slack > 0
+        else:
+            is_held = self.hold_prices.budget and balances.reserved > min(
+                balances.budget_left, balances.daily_budget_left
+            )
+        return "holds" if is_held else self.constraint
 
 
 class MultiplierSolver:
-    def __init__(
-        self,
-        config: CampaignConfig,
-        expected: ExpectedOutcomes,
-        forecast: Forecast,
-        lag: float,
-        fair_share: float,
-    ) -> None:
-        self._config, self._forecast, self._lag, self._steered = config, forecast, lag, 1 - fair_share
-        rows: list[list[float]] = [row.tolist() for row in expected]
-        self._multiplier, self._slack, self._spend, self._variance, self._hold, self._bid = rows
+    def __init__(self, config: CampaignConfig, model: Model) -> None:
+        self._config, self._forecast, self._lag = config, model.forecast, model.prices.shapes.report_lag
+        self._steered = 1 - model.fair_share
+        self._multiplier, self._slack, self._spend, self._variance, self._hold, self._bid = model.expected
         self._even, self._last = self._multiplier.index(1), len(self._multiplier) - 1
         self._last_inputs, self._last_place = (0.0, 0.0, 0.0), 0.0
         self._ends_at = config.ends_at.timestamp() if config.ends_at else None
 
     def solve(self, balances: Balances, asked: int) -> Multiplier:
-        config, open_bids = self._config, max(self._lag, balances.pending + asked)
-        left = self._auctions_left(balances)
-        place = self._for_roi(balances, left, open_bids)
-        binding: Constraint = "roi" if place < self._last else "none"
+        """A hold lasts while `held_for` auctions pass, by Little's law. That share of what is left is its price."""
+        config, held_for = self._config, balances.pending / max(balances.bid_rate, 0.02)
+        left, open_bids = self._auctions_left(balances), max(self._lag, held_for + asked)
+        place: float = self._even
+        binding: Constraint = "none"
+        slack_price = budget_price = 0.0
+        if config.goal == "value":
+            place = self._for_roi(balances, left, open_bids)
+            binding = "roi" if place < self._last else "none"
+            slack_price = _hold_price(held_for, min(left, LONGEST_PLAN + 30 * held_for)) * (binding == "roi")
+        budgets: list[tuple[Constraint, float, float]] = []
         if config.budget is not None and left < math.inf:
-            paced = self._for_budget(balances.budget_left, balances.reserved, left, open_bids)
-            place, binding = min((place, binding), (paced, "budget"), key=lambda pair: pair[0])
+            budgets.append(("budget", balances.budget_left, left))
         if config.daily_budget is not None:
             today = min(left, self._forecast.auctions(balances.now, balances.day_end))
-            paced = self._for_budget(balances.daily_budget_left, balances.reserved, today, open_bids)
-            place, binding = min((place, binding), (paced, "daily_budget"), key=lambda pair: pair[0])
+            budgets.append(("daily_budget", balances.daily_budget_left, today))
+        for name, room, auctions in budgets:
+            if (paced := self._for_budget(room, balances.reserved, auctions, open_bids)) < place:
+                place, binding, budget_price = paced, name, _hold_price(held_for, auctions)
         low = min(int(place), self._last - 1)
-        return Multiplier(self._multiplier[low], self._multiplier[low + 1], place - low, binding)
+        hold_prices = HoldPrices(slack_price, budget_price)
+        return Multiplier(self._multiplier[low], self._multiplier[low + 1], place - low, hold_prices, binding)
 
     def _auctions_left(self, balances: Balances) -> float:
         horizon = self._config.horizon
@@ -101,6 +116,11 @@ class MultiplierSolver:
             return self._last
         low, high = self._spend[point - 1 : point + 1]
         return point - 1 + (max(allowance - low, 0) / (high - low) if high > low else 0)
+
+
+def _hold_price(held_for: float, left: float) -> float:
+    price = min(held_for / (left + held_for + 1), MOST_HOLD_PRICE)
+    return price if price > CHEAP_HOLDS else 0.0
 
 
 def _rounded(count: float) -> float:

@@ -20,10 +20,10 @@ class TrafficState(Record):
 
 
 def learn_traffic(
-    last: TrafficState | None, times: FloatArray, now: float
+    last: TrafficState | None, times: FloatArray, counts: FloatArray, now: float
 ) -> tuple[FloatArray, TrafficState]:
-    """The forecast, for the model, and what to remember. `times` are those of the new auctions."""
-    times = times[times > 0]  # a warm start has none
+    """The forecast, for the model, and what to remember. There were `counts` new auctions at `times`."""
+    times, counts = times[counts > 0], counts[counts > 0]
     tally = last.traffic.copy() if last else np.zeros((2, 25))
     since = last.traffic_until if last and tally[1].any() else times.min(initial=now)
     since = min(max(since, now - RHYTHM_S), now)
@@ -31,9 +31,9 @@ def learn_traffic(
         tally[:, :24] *= np.exp((since - now) / RHYTHM_S)
         tally[:, 24] *= np.exp((since - now) / RECENT_S)
         marks = np.concatenate([[since], np.arange(since // HOUR + 1, now // HOUR + 1) * HOUR, [now + 1e-3]])
-        tally[0, :24] += np.bincount(_hour(times), minlength=24)
+        tally[0, :24] += np.bincount(_hour(times), counts, 24)
         tally[1, :24] += np.bincount(_hour(marks[:-1]), np.diff(marks), 24)
-        tally[0, 24] += np.exp(np.minimum(times + 0.5 - now, 0) / RECENT_S).sum()
+        tally[0, 24] += counts @ np.exp(np.minimum(times - now, 0) / RECENT_S)
         tally[1, 24] += RECENT_S * -np.expm1((since - now) / RECENT_S)
 
     auctions, seconds = tally

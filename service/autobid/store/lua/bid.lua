@@ -1,10 +1,10 @@
 -- Places proposed bids. For each: the repeat, the dates, the caps and the guard, then the record and the hold.
 -- ARGV[1 + i] is a header and proposals for the campaign KEYS[i]; see wire.py.
 
-local HEADER, PROPOSAL, ANSWER = '<ddddddddB', '<ddHdHdBBc12', '<BdBH'
-local PROPOSAL_BYTES = ID_BYTES + 50
+local HEADER, PROPOSAL, ANSWER = '<ddddddddB', '<ddHdHdBB', '<BdBHB'
+local PROPOSAL_BYTES = ID_BYTES + 38
 local PAUSED, NOT_RUNNING, BUDGET_EXHAUSTED, ROI_GUARD, NOT_WORTH_IT, OTHER_VALUE = 1, 2, 3, 4, 6, 255
-local LOG_DUAL_BOUND = 30
+local LOG_DUAL_BOUND, RECENT = 30, 4000
 
 -- The worker knows the time zone, but the store's clock decides which side of midnight this is.
 -- A clock that goes back opens no new budget: today's spend stays today's, under an earlier date if need be.
@@ -51,11 +51,11 @@ end
 local function place(key, request)
   local stamp, version, deadline, day, day_start, day_end, stage, log_dual, binding, first =
     struct.unpack(HEADER, request)
-  local fields = {'seen'}
+  local fields = {}
   for at = first, #request, PROPOSAL_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
   local campaign, found = open(key, fields)
   if not campaign then return found end
-  local books, terms, count = campaign.books, campaign.terms, #fields - 1
+  local books, terms, count = campaign.books, campaign.terms, #fields
   if terms.stamp ~= stamp then return CHANGED end
   if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(key, fields) end
   -- Past the deadline the caller has had its 503, and would never use these bids.
@@ -69,12 +69,13 @@ local function place(key, request)
     books.binding = binding
   end
 
-  local answers, seen, made = {}, {}, {}
+  local answers, made, auctions = {}, {}, books.auctions
   for i = 1, count do
-    local id = fields[i + 1]
-    local value, bid, probability, fallback, fallback_probability, step, reason, hours, context =
+    local id = fields[i]
+    local value, bid, probability, fallback, fallback_probability, step, reason, hours =
       struct.unpack(PROPOSAL, request, first + (i - 1) * PROPOSAL_BYTES + ID_BYTES)
-    local record = made[id] or found[i + 5] and unpack_record(found[i + 5])
+    local record = made[id] or found[i + 4] and unpack_record(found[i + 4])
+    local is_new = 0
     if record and record.reason ~= FORGOTTEN then
       reason = record.value == value and record.reason or OTHER_VALUE
       if reason == 0 and record.outcome < CLAIMED then reason = hold_again(campaign, id, record, stopped) end
@@ -102,17 +103,16 @@ local function place(key, request)
         record.reason, record.bid, record.probability = reason, 0, 0
         books[REASONS[reason]] = books[REASONS[reason]] + 1
       end
-      record.number = (books.seen + #seen) % NUMBER_WRAP
+      books.auctions, is_new = books.auctions + 1, 1
+      books.bid_rate = books.bid_rate + ((reason == 0 and 1 or 0) - books.bid_rate) / math.min(books.auctions, RECENT)
       enqueue(queue_for(campaign, terms.timeout, math.max(terms.retention, hours * HOUR)), id, record)
       write(campaign, id, pack_record(record))
-      seen[#seen + 1] = struct.pack(SEEN, context, reason == 0 and record.bid * 10 ^ record.shift or -1, now / 1000)
     end
     made[id] = record
-    answers[i] = struct.pack(ANSWER, reason, record.bid, record.shift, reason == 0 and record.probability or 0)
+    answers[i] = struct.pack(ANSWER, reason, record.bid, record.shift, reason == 0 and record.probability or 0, is_new)
   end
 
-  append(campaign, 'seen', books.seen, found[5], seen)
-  books.auctions, books.seen, books.version = books.auctions + #seen, books.seen + #seen, books.version + #seen
+  books.version = books.version + books.auctions - auctions
   return DONE .. save_with_queues(campaign) .. table.concat(answers)
 end
 

@@ -1,14 +1,5 @@
 -- Opening and saving a campaign's hash. Writes are gathered and made together at the end.
 
-local DONE, MISSING, OTHER_FORMAT, CHANGED, BEHIND = '\0', '\1', '\2', '\3', '\4'
-
--- ARGV[1] is a simulated time, or empty for the store's own clock, which all workers share.
-local now = tonumber(ARGV[1])
-if not now then
-  local time = redis.call('TIME')
-  now = time[1] * 1000 + math.floor(time[2] / 1000)
-end
-
 -- The clock by which auctions age never runs backwards. When the store's does, `skew` makes up for it,
 -- until the store's jumps forward again by as much.
 local function advance_clock(books)
@@ -52,8 +43,6 @@ end
 
 -- A log is a row of entries of one size. Whole chunks are the fields `name:0`, `name:1` and so on;
 -- the rest, its tail, is the field `name`.
-local SEEN, OUTCOME = '<c12fI4', '<dI4Bdd' -- the entries of the two logs that a policy learns from
-
 local function chunk_field(name, place)
   return string.format('%s:%d', name, place / CHUNK)
 end

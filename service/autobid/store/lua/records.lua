@@ -8,12 +8,11 @@
 --   bid, shift, probability, value, rate, day   the answer, and the terms under which it was given
 --   time, renewed   when that was, and how much later it was last repeated
 --   queue, place    its entry in the queues of expiry
---   number       its place in the log of auctions
 --   tag          of the report that set the outcome
 --
--- To save room the time, the day, the place and the number wrap around, and `renewed` is left out if it is 0.
-local RECORD, RECORD_BYTES, RENEWED = '<BBI6HddI5BI4I3HH', 43, '<I5'
-local TIME_WRAP, DAY_WRAP, PLACE_WRAP, NUMBER_WRAP = 2 ^ 40, 2 ^ 8, 2 ^ 16, 2 ^ 32
+-- To save room the time, the day and the place wrap around, and `renewed` is left out if it is 0.
+local RECORD, RECORD_BYTES, RENEWED = '<BBI6HddI5BI3HH', 39, '<I5'
+local TIME_WRAP, DAY_WRAP, PLACE_WRAP = 2 ^ 40, 2 ^ 8, 2 ^ 16
 local UNREPORTED, LOST, CLAIMED, WON = 0, 1, 2, 3
 local FORGOTTEN = 15 -- the reason in a record that only remembers a bill which could not be booked
 
@@ -21,23 +20,23 @@ local FORGOTTEN = 15 -- the reason in a record that only remembers a bill which 
 local RECORD_1, RECORD_1_BYTES = '<BI6HddI5BI4I3', 38
 
 local function unpack_record_1(packed)
-  local state, bid, probability, value, rate, time, day, number, tag = struct.unpack(RECORD_1, packed)
+  local state, bid, probability, value, rate, time, day, _, tag = struct.unpack(RECORD_1, packed)
   local phase, outcome = state % 16, math.floor(state % 16 / 2)
   return {
     outcome = outcome, late = phase % 2 == 1, held = state == 0 or outcome == CLAIMED, closed = phase > 0,
     reason = (state - phase) / 16, shift = 0, bid = bid, probability = probability, value = value, rate = rate,
-    time = time, day = day, number = number, tag = tag, queue = 0, renewed = 0,
+    time = time, day = day, tag = tag, queue = 0, renewed = 0,
   }
 end
 
 local function unpack_record(packed)
   if #packed == RECORD_1_BYTES then return unpack_record_1(packed) end
-  local state, kind, bid, probability, value, rate, time, day, number, tag, queue, place =
+  local state, kind, bid, probability, value, rate, time, day, tag, queue, place =
     struct.unpack(RECORD, packed)
   return {
     outcome = state % 4, late = state % 8 >= 4, held = state % 16 >= 8, closed = state % 32 >= 16,
     reason = kind % 16, shift = (kind - kind % 16) / 16, bid = bid, probability = probability, value = value,
-    rate = rate, time = time, day = day, number = number, tag = tag, queue = queue, place = state < 32 and place,
+    rate = rate, time = time, day = day, tag = tag, queue = queue, place = state < 32 and place,
     renewed = #packed > RECORD_BYTES and struct.unpack(RENEWED, packed, RECORD_BYTES + 1) or 0,
   }
 end
@@ -45,7 +44,7 @@ end
 local function pack_record(r)
   local state = r.outcome + (r.late and 4 or 0) + (r.held and 8 or 0) + (r.closed and 16 or 0) + (r.place and 0 or 32)
   local packed = struct.pack(RECORD, state, r.reason + 16 * r.shift, r.bid, r.probability, r.value, r.rate,
-    r.time, r.day, r.number, r.tag, r.queue, r.place or 0)
+    r.time, r.day, r.tag, r.queue, r.place or 0)
   return r.renewed > 0 and packed .. struct.pack(RENEWED, r.renewed) or packed
 end
 
@@ -54,7 +53,7 @@ local function new_record(campaign, value, reason)
   return {
     outcome = UNREPORTED, held = false, reason = reason, shift = terms.shift, bid = 0, probability = 0,
     value = value, rate = terms.rate, time = campaign.clock % TIME_WRAP, day = campaign.books.day_serial % DAY_WRAP,
-    number = 0, tag = 0, queue = 0, place = 0, renewed = 0,
+    tag = 0, queue = 0, place = 0, renewed = 0,
   }
 end
 

@@ -1,8 +1,8 @@
--- Books reports: frees the hold, books a win once, and logs the outcome for the policy.
+-- Books reports: frees the hold and books a win once.
 -- ARGV[1 + i] is a header and reports for the campaign KEYS[i]; see wire.py.
 
-local HEADER, REPORT = '<d', '<BddI4'
-local REPORT_BYTES = ID_BYTES + 21
+local HEADER, REPORT, RECEIPT = '<d', '<BdI4', '<c1bdB'
+local REPORT_BYTES = ID_BYTES + 13
 local SETTLED, LATE, DUPLICATE, UNKNOWN, NEVER_BID, OVER_BID = '\0', '\1', '\2', '\3', '\4', '\5'
 local BILLED, VOID, OUTCOMES = 2, 4, {[0] = LOST, WON, WON, CLAIMED, LOST} -- by Ending, in auction.py
 local ODD_SHARE = 0.1 -- of the bid. A first-price auction that charges less suggests a wrong unit or currency
@@ -23,10 +23,11 @@ local function book_win(books, record, price)
   if price < ODD_SHARE * record.bid then books.odd_bills = books.odd_bills + 1 end
 end
 
--- Returns the status, whether the record changed, and any outcome to log.
-local function apply(campaign, record, ending, price, competing_bid, tag)
+-- Returns the status, whether the record changed, and the flags of an outcome that is news to the model.
+local function apply(campaign, record, ending, price, tag)
   local books, was, outcome, has_bid = campaign.books, record.outcome, OUTCOMES[ending], record.reason == 0
   if outcome ~= LOST and not has_bid then return NEVER_BID end
+  local flags = (outcome ~= LOST and 1 or 0) + (was == LOST and outcome ~= LOST and 2 or 0) + (ending == VOID and 4 or 0)
   if outcome <= was then
     if was == LOST and record.held then -- the bid was repeated since
       set_hold(books, record, false)
@@ -34,7 +35,8 @@ local function apply(campaign, record, ending, price, competing_bid, tag)
       return DUPLICATE, true
     end
     local is_replay = outcome == was and tag == record.tag -- this very call again: its reply was lost
-    return not is_replay and DUPLICATE or record.late and LATE or SETTLED
+    if not is_replay then return DUPLICATE end
+    return record.late and LATE or SETTLED, false, flags
   end
   price = price < 0 and record.bid or shifted(price, record.shift)
   if outcome == WON and price > record.bid and ending ~= BILLED then return OVER_BID end
@@ -47,13 +49,10 @@ local function apply(campaign, record, ending, price, competing_bid, tag)
   set_hold(books, record, outcome == CLAIMED)
   if outcome == WON then book_win(books, record, math.min(price, record.bid)) end
   local status = record.late and LATE or SETTLED
-  if was == CLAIMED then return status, true end -- the policy has heard of it
+  if was == CLAIMED then return status, true end -- the model has heard of it
 
   books.reports = books.reports + 1
-  local lag = (books.seen - record.number) % NUMBER_WRAP
-  local flags = (outcome ~= LOST and 1 or 0) + (was == LOST and 2 or 0) + (ending == VOID and 4 or 0)
-  local bid = has_bid and record.bid * 10 ^ record.shift or -1
-  return status, true, struct.pack(OUTCOME, books.seen - lag, lag, flags, bid, competing_bid)
+  return status, true, flags
 end
 
 -- A signed bill for an auction that is gone. It gets a record, so that its repeats are not counted.
@@ -66,32 +65,32 @@ end
 
 local function settle(key, request)
   local stamp, first = struct.unpack(HEADER, request)
-  local fields = {'outcomes'}
+  local fields = {}
   for at = first, #request, REPORT_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
   local campaign, found = open(key, fields)
   if not campaign then return found end
-  local books, count = campaign.books, #fields - 1
+  local books, count = campaign.books, #fields
   if campaign.terms.stamp ~= stamp then return CHANGED end
   if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(key, fields) end
 
-  local statuses, outcomes, known = {}, {}, {}
+  local receipts, known = {}, {}
   for i = 1, count do
-    local id = fields[i + 1]
-    local ending, price, competing_bid, tag = struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES + ID_BYTES)
-    local record = known[id] or found[i + 5] and unpack_record(found[i + 5])
-    local status, changed, outcome = UNKNOWN, false, nil
+    local id = fields[i]
+    local ending, price, tag = struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES + ID_BYTES)
+    local record = known[id] or found[i + 4] and unpack_record(found[i + 4])
+    local status, changed, flags = UNKNOWN, false, nil
     if record and record.reason ~= FORGOTTEN then
-      status, changed, outcome = apply(campaign, record, ending, price, competing_bid, tag)
+      status, changed, flags = apply(campaign, record, ending, price, tag)
     elseif not record and ending == BILLED then
       record, changed = count_unbooked(campaign, id), true
     end
     if changed then write(campaign, id, pack_record(record)) end
-    statuses[i], known[id], outcomes[#outcomes + 1] = status, record, outcome
+    local has_bid = flags and record.reason == 0
+    receipts[i] = struct.pack(RECEIPT, status, flags or -1, has_bid and record.bid or -1, has_bid and record.shift or 0)
+    known[id] = record
   end
 
-  append(campaign, 'outcomes', books.outcomes, found[5], outcomes)
-  books.outcomes = books.outcomes + #outcomes
-  return DONE .. save_with_queues(campaign) .. table.concat(statuses)
+  return DONE .. save_with_queues(campaign) .. table.concat(receipts)
 end
 
 local replies = {}

@@ -1,0 +1,71 @@
+"""The adaptive policy's model: prices, the outcomes to expect from them, and the traffic to come."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from autobid.arrays import Arrays, FloatArray, Record
+from autobid.policies.adaptive.expected_outcomes import RECENT, Sample, expected_outcomes, systematic_sample
+from autobid.policies.adaptive.fair_price import fair_price_share
+from autobid.policies.adaptive.shading import HoldPrices
+from autobid.policies.adaptive.traffic import Forecast, TrafficState, learn_traffic
+from autobid.policies.base import Fit, TrainingData
+from autobid.prices import float16
+from autobid.prices.curves import PriceModel
+from autobid.prices.features import FIRST_NAMED
+from autobid.prices.model import PriceState, refit
+from autobid.prices.window import Rows
+
+
+@dataclass(frozen=True)
+class _Outlook(Record):
+    forecast: FloatArray
+    expected: FloatArray  # ExpectedOutcomes
+    fair_share: float
+
+
+class Model:
+    """As bids need it."""
+
+    def __init__(self, prices: PriceModel, outlook: _Outlook) -> None:
+        self.prices, self.forecast, self.fair_share = prices, Forecast(outlook.forecast), outlook.fair_share
+        self.expected: list[list[float]] = outlook.expected.tolist()
+
+
+def load(arrays: Arrays) -> Model | None:
+    prices, outlook = PriceModel.among(arrays), _Outlook.among(arrays)
+    return Model(prices, outlook) if prices and outlook else None
+
+
+def learn(model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator) -> Fit:
+    observations, traffic = data.observations, data.traffic
+    forecast, traffic_state = learn_traffic(
+        TrafficState.among(state), traffic.time, traffic.auctions, observations.now
+    )
+    price_state, prices = refit(PriceState.among(state), PriceModel.among(model), observations, rng)
+    state = price_state.arrays() | traffic_state.arrays()
+    if not prices:
+        return Fit({}, state)
+    sample, max_bid = (
+        _sample(prices, price_state.window.rows().part(slice(-RECENT, None))),
+        observations.highest_bid,
+    )
+    expected = expected_outcomes(sample, max_bid, HoldPrices(*data.hold_prices))
+    share = (
+        fair_price_share(expected, sample, max_bid, price_state.window.written)
+        if prices.is_exploring
+        else 0.0
+    )
+    return Fit(prices.arrays() | _Outlook(forecast, np.array(expected), share).arrays(), state)
+
+
+def _sample(prices: PriceModel, rows: Rows) -> Sample:
+    """In order of how dear each auction is for its value."""
+    fair = float16.middle(rows.fair)
+    level = prices.levels.predict(rows.design, fair)[0] if len(prices.levels.terms) else np.zeros(len(fair))
+    picked, weight = systematic_sample(fair, np.argsort(np.log(fair + 1e-300) - level, kind="stable"))
+    luck = np.arange(len(picked), dtype=float) * 0.618034 % 1
+    codes = rows.design[picked, FIRST_NAMED:]
+    return Sample(
+        prices.predict(fair[picked], float16.middle(rows.floor[picked]), codes, luck), fair[picked], weight
+    )

@@ -1,0 +1,287 @@
+"""Price levels, by Bayesian linear regression of log price on hashed features, with logistic noise.
+
+A told price is an observation, and a bare win or loss a censored one. Each label of each term has a weight
+with a Gaussian prior, whose variance the term learns by empirical Bayes: so rare labels borrow from the
+rest, and a useless feature shrinks to nothing. The fit is backfitting with a diagonal Laplace approximation.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from autobid.arrays import BoolArray, FloatArray, IndexArray, Record, empty
+from autobid.prices import float16
+from autobid.prices.features import CODES, Codes, crossed
+from autobid.prices.main_effects import sigmoid
+from autobid.prices.window import WON, Rows
+
+USUAL_VARIANCE, TRUST = 0.05, 0.3  # of a new term's weights; that counts as so many well-known labels
+MOST_WEIGHTS = 16_000
+DRIFT = 0.05**2  # the variance that a weight gains while a window's worth of auctions passes
+LOGISTIC_VARIANCE = math.pi**2 / 3
+_TERM_BASE, _LONGEST_STEP, _SWEEPS = 32, 0.6, 2
+
+
+@dataclass(frozen=True)
+class Levels(Record):
+    """All that a prediction needs."""
+
+    terms: IndexArray = empty(np.intp, 2)
+    term_variances: FloatArray = empty(float)
+    weight_keys: NDArray[np.uint32] = empty(np.uint32)  # sorted: the term, then the label's code
+    weights: NDArray[np.float16] = empty(np.float16)
+    weight_variances: NDArray[np.float16] = empty(np.float16)
+    intercept: float = math.nan
+    value_slope: float = 0.0
+    usual_log_fair: float = 0.0
+    noise: float = 0.35  # the scale of the logistic
+    trifle: float = 0.0  # lower prices count as this
+
+    def predict(self, design: Codes, fair: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The mean log price, and the variance of that estimate."""
+        known, weights, variances, bases, unseen = self._lookup
+        keys = bases + crossed(design, self.terms)
+        place = known.searchsorted(keys)
+        place = np.where(known[place] == keys, place, unseen)
+        mean = weights[place].sum(1) + (self.intercept + self.value_slope * self.log_value(fair))
+        return mean, variances[place].sum(1)
+
+    def log_value(self, fair: FloatArray) -> FloatArray:
+        return np.minimum(np.maximum(np.log(fair + 1e-300) - self.usual_log_fair, -4), 4)
+
+    def spread(self, variance: FloatArray) -> FloatArray:
+        """The logistic's scale around a level that is so unsure."""
+        return np.sqrt(self.noise**2 + variance / LOGISTIC_VARIANCE)
+
+    @cached_property
+    def _lookup(self) -> tuple[NDArray[np.uint32], FloatArray, FloatArray, NDArray[np.uint32], IndexArray]:
+        """An unseen label of each term stands after the known ones."""
+        count = len(self.terms)
+        return (
+            np.append(self.weight_keys, np.uint32(2**32 - 1)),
+            np.append(self.weights, np.zeros(count)),
+            np.append(self.weight_variances, self.term_variances),
+            _bases(self.terms),
+            len(self.weights) + np.arange(count),
+        )
+
+
+@dataclass(frozen=True)
+class Past(Record):
+    """What the rows that have left the window said of each weight, as a Gaussian."""
+
+    past_precisions: NDArray[np.float16] = empty(np.float16)
+    past_means: NDArray[np.float16] = empty(np.float16)
+
+
+class Censored(NamedTuple):
+    """Each row's log price is `bound`, or is at most that, or is above it."""
+
+    bound: FloatArray
+    exact: BoolArray
+    at_most: BoolArray
+    weight: FloatArray
+
+    @classmethod
+    def of(cls, rows: Rows, trifle: float) -> Self:
+        """A price at the floor may be the floor itself."""
+        least, told = np.maximum(float16.middle(rows.floor), trifle), ~np.isnan(rows.price)
+        exact, won = rows.price > least * 1.003, rows.outcome == WON
+        bound = np.log(np.fmax(np.where(told, rows.price, rows.bid), least))
+        weight = rows.weight * (rows.usable & (told | won | (rows.bid >= trifle)))
+        return cls(bound, exact, exact | told | won, weight)
+
+    def slopes(self, mean: FloatArray, scale: float | FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Of the log likelihood by the mean: its gradient, and Fisher's information."""
+        chance = sigmoid((self.bound - mean) / scale)
+        gradient = (chance * (1 + self.exact) - self.at_most) * (self.weight / scale)
+        return gradient, np.where(self.exact, 1 / 3, chance * (1 - chance)) * (self.weight / scale**2)
+
+
+class _Term:
+    """One term's weights, for the labels that it has stored or that are in the rows."""
+
+    def __init__(self, columns: IndexArray, design: Codes, last: Levels, past: Past) -> None:
+        self.columns, self.base = columns, int(_bases(columns))
+        stored = slice(*np.searchsorted(last.weight_keys, [self.base, self.base + CODES]))
+        codes, stored_codes = crossed(design, columns), last.weight_keys[stored] - self.base
+        place = np.zeros(CODES, np.int32)
+        place[codes] = place[stored_codes] = 1
+        self.labels = np.flatnonzero(place)
+        place[self.labels] = np.arange(len(self.labels))
+        self.label = place[codes].astype(np.intp)  # of each row
+        self.weights, self.past_precision, self.past_mean = figures = np.zeros((3, len(self.labels)))
+        figures[:, place[stored_codes]] = (
+            last.weights[stored],
+            past.past_precisions[stored],
+            past.past_means[stored],
+        )
+        known = last.term_variances[_bases(last.terms) == self.base]
+        self.variance = float(known[0]) if len(known) else USUAL_VARIANCE
+
+    def sums(self, figure: FloatArray) -> FloatArray:
+        return np.bincount(self.label[-len(figure) :], figure, len(self.labels)).astype(float)
+
+    def remember(self, gradient: FloatArray, information: FloatArray, drift: float) -> None:
+        """Takes in the first rows, which have left the window."""
+        pull, gained = (
+            np.bincount(self.label[: len(f)], f, len(self.labels)) for f in (gradient, information)
+        )
+        kept = self.past_precision / (1 + self.past_precision * drift)
+        self.past_precision = kept + gained
+        self.past_mean = (kept * self.past_mean + gained * self.weights + pull) / (self.past_precision + 1e-9)
+
+    def step(self, gradient: FloatArray, information: FloatArray) -> FloatArray:
+        """One Newton step. Returns how far each row's mean moves."""
+        self.evidence = self.sums(information) + self.past_precision
+        pull = self.sums(gradient) + self.past_precision * (self.past_mean - self.weights)
+        step = (pull - self.weights / self.variance) / (self.evidence + 1 / self.variance)
+        step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+        self.weights = self.weights + step
+        return step[self.label[-len(gradient) :]]
+
+    def learn_variance(self) -> None:
+        """MacKay's update."""
+        known = self.evidence * self.variance
+        size, freedom = self.weights @ self.weights, (known / (1 + known)).sum()
+        trusted = TRUST * min(1.5 * self.variance, USUAL_VARIANCE)
+        self.variance = float(np.clip((size + trusted) / (freedom + TRUST), 1e-5, 9))
+
+
+class LevelFit(NamedTuple):
+    levels: Levels
+    past: Past
+    mean: FloatArray  # this and the next: of each row, as if it had been left out of the fit
+    variance: FloatArray
+    gradient: FloatArray  # this and the next: what the fit leaves unexplained in each row
+    information: FloatArray
+    effects: FloatArray  # of each term: the standard deviation that it adds to log price
+
+
+def fit_levels(last: Levels, past: Past, terms: IndexArray, left: Rows, rows: Rows) -> LevelFit:
+    """Starts from the last fit. `left` are the rows that have left the window since."""
+    fair = float16.middle(rows.fair)
+    if math.isnan(last.intercept):
+        last = _first_guess(rows, fair)
+    design, gone = np.concatenate([left.design, rows.design]), len(left.design)
+    parts = [_Term(columns, design, last, past) for columns in terms]
+    value = last.log_value(np.append(float16.middle(left.fair), fair))
+    intercept, slope, noise = last.intercept, last.value_slope, last.noise
+    mean = intercept + slope * value + sum(part.weights[part.label] for part in parts)
+    if gone:
+        slopes = Censored.of(left, last.trifle).slopes(mean[:gone], noise)
+        for part in parts:
+            part.remember(*slopes, DRIFT * gone / len(fair))
+
+    trifle, mean, value = _trifle(rows, fair), mean[gone:], value[gone:]
+    seen = Censored.of(rows, trifle)
+    for _ in range(_SWEEPS):
+        gradient, information = seen.slopes(mean, noise)
+        for part in parts:
+            moved = part.step(gradient, information)
+            mean += moved
+            gradient -= information * moved
+            part.learn_variance()
+        variance = sum(
+            1 / (np.maximum(part.evidence[part.label[gone:]] - information, 0) + 1 / part.variance)
+            for part in parts
+        )
+        left_out = mean - variance * gradient
+        spread = np.sqrt(noise**2 + variance / LOGISTIC_VARIANCE)
+        shift, tilt, growth = _shared_step(seen, value, slope, noise, gradient, left_out, spread)
+        intercept, slope, noise = intercept + shift, slope + tilt, min(max(noise * math.exp(growth), 0.01), 3)
+        mean += shift + tilt * value
+        left_out += shift + tilt * value
+
+    keys, weights, precision, past_precision, past_mean, clarity = map(
+        np.concatenate,
+        zip(
+            *(
+                (
+                    p.base + p.labels,
+                    p.weights,
+                    p.evidence + 1 / p.variance,
+                    p.past_precision,
+                    p.past_mean,
+                    p.evidence * p.variance**2,
+                )
+                for p in parts
+            ),
+            strict=True,
+        ),
+    )
+    kept = np.argsort(-clarity)[: min(MOST_WEIGHTS, np.count_nonzero(clarity > 1e-5))]
+    kept = kept[np.argsort(keys[kept])]
+    weights, variances, past_precision, past_mean = (
+        np.clip(figure[kept], -6e4, 6e4).astype(np.float16)
+        for figure in (weights, 1 / precision, past_precision, past_mean)
+    )
+    term_variances = np.array([part.variance for part in parts])
+    levels = Levels(
+        terms,
+        term_variances,
+        keys[kept].astype(np.uint32),
+        weights,
+        variances,
+        intercept,
+        slope,
+        last.usual_log_fair,
+        noise,
+        trifle,
+    )
+    effects = np.array([part.weights[part.label[-4_000:]].std() for part in parts])
+    return LevelFit(
+        levels,
+        Past(past_precision, past_mean),
+        left_out,
+        np.asarray(variance),
+        *seen.slopes(mean, noise),
+        effects,
+    )
+
+
+def _shared_step(
+    seen: Censored,
+    value: FloatArray,
+    slope: float,
+    noise: float,
+    gradient: FloatArray,
+    left_out: FloatArray,
+    spread: FloatArray,
+) -> list[float]:
+    """Fisher scoring of the intercept, the slope by value and the log of the noise, which wins and losses confound.
+
+    The noise is judged by rows that are left out, since the weights have fitted some of it in the others.
+    """
+    held_out, information = seen.slopes(left_out, spread)
+    miss, share = np.clip(seen.bound - left_out, -8 * spread, 8 * spread), (noise / spread) ** 2
+    columns = np.array([np.ones(len(value)), value, miss * share * ~seen.exact])
+    curvature = (columns * information) @ columns.T + np.diag([0.3, 4, 10])
+    curvature[2, 2] += 1.43 * seen.weight @ (seen.exact * share**2)
+    by_noise = share @ (held_out * miss - seen.weight * seen.exact) - 10 * math.log(noise / Levels.noise)
+    step = np.linalg.solve(curvature, [gradient.sum(), gradient @ value - 4 * slope, by_noise])
+    return list((step / max(np.abs(step).max() / 0.4, 1)).tolist())
+
+
+def _first_guess(rows: Rows, fair: FloatArray) -> Levels:
+    usual_fair = math.log(_usual(fair))
+    return Levels(
+        intercept=math.log(50 * _trifle(rows, fair)), usual_log_fair=usual_fair, trifle=_trifle(rows, fair)
+    )
+
+
+def _trifle(rows: Rows, fair: FloatArray) -> float:
+    amounts = np.where(np.isnan(rows.price), rows.bid, rows.price)[-2_000:]
+    return _usual(amounts if (amounts > 0).any() else fair) / 50
+
+
+def _usual(amounts: NDArray[Any]) -> float:
+    return max(float(np.median(amounts[amounts > 0])), 1e-30) if (amounts > 0).any() else 1.0
+
+
+def _bases(terms: IndexArray) -> NDArray[np.uint32]:
+    return np.asarray((terms[..., 0] * _TERM_BASE + terms[..., 1]) * CODES, np.uint32)
