@@ -2,13 +2,15 @@
 
 import asyncio
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
+import click
 import numpy as np
 
 from autobid.backtest import baselines, synthetic
 from autobid.backtest.hindsight import Hindsight
-from autobid.backtest.replay import config_for, replay, scratch_engine
 from autobid.backtest.score import Score
+from autobid.backtest.scratch import replay_on_scratch
 from load_tests.figures import publish
 
 AUCTIONS, DELAY, SEED, TARGET = 100_000, 100, 1, 2.0
@@ -24,22 +26,23 @@ BASELINES = {
     "best fixed shading": baselines.best_fixed_shading,
     "tuned PID": lambda market, rules: baselines.tuned_pid(market, rules, DELAY),
 }
-CASES = [(name, None) for name in synthetic.MARKETS] + [("lognormal", 15_000)]
+# The market, the budget, and whether wins alone are reported, whatever a column says of feedback.
+CASES = [(name, None, False) for name in synthetic.MARKETS]
+CASES += [("long-tail", None, True), ("lognormal", 15_000, False)]
 
 
 async def play(market, policy, feedback, budget):
-    async with scratch_engine() as engine:
-        await engine.create(
-            "run", config_for(market, policy=policy, target_roi=TARGET, budget=budget, seed=SEED)
-        )
-        return await replay(engine, "run", market, feedback, DELAY)
+    settings = {"policy": policy, "target_roi": TARGET, "budget": budget, "seed": SEED}
+    return await replay_on_scratch(market, settings, feedback, DELAY)
 
 
-def results(case):
-    name, budget = case
-    market = synthetic.market(name, AUCTIONS, SEED, TARGET)
+def results(auctions, case):
+    name, budget, is_silent = case
+    market = synthetic.market(name, auctions, SEED, TARGET)
     rules = baselines.Rules(TARGET, market.max_bid, budget)
-    runs = [asyncio.run(play(market, *setup, budget)) for setup in POLICIES.values()]
+    setups = [(policy, "silent" if is_silent else feedback) for policy, feedback in POLICIES.values()]
+    played = {setup: asyncio.run(play(market, *setup, budget)) for setup in dict.fromkeys(setups)}
+    runs = [played[setup] for setup in setups]
     runs += [baseline(market, rules) for baseline in BASELINES.values()]
     best = Hindsight(market, market.max_bid).optimum(TARGET, budget).value
     scores = [Score.of("", market, bids, TARGET, best) for bids in runs]
@@ -59,10 +62,12 @@ def cells(row):
         )
 
 
-def main():
+@click.command(help=__doc__)
+@click.option("--auctions", type=click.IntRange(1_000, 10**7), default=AUCTIONS)
+def main(auctions):
     with ProcessPoolExecutor() as pool:
-        rows = list(pool.map(results, CASES))
-    labels = [f"{name}, budget" if budget else name for name, budget in CASES]
+        rows = list(pool.map(partial(results, auctions), CASES))
+    labels = [name + ", budget" * bool(budget) + ", silent losses" * silent for name, budget, silent in CASES]
     table = [[label, *cells(row)] for label, row in zip(labels, rows, strict=True)]
     table.append(["mean", *(f"{100 * share:.1f}" for share in np.mean(rows, axis=0)[:, 0])])
     publish("results.md", "compare", [["market", *POLICIES, *BASELINES], *table])

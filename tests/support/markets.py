@@ -14,4 +14,11 @@ def part(market, rows):
         name: getattr(market, name)
         for name in ("value", "competing_bid", "floor", "segment", "time", "group")
     }
-    return replace(market, **{name: column[rows] for name, column in columns.items() if column is not None})
+    features = {name: each._replace(places=each.places[rows]) for name, each in market.features.items()}
+    rivals = market.rivals and market.rivals._make(column[rows] for column in market.rivals)
+    return replace(
+        market,
+        features=features,
+        rivals=rivals,
+        **{name: column[rows] for name, column in columns.items() if column is not None},
+    )

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import IO, Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from autobid.auction_log import records
 from autobid.auction_log.layout import Layout, LogError, quoted
-from autobid.auction_log.table import Table
+from autobid.auction_log.table import LABEL_ROWS, Table
 
 
 def from_data(data: Any, layout: Layout) -> tuple[Table, Layout]:
@@ -24,14 +25,36 @@ def from_data(data: Any, layout: Layout) -> tuple[Table, Layout]:
     names += index
     used = {
         place: data[keys[place]] if place < len(keys) else index[names[place]]
-        for place in layout.places(names).values()
+        for place in sorted(layout.used(names))
     }
     labels = dict.fromkeys(label for each in used.values() if isinstance(each, Mapping) for label in each)
     listed = {place: _listed(names[place], column, labels) for place, column in used.items()}
     if len(lengths := {len(column) for column in listed.values()}) > 1:
         raise LogError(f"the columns differ in length: {sorted(lengths)}")
     columns = [listed.get(place, itertools.repeat(None)) for place in range(len(names))]
-    return Table(names, enumerate(zip(*columns, strict=False), 1), "row"), layout
+    samples = {place: _sample(data[key]) for place, key in enumerate(keys) if place not in used}
+    return Table(names, enumerate(zip(*columns, strict=False), 1), "row", samples=samples), layout
+
+
+def _sample(column: Any) -> list[Any]:
+    """Empty for what is no array, which is no fault in a column that is not used."""
+    if hasattr(column, "to_pylist"):
+        with suppress(
+            ValueError, OverflowError, NotImplementedError
+        ):  # not every Arrow type has a Python one
+            return _from_arrow(column[:LABEL_ROWS])
+        return []
+    if not _is_array(column):
+        return []
+    return list(itertools.islice(column.values() if isinstance(column, Mapping) else column, LABEL_ROWS))
+
+
+def _is_array(column: Any) -> bool:
+    return (
+        isinstance(column, Iterable)
+        and not isinstance(column, str | bytes)
+        and getattr(column, "ndim", 1) == 1
+    )
 
 
 def _keys(data: Any) -> list[Any]:
@@ -59,7 +82,12 @@ def _by_label(layout: Layout, keys: list[Any]) -> Layout:
             columns[role] = keys.index(chosen) + 1
         elif str(chosen).isdigit():
             raise LogError(f"columns: no column has the label {chosen!r}; the log has {keys[:30]}")
-    return replace(layout, columns=columns)
+    labels = [str(key) for key in keys]
+    for chosen in map(str, layout.features):
+        if chosen.isdigit() and chosen not in labels:
+            raise LogError(f"features: no column has the label {chosen}; the log has {keys[:30]}")
+    features = [labels.index(str(each)) + 1 if str(each) in labels else each for each in layout.features]
+    return replace(layout, columns=columns, features=features)
 
 
 def _index_levels(data: Any, names: Sequence[str], layout: Layout) -> dict[str, Any]:
@@ -80,7 +108,7 @@ def _listed(name: str, column: Any, labels: Iterable[Any]) -> list[Any]:
         return [column.get(label) for label in labels]
     if hasattr(column, "to_pylist"):
         return _from_arrow(column)
-    if isinstance(column, str | bytes) or not isinstance(column, Iterable) or getattr(column, "ndim", 1) != 1:
+    if not _is_array(column):
         raise LogError(f"column {quoted(name)}: must be an array, with one entry for each auction")
     if isinstance(column, np.ndarray) and column.dtype.kind == "M":
         column = column.astype("datetime64[us]")
@@ -105,7 +133,7 @@ def from_parquet(file: IO[bytes], layout: Layout) -> Table:
         raise LogError("Parquet needs pyarrow: install autobid[parquet], or pip install pyarrow") from None
 
     def rows() -> Iterator[Sequence[Any]]:
-        used = {names[place] for place in layout.places(names).values()}
+        used = {names[place] for place in layout.used(names)}
         try:
             for batch in parquet.iter_batches(columns=list(used)):
                 columns = [
@@ -120,4 +148,8 @@ def from_parquet(file: IO[bytes], layout: Layout) -> Table:
     except (pyarrow.ArrowException, OSError) as error:
         raise LogError(f"the Parquet file is damaged: {error}") from None
     names = parquet.schema_arrow.names
-    return Table(names, enumerate(rows(), 1), "row")
+    samples, used = {}, layout.used(names)
+    with suppress(pyarrow.ArrowException, OSError, StopIteration):  # rows() tells of damage that matters
+        first = next(parquet.iter_batches(LABEL_ROWS))
+        samples = {place: _sample(column) for place, column in enumerate(first.columns) if place not in used}
+    return Table(names, enumerate(rows(), 1), "row", samples=samples)

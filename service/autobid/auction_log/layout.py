@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from autobid import limits
 from autobid.errors import UsageError
 
 VAGUE = "outcome", "result", "status"  # the won column only if they hold words for won and lost
@@ -63,20 +64,25 @@ class Layout:
     timezone: str = "UTC"  # of times that name none
     needs_time: bool = False
     skip_bad_rows: bool = False
+    features: Sequence[str | int] = ()  # names, or positions from 1
 
     def position(self, role: str) -> int | None:
-        chosen = str(self.columns.get(role, ""))
-        return int(chosen) - 1 if chosen.isascii() and chosen.isdigit() and int(chosen) else None
+        return _position(str(self.columns.get(role, "")))
+
+    @staticmethod
+    def named(chosen: str | int, names: Sequence[str]) -> list[int]:
+        """The columns that a name or a position could mean."""
+        if (position := _position(str(chosen))) is not None:
+            return [position] if position < len(names) else []
+        exact = [place for place, name in enumerate(names) if name.strip() == str(chosen)]
+        plain = plain_name(str(chosen))
+        return exact or [place for place, name in enumerate(names) if plain_name(name) == plain != ""]
 
     def matches(self, role: str, names: Sequence[str]) -> list[int]:
         """The columns that could be the role's."""
-        if (position := self.position(role)) is not None:
-            return [position] if position < len(names) else []
-        plain = [plain_name(name) for name in names]
         if role in self.columns:
-            chosen = str(self.columns[role])
-            exact = [place for place, name in enumerate(names) if name.strip() == chosen]
-            return exact or [place for place, name in enumerate(plain) if name == plain_name(chosen) != ""]
+            return self.named(self.columns[role], names)
+        plain = [plain_name(name) for name in names]
         taken = {place for other in self.columns for place in self.matches(other, names)}
         for usual in NAMES[role]:
             if found := [
@@ -111,6 +117,39 @@ class Layout:
         if places.get("time") in (None, places.get("date")):
             places.pop("date", None)
         return places
+
+    def feature_places(self, names: Sequence[str]) -> dict[str, int]:
+        """The column of each feature, by the name that it is sent under."""
+        places: dict[str, int] = {}
+        for chosen in self.features:
+            if not (found := self.named(chosen, names)):
+                listed = ", ".join(map(quoted, names[:30]))
+                raise LogError(f"--feature-column: there is no column {quoted(chosen)}; the log has {listed}")
+            if found[1:]:
+                raise LogError(f"--feature-column: several columns are {quoted(chosen)}; give a position")
+            place = found[0]
+            name = names[place].strip().encode(errors="replace").decode()[: limits.FEATURE_NAME_CHARS]
+            if (other := places.setdefault(name or str(place + 1), place)) != place:
+                raise LogError(
+                    f"--feature-column: the names of columns {other + 1} and {place + 1} must differ "
+                    f"in their first {limits.FEATURE_NAME_CHARS} characters"
+                )
+        if len(places) > limits.FEATURES:
+            raise LogError(f"--feature-column: at most {limits.FEATURES} columns, not {len(places)}")
+        for role, place in self.places(names).items():
+            if role in ("competing_bid", "won") and place in places.values():
+                raise LogError(
+                    f"--feature-column: {quoted(names[place])} is the {role} column, "
+                    "which is not known before the bid"
+                )
+        return places
+
+    def used(self, names: Sequence[str]) -> set[int]:
+        return {*self.places(names).values(), *self.feature_places(names).values()}
+
+
+def _position(chosen: str) -> int | None:
+    return int(chosen) - 1 if chosen.isascii() and chosen.isdigit() and int(chosen) else None
 
 
 def plain_name(name: str) -> str:

@@ -1,15 +1,30 @@
 """A stream of auctions whose competing bids are known."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from decimal import ROUND_UP, Context
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from autobid import limits
 from autobid.arrays import BoolArray, FloatArray, IndexArray
-from autobid.auction import Example
+from autobid.auction import Example, Features
+
+
+class Feature(NamedTuple):
+    places: IndexArray  # of each auction's label
+    labels: Sequence[str]  # an empty one is absent
+
+
+class Rivals(NamedTuple):
+    """Of each auction: a crowd whose highest bid is log-logistic, and one who may come with a fixed bid."""
+
+    median: FloatArray
+    sharpness: FloatArray
+    fixed_bid: FloatArray
+    fixed_chance: FloatArray
 
 
 @dataclass(frozen=True)
@@ -26,6 +41,8 @@ class Market:
     own_bid: FloatArray | None = None  # NaN: no bid
     group: IndexArray | None = None  # in a synthetic market, the auctions that share a price distribution
     ties_win: bool = True
+    features: Mapping[str, Feature] = field(default_factory=dict)
+    rivals: Rivals | None = None  # in a synthetic market whose auctions are too unlike for groups
 
     def __len__(self) -> int:
         return len(self.value)
@@ -42,6 +59,10 @@ class Market:
         """NaN is no bid."""
         return bids >= self.price
 
+    def features_at(self, row: int) -> Features:
+        found = ((name, labels[places[row]]) for name, (places, labels) in self.features.items())
+        return {name: label for name, label in found if label}
+
     def price_distribution(self, most: int, max_bid: float) -> list[list[float]]:
         """Bins of equal mass, each under its highest price. All above `max_bid` may share one."""
         prices = np.sort(np.minimum(self.price, 2 * max_bid))
@@ -56,7 +77,8 @@ class Market:
         bid = (
             self.own_bid if self.own_bid is not None and np.isnan(price).any() else np.full(len(self), np.nan)
         )
-        return [
+        rows = np.flatnonzero(~np.isnan(price) | ~np.isnan(bid))[-most:].tolist()
+        examples: list[Example] = [
             {
                 "value": float(self.value[row]),
                 "competing_bid": None if np.isnan(price[row]) else float(price[row]),
@@ -64,8 +86,12 @@ class Market:
                 "floor": None if self.floor is None else float(self.floor[row]),
                 "segment": None if self.segment is None else self.segment_names[self.segment[row]],
             }
-            for row in np.flatnonzero(~np.isnan(price) | ~np.isnan(bid))[-most:]
+            for row in rows
         ]
+        if self.features:
+            for example, row in zip(examples, rows, strict=True):
+                example["features"] = self.features_at(row)
+        return examples
 
 
 def usual_max_bid(price: FloatArray) -> float:

@@ -5,17 +5,18 @@ import math
 import re
 from array import array
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from autobid import limits
 from autobid.arrays import FloatArray, IndexArray
-from autobid.auction_log import decimal_mark, outcomes, parsing, totals, units
+from autobid.auction_log import decimal_mark, features, outcomes, parsing, totals, units
 from autobid.auction_log.layout import VAGUE, Layout, LogError, plain_name, quoted
 from autobid.auction_log.market import Market, usual_max_bid
 from autobid.auction_log.non_data_rows import NonDataRows
-from autobid.auction_log.table import SAMPLE_ROWS, Row, Table
+from autobid.auction_log.table import LABEL_ROWS, SAMPLE_ROWS, Row, Table
 from autobid.auction_log.timeline import Timeline
 from autobid.auction_log.words import count
 
@@ -29,6 +30,7 @@ class Log:
     columns: dict[str, str]  # the name of each role's column
     unused: list[str]  # the names of the other columns
     notes: list[str]  # what the user should know about how it was read
+    likely_features: list[str] = field(default_factory=list)  # among the unused columns
 
 
 class Reader:
@@ -38,17 +40,18 @@ class Reader:
         self._amounts = {role: parsing.Amounts(layout.decimal) for role in _AMOUNTS if role in places}
         self._timeline = Timeline(table, places, layout, notes)
         self._non_data = NonDataRows(table, [places[role] for role in self._amounts], layout.skip_bad_rows)
-        self._lines, self._segments, self._won = array("q"), array("q"), bytearray()
-        self._segment_places: dict[str, int] = {}
+        self._lines, self._won, self._segments = array("q"), bytearray(), features.Labels()
+        self._feature_places = layout.feature_places(table.names)
+        self._features = {place: features.Labels() for place in self._feature_places.values()}
         self._short_rows = 0
         self._headers = {role: table.names[places[role]].strip() for role in self._amounts}
 
     def read(self) -> Log:
         rows = iter(self._table.rows)
-        head = list(itertools.islice(rows, SAMPLE_ROWS))
+        head = list(itertools.islice(rows, LABEL_ROWS))
         if len(head) > 1 and self._take_units(*head[0]):
             del head[0]
-        if self._is_vague("won") and not _holds_outcomes(head, self._places["won"]):
+        if self._is_vague("won") and not _holds_outcomes(head[:SAMPLE_ROWS], self._places["won"]):
             del self._places["won"]
         for line, row in itertools.chain(head, rows):
             try:
@@ -64,7 +67,7 @@ class Reader:
             )
         if not len(kept):
             raise LogError(" ".join(["the log has no auctions.", *self._notes]))
-        return self._log(numbers, kept)
+        return self._log(numbers, kept, head)
 
     def _take_units(self, line: int, row: Sequence[Any] | str) -> bool:
         """A row of units under the header counts as part of the columns' names."""
@@ -103,9 +106,11 @@ class Reader:
             type(first) is str
             and first[:1] > "9"
             and places.get("segment") != 0
+            and 0 not in self._features
             and totals.LABEL.fullmatch(first)
         ):
             raise LogError(f"{self._table.unit} {line}: is a row of totals, not an auction")
+        labels = self._labels(line, row) if self._features else None
         amounts, role = {}, ""
         try:
             for role, column in self._amounts.items():
@@ -128,17 +133,26 @@ class Reader:
         self._lines.append(line)
         self._won.append(won)
         if "segment" in places:
-            self._segments.append(self._segment_places.setdefault(segment, len(self._segment_places)))
+            self._segments.add(segment)
+        if labels:
+            for feature, label in zip(self._features.values(), labels, strict=True):
+                feature.add(label)
         self._short_rows += is_short
+
+    def _labels(self, line: int, row: Sequence[Any]) -> list[str]:
+        labels = []
+        for place in self._features:
+            try:
+                labels.append(features.label(row[place]))
+            except ValueError as error:
+                raise LogError(f"{self._table.cell(line, place, row[place])} {error}") from None
+        return labels
 
     def _auctions(self, numbers: Mapping[str, FloatArray]) -> IndexArray:
         """The rows that were read, but for totals. Those that could not be read are judged here too."""
-        labels = [
-            place
-            for name, place in self._segment_places.items()
-            if any(map(totals.LABEL.fullmatch, re.split(r"[ :]", name)))
-        ]
-        labelled = np.flatnonzero(np.isin(np.array(self._segments), labels))
+        labelled = _labelled_as_totals(self._segments)
+        if 0 in self._features:
+            labelled = np.union1d(labelled, _labelled_as_totals(self._features[0]))
         value, price = numbers["value"], numbers["competing_bid"]
         if found := totals.find(value, price, labelled, self._timeline.timed()):
             value, price = np.delete(value, found), np.delete(price, found)
@@ -156,7 +170,7 @@ class Reader:
         self._non_data.judge(self._lines[kept[-1]] if len(kept) else 0, is_total)
         return kept
 
-    def _log(self, numbers: dict[str, FloatArray], kept: IndexArray) -> Log:
+    def _log(self, numbers: dict[str, FloatArray], kept: IndexArray, head: Sequence[Row]) -> Log:
         time, order = self._timeline.in_order(kept, np.frombuffer(self._lines, np.int64))
         places, names = self._places, [name.strip() for name in self._table.names]
         headers = self._headers
@@ -169,19 +183,44 @@ class Reader:
         won = np.frombuffer(self._won, bool)[order] if "won" in places else None
         self._notes += [*outcomes.settle_prices(numbers, won, self._layout), *hints]
         price = numbers["competing_bid"]
+        segment = self._segments.feature(order) if "segment" in places else None
+        is_text = self._table.delimiter is not None
         market = Market(
             numbers["value"],
             price,
             usual_max_bid(price if floor is None else np.maximum(price, floor)),
             floor,
-            np.frombuffer(self._segments, np.int64)[order] if "segment" in places else None,
-            list(self._segment_places),
+            segment.places if segment else None,
+            segment.labels if segment else [],
             time,
             numbers.get("bid"),
+            features={
+                name: self._features[place].feature(order, is_text)
+                for name, place in self._feature_places.items()
+            },
         )
         columns = {role: names[place] for role, place in places.items()}
-        unused = [name for place, name in enumerate(names) if name and place not in places.values()]
-        return Log(market, np.frombuffer(self._lines, np.int64)[order], columns, unused, self._notes)
+        used = {*places.values(), *self._features}
+        unused = {place: name for place, name in enumerate(names) if name and place not in used}
+        samples = {place: self._sample(head, place) for place in unused}
+        likely = features.likely(names, samples, limits.FEATURES - len(self._features))
+        lines = np.frombuffer(self._lines, np.int64)[order]
+        return Log(market, lines, columns, list(unused.values()), self._notes, likely)
+
+    def _sample(self, head: Sequence[Row], place: int) -> Sequence[Any]:
+        if self._table.samples is not None:
+            return self._table.samples.get(place, ())
+        return [row[place] for _, row in head if not isinstance(row, str) and place < len(row)]
+
+
+def _labelled_as_totals(column: features.Labels) -> IndexArray:
+    places, labels = column.feature()
+    found = [
+        place
+        for place, label in enumerate(labels)
+        if any(map(totals.LABEL.fullmatch, re.split(r"[ :]", label)))
+    ]
+    return np.flatnonzero(np.isin(places, found))
 
 
 def _holds_outcomes(head: Sequence[Row], place: int) -> bool:

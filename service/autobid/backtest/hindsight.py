@@ -4,12 +4,14 @@ It knows the price distribution of each group of auctions, as amounts and as mul
 auction's price. Its bids are played against the real rows, so it is credited only with what they win.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from autobid.arrays import FloatArray, IndexArray
 from autobid.auction_log.market import Market
+from autobid.backtest.true_odds import TrueOdds
 from autobid.policies.envelope import envelope
 
 GROUP_ROWS = 2_000  # fewer, and the optimum would learn single prices by heart
@@ -98,7 +100,11 @@ class _Group:
 class Hindsight:
     def __init__(self, market: Market, max_bid: float) -> None:
         self._market = market
-        self._groups = [_Group(market, rows, max_bid) for rows in _members(groups_of(market))]
+        self._groups: Sequence[_Group | TrueOdds]
+        if market.rivals is None:
+            self._groups = [_Group(market, rows, max_bid) for rows in _members(groups_of(market))]
+        else:
+            self._groups = [TrueOdds(market, market.rivals, max_bid)]
         self._most: FloatArray | None = None  # the highest multiple that each auction's day can afford
 
     def cap_days(self, starts: list[int], daily_budget: float, target_roi: float) -> None:

@@ -32,6 +32,7 @@ class _Reading(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     columns: dict[str, str | int | None]
+    features: list[str | int]
     value_scale: _Scale = 1.0
     price_scale: _Scale = 1.0
     zero_price: ZeroPrice | None = None
@@ -56,6 +57,7 @@ def backtest(
     delay: int = 100,
     seed: int = 1,
     columns: Mapping[str, str | int | None] | None = None,
+    features: Sequence[str | int] | None = None,
     **reading: Any,
 ) -> Backtest:
     """Replays a log, and returns what each policy, baseline and the hindsight optimum would have won.
@@ -63,6 +65,7 @@ def backtest(
     `log` is a data frame, a mapping from column names to arrays, a list of mappings, a file or a path. It
     needs a value and a competing bid, and may have a floor, a segment, a time, your own bid and whether you
     won. `columns` names those that have unusual names: `{"value": "pctr", "competing_bid": "payprice"}`.
+    `features` lists the columns of labels that may move the price: `["size", "country"]`.
 
     The other arguments are those of `autobid backtest`. `reading` takes `value_scale`, `price_scale`,
     `zero_price`, `header`, `delimiter`, `decimal`, `encoding`, `time_format` and `skip_bad_rows`.
@@ -74,7 +77,8 @@ def backtest(
         run = _Replay.model_validate(
             {"policies": chosen, "feedback": feedback, "delay": _plain(delay), "seed": _plain(seed)}
         )
-        layout = _layout({"columns": {} if columns is None else columns, **reading})
+        named = [] if features is None else [features] if isinstance(features, str) else features
+        layout = _layout({"columns": {} if columns is None else columns, "features": named, **reading})
         read = read_log(log, replace(layout, timezone=timezone, needs_time=daily_budget is not None))
         read = replace(read, notes=[_with_keywords(note) for note in read.notes])
         rules = rules._replace(max_bid=_plain(max_bid) or read.market.max_bid)
@@ -104,7 +108,7 @@ def _with_keywords(message: str) -> str:
     for role in NAMES:
         message = message.replace(f"--{role.replace('_', '-')}-column", f"columns={{{role!r}: ...}}")
     message = re.sub(r"--(decimal|zero-price) ([.,]|real|unknown)", r"--\1='\2'", message)
-    message = message.replace("--skip-bad-rows", "skip_bad_rows=True")
+    message = message.replace("--skip-bad-rows", "skip_bad_rows=True").replace("--feature-column", "features")
     for keyword in _Reading.model_fields:
         message = message.replace(f"--{keyword.replace('_', '-')}", keyword)
     return message

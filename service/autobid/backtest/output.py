@@ -2,11 +2,13 @@
 
 import csv
 import io
+from collections.abc import Sequence
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from autobid.arrays import IndexArray
 from autobid.auction_log import Log, words
 from autobid.backtest.run import Backtest
 from autobid.backtest.score import Score
@@ -25,7 +27,7 @@ def summary(result: Backtest) -> str:
 
 
 def reading(result: Backtest) -> list[str]:
-    return words.reading(result.columns, result.unused_columns, result.span)
+    return words.reading(result.columns, result.features, result.unused_columns, result.span)
 
 
 def roi(score: Score, target: float) -> str:
@@ -64,9 +66,8 @@ def write_bids(file: IO[bytes], log: Log, result: Backtest) -> None:
     if market.floor is not None:
         columns["floor"] = market.floor
     if market.segment is not None:
-        columns["segment"] = np.array([_as_text(name) for name in market.segment_names], object)[
-            market.segment
-        ]
+        columns["segment"] = _labels(market.segment, market.segment_names)
+    columns |= {f"feature_{name}": _labels(*feature) for name, feature in market.features.items()}
     for score in result.scores.values():
         name = "_".join(score.name.replace("/", "over").lower().split())
         columns |= {f"{name}_bid": score.bids, f"{name}_won": score.won.view(np.uint8)}
@@ -83,6 +84,10 @@ def _cells(column: NDArray[Any]) -> list[Any]:
     if column.dtype.kind == "M":
         column = np.datetime_as_string(column, timezone="UTC")
     return [cell if cell == cell else "" for cell in column.tolist()]
+
+
+def _labels(places: IndexArray, labels: Sequence[str]) -> NDArray[Any]:
+    return np.array([_as_text(label) for label in labels], object)[places]
 
 
 def _as_text(label: str) -> str:

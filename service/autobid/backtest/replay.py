@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import aclosing, asynccontextmanager
 from itertools import pairwise
@@ -20,7 +21,7 @@ from autobid.errors import Refusal
 from autobid.store.connection import Store
 from autobid.store.embedded import scratch_server
 
-Feedback = Literal["full", "bandit", "wins"]
+Feedback = Literal["full", "bandit", "wins", "silent"]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -60,30 +61,34 @@ async def replay(
 ) -> FloatArray:
     """Bids `delay` auctions, reports them, and so on. Returns the bids, with NaN for none.
 
-    `before` is told the first row of each round, and a new round also starts at each of `breaks`.
+    `before` is told the first row of each round, and a new round also starts at each of `breaks`, by
+    when all is reported. Silent feedback has shorter rounds, so that every win is nearly `delay` late.
     """
     bids, started = np.empty(len(market)), time.monotonic()
-    for start, end in pairwise(sorted({*range(0, len(market), delay), *breaks, len(market)})):
+    step, stops = max(delay // 4, 1) if feedback == "silent" else delay, {*breaks, len(market)}
+    waiting: deque[tuple[int, Report]] = deque()  # each with the row by which it is due
+    for start, end in pairwise(sorted({*range(0, len(market), step), *stops})):
         before(start)
         rows = slice(start, end)
         asks = _asks(campaign_id, market, rows, prefix)
         answers = await _in_batches(bidder.bid, asks)
         bids[rows] = [math.nan if answer["bid"] is None else answer["bid"] for answer in answers]
         wins, prices = (bids[rows] >= market.price[rows]).tolist(), market.competing_bid[rows].tolist()
-        reports: list[Report] = []
         for answer, won, price in zip(answers, wins, prices, strict=True):
-            told = price == price and (feedback == "full" or (feedback == "wins" and won))
-            auction_id, competing_bid = answer["auction_id"], price if told else None
-            reports.append(
-                {
+            if won or feedback != "silent":
+                told = price == price and (feedback == "full" or (feedback == "wins" and won))
+                report: Report = {
                     "campaign_id": campaign_id,
-                    "auction_id": auction_id,
+                    "auction_id": answer["auction_id"],
                     "won": won,
-                    "competing_bid": competing_bid,
+                    "competing_bid": price if told else None,
                 }
-            )
+                waiting.append((start + delay, report))
         if rate:
             await asyncio.sleep(started + end / rate - time.monotonic())
+        reports = []
+        while waiting and (end in stops or waiting[0][0] < end + step):
+            reports.append(waiting.popleft()[1])
         await _in_batches(bidder.feedback, reports)
         advance(len(asks))
     return bids
@@ -100,6 +105,9 @@ def _asks(campaign_id: str, market: Market, rows: slice, prefix: str) -> list[As
     if market.segment is not None:
         for ask, place in zip(asks, market.segment[rows].tolist(), strict=True):
             ask["segment"] = market.segment_names[place]
+    if market.features:
+        for row, ask in enumerate(asks, rows.start):
+            ask["features"] = market.features_at(row)
     return asks
 
 

@@ -33,6 +33,7 @@ class Backtest:
     notes: list[str]
     lines: IndexArray = field(repr=False, compare=False)  # of each auction: its line or row, from 1
     scores: dict[str, Score] = field(repr=False)
+    features: list[str] = field(default_factory=list)
 
     def table(self) -> list[dict[str, Any]]:
         """One row for each strategy, ready for `pandas.DataFrame`."""
@@ -67,7 +68,17 @@ class Replayer:
         settings = rules._asdict() | {"feedback": self.feedback, "delay": self.delay, "seed": self.seed}
         log, span = self.log, words.span(market.time, rules.timezone)
         notes = [*log.notes, *caveats(log, rules, self.feedback, scores)]
-        return Backtest(len(market), settings, log.columns, log.unused, span, notes, log.lines, scores)
+        return Backtest(
+            len(market),
+            settings,
+            log.columns,
+            log.unused,
+            span,
+            notes,
+            log.lines,
+            scores,
+            list(market.features),
+        )
 
     def _yardsticks(self) -> dict[str, FloatArray]:
         market, rules = self.log.market, self.rules

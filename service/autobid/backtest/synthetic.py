@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from autobid.arrays import FloatArray
-from autobid.auction_log.market import Market
+from autobid.arrays import FloatArray, IndexArray
+from autobid.auction_log.market import Feature, Market, Rivals
 from autobid.errors import UsageError
 
 
@@ -89,6 +89,38 @@ def _same_value(rng: Generator, n: int) -> Market:
     return Market(value, _around(rng, n, 0.9 * value, 0.1), 20, group=level)
 
 
+def _popular(rng: Generator, n: int, labels: int, skew: float) -> IndexArray:
+    size = np.arange(2.0, labels + 2) ** -skew
+    return rng.choice(labels, n, p=size / size.sum())
+
+
+def _long_tail(rng: Generator, n: int) -> Market:
+    """An exchange. Each feature but the user moves the price, and so do two pairs of them."""
+    counts = {"publisher": 4_000, "format": 5, "region": 20, "device": 4, "user": 200_000}
+    drawn = {name: _popular(rng, n, count, 0.3 if name == "user" else 1.15) for name, count in counts.items()}
+    publisher, form, region, device, _ = drawn.values()
+    publishers, formats, regions, devices, _ = counts.values()
+    usual = _around(rng, publishers, 1.5, 0.55)
+    median = usual[publisher] * _around(rng, formats, 1, 0.4)[form] * _around(rng, regions, 1, 0.4)[region]
+    median *= _around(rng, devices, 1, 0.15)[device]
+    median *= _around(rng, formats * devices, 1, 0.2)[form * devices + device]
+    median *= _around(rng, publishers * devices, 1, 0.12)[publisher * devices + device]
+    median *= 1.5 / np.median(median)
+    floor = (usual * rng.choice([0, 0.25, 0.5], publishers, p=[0.5, 0.3, 0.2])).round(2)
+    fixed_bid = np.ceil(4 * usual * _around(rng, publishers, 0.8, 0.3)) / 4
+    fixed_chance = rng.choice([0, 0.3, 0.6], publishers, p=[0.75, 0.15, 0.1])
+    sharpness = rng.uniform(3, 6, publishers)[publisher]
+    rivals = Rivals(median, sharpness, fixed_bid[publisher], fixed_chance[publisher])
+    crowd = (median * np.exp(rng.logistic(0, 1 / sharpness))).round(4)
+    prices = np.maximum(crowd, rivals.fixed_bid * (rng.random(n) < rivals.fixed_chance))
+    features = {
+        name: Feature(places, [f"{name}-{number + 1}" for number in range(counts[name])])
+        for name, places in drawn.items()
+    }
+    value = _around(rng, n, 0.45 * median**0.3, 0.7)
+    return Market(value, prices, 30, floor[publisher], features=features, rivals=rivals)
+
+
 MARKETS: dict[str, Callable[[Generator, int], Market]] = {
     "uniform": _uniform,
     "two-point": _two_point,
@@ -102,6 +134,7 @@ MARKETS: dict[str, Callable[[Generator, int], Market]] = {
     "moving": _moving,
     "shared-value": _shared_value,
     "same-value": _same_value,
+    "long-tail": _long_tail,
 }
 
 

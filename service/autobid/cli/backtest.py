@@ -88,7 +88,7 @@ def backtest(
         if bids_file:
             output.write_bids(bids_file, read, result)
     if as_json:
-        names = "auctions", "settings", "columns", "unused_columns", "span", "notes"
+        names = "auctions", "settings", "columns", "features", "unused_columns", "span", "notes"
         facts = {name: getattr(result, name) for name in names}
         text = json.dumps(facts | {"results": result.table()})
     else:

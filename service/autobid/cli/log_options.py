@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from autobid import limits
 from autobid.cli import options
 
 if TYPE_CHECKING:
@@ -34,6 +35,13 @@ def describe_log(command: options.Command) -> options.Command:
             *(
                 click.option(f"--{r.replace('_', '-')}-column", metavar="COLUMN", help=h)
                 for r, h in _ROLES.items()
+            ),
+            click.option(
+                "--feature-column",
+                "features",
+                metavar="COLUMN",
+                multiple=True,
+                help=f"Labels that may move the price. May be given up to {limits.FEATURES} times.",
             ),
             click.option(
                 "--value-scale",

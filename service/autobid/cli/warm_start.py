@@ -1,7 +1,8 @@
 """autobid campaign warm-start"""
 
 import asyncio
-from collections.abc import Sequence
+import json
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import click
@@ -29,7 +30,9 @@ def warm_start(campaign_id: str, log: str, url: str, timezone: str, **layout: An
     lines = [
         f"{campaign_id} learned from {len(examples):,} of {words.count(len(read.market), 'auction')}: "
         f"the latest that tell of a price, up to the {ROWS:,} that it keeps.",
-        *words.reading(read.columns, read.unused, words.span(read.market.time, timezone)),
+        *words.reading(
+            read.columns, read.market.features, read.unused, words.span(read.market.time, timezone)
+        ),
         *read.notes,
     ]
     click.echo("\n".join(lines))
@@ -43,7 +46,18 @@ async def _teach(url: str, campaign_id: str, examples: Sequence[object]) -> None
         if not examples:
             raise UsageError("nothing to learn: no row has a competing bid, or a bid that lost")
         with terminal.progress("teaching", len(examples)) as advance:
-            for start in range(0, len(examples), limits.BATCH_ITEMS // 2):
-                items = examples[start : start + limits.BATCH_ITEMS // 2]
+            for items in _batches(examples):
                 await service.call("POST", f"{campaign_path(campaign_id)}/prices", {"items": items})
                 advance(len(items))
+
+
+def _batches(examples: Sequence[object]) -> Iterator[Sequence[object]]:
+    """Each takes at most half of what a request may hold."""
+    start, size = 0, 0
+    for end, example in enumerate(examples):
+        more = len(json.dumps(example))
+        if end - start == limits.BATCH_ITEMS // 2 or size + more > limits.BODY_BYTES // 2:
+            yield examples[start:end]
+            start, size = end, 0
+        size += more
+    yield examples[start:]
