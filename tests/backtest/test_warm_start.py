@@ -18,3 +18,10 @@ def test_it_fails_with_no_campaign_or_nothing_to_learn(service, http):
     for campaign_id, cause in ("absent", "no campaign"), (campaign.id, "nothing to learn"):
         done = warm_start(service, campaign_id, "value,price,won\n1,,0\n")
         assert (done.returncode, cause in done.stderr) == (1, True)
+
+
+def test_the_longest_features_fit_the_limits_of_a_request(service, http):
+    campaign, names = HttpCampaign(http, target_roi=2, max_bid=13), [f"{n:x}" * 63 + "n" for n in range(16)]
+    log = ",".join(["value", "price", *names]) + "\n" + ("2,1" + f",{'語' * 256}" * 16 + "\n") * 120
+    done = warm_start(service, campaign.id, log, *(f"--feature-column={name}" for name in names))
+    assert "120 of 120" in done.stdout, done.stderr

@@ -39,9 +39,7 @@ def from_data(data: Any, layout: Layout) -> tuple[Table, Layout]:
 def _sample(column: Any) -> list[Any]:
     """Empty for what is no array, which is no fault in a column that is not used."""
     if hasattr(column, "to_pylist"):
-        with suppress(
-            ValueError, OverflowError, NotImplementedError
-        ):  # not every Arrow type has a Python one
+        with suppress(ValueError, OverflowError, NotImplementedError):  # a type that Python lacks
             return _from_arrow(column[:LABEL_ROWS])
         return []
     if not _is_array(column):

@@ -8,9 +8,11 @@ import numpy as np
 
 from autobid.arrays import FloatArray
 from autobid.auction_log.market import Market
+from autobid.campaign import Goal
 from autobid.days import day_at
 
 _GAINS = list(itertools.product((0.1, 0.5), (0.01, 0.1), (0.0, 0.1)))
+_SET_POINTS = {"value": (1.0,), "surplus": (1.1, 1.3, 1.6, 2.0, 3.0, 4.0, 6.0)}  # times the target
 _ROI_TOLERANCE = 1e-3  # a controller hovers around its target
 
 
@@ -20,6 +22,7 @@ class Rules(NamedTuple):
     budget: float | None = None
     daily_budget: float | None = None
     timezone: str = "UTC"
+    goal: Goal = "value"
 
 
 def day_starts(market: Market, timezone: str) -> list[int]:
@@ -51,22 +54,28 @@ def within_caps(market: Market, rules: Rules, bids: FloatArray) -> FloatArray:
 
 
 def best_fixed_shading(market: Market, rules: Rules) -> FloatArray:
-    """The one multiple that wins most and keeps the target, chosen in hindsight."""
+    """The one multiple that best serves the goal and keeps the target, chosen in hindsight."""
 
     def won(multiple: float) -> float:
-        return _value_if_on_target(market, rules, value_over_target(market, rules, multiple), 1e-12)
+        return _aim_if_on_target(market, rules, value_over_target(market, rules, multiple), 1e-12)
 
     coarse = max(2.0 ** np.arange(-20, 4.1, 0.5), key=won)
     return value_over_target(market, rules, max(coarse * 2.0 ** (np.arange(-16, 17) / 32), key=won))
 
 
 def tuned_pid(market: Market, rules: Rules, delay: int) -> FloatArray:
-    """A PID controller on the ROI so far, with the best of a few gains, chosen in hindsight."""
-    runs = (value_over_target(market, rules, _pid(market, rules, delay, *gains)) for gains in _GAINS)
-    return max(runs, key=lambda bids: _value_if_on_target(market, rules, bids, _ROI_TOLERANCE))
+    """A PID controller on the ROI so far, with the best of a few gains and set points, in hindsight."""
+    tunings = itertools.product(_SET_POINTS[rules.goal], _GAINS)
+    runs = (
+        value_over_target(market, rules, _pid(market, rules, delay, point, *gains))
+        for point, gains in tunings
+    )
+    return max(runs, key=lambda bids: _aim_if_on_target(market, rules, bids, _ROI_TOLERANCE))
 
 
-def _pid(market: Market, rules: Rules, delay: int, kp: float, ki: float, kd: float) -> FloatArray:
+def _pid(
+    market: Market, rules: Rules, delay: int, set_point: float, kp: float, ki: float, kd: float
+) -> FloatArray:
     fair, multiples = market.value / rules.target_roi, np.empty(len(market))
     multiple, earned, spend, integral, last = 1.0, 0.0, 0.0, 0.0, 0.0
     step = max(delay, len(market) // 2_000)
@@ -75,15 +84,15 @@ def _pid(market: Market, rules: Rules, delay: int, kp: float, ki: float, kd: flo
         multiples[rows], bids = multiple, np.minimum(multiple * fair[rows], rules.max_bid)
         won = bids >= market.price[rows]
         earned, spend = earned + float(fair[rows][won].sum()), spend + float(bids[won].sum())
-        error = math.log(earned / spend) if earned and spend else 0.0
+        error = math.log(earned / spend / set_point) if earned and spend else 0.0
         integral = min(max(integral + error, -3 / ki), 3 / ki)
         multiple, last = math.exp(kp * error + ki * integral + kd * (error - last)), error
     return multiples
 
 
-def _value_if_on_target(market: Market, rules: Rules, bids: FloatArray, tolerance: float) -> float:
-    """Or else the shortfall, which is negative."""
+def _aim_if_on_target(market: Market, rules: Rules, bids: FloatArray, tolerance: float) -> float:
+    """The value, or the surplus if that is the goal. Under target, the shortfall, which is negative."""
     won = market.wins(bids)
-    value = float(market.value[won].sum())
-    slack = value - rules.target_roi * float(bids[won].sum())
-    return value if slack >= -tolerance * value else slack
+    value, spend = float(market.value[won].sum()), float(bids[won].sum())
+    slack = value - rules.target_roi * spend
+    return value if rules.goal == "value" and slack >= -tolerance * value else slack

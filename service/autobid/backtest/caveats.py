@@ -1,6 +1,7 @@
 """What a reader must know to judge a backtest's figures."""
 
-from collections.abc import Iterator, Mapping
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
 
 from autobid.auction_log import Log
 from autobid.auction_log.words import count
@@ -10,7 +11,21 @@ from autobid.backtest.score import Score
 from autobid.policies import POLICIES
 
 
+def feature_options(names: Sequence[str]) -> str:
+    return " ".join(f"--feature-column {shlex.quote(name)}" for name in names)
+
+
 def caveats(log: Log, rules: Rules, feedback: Feedback, scores: Mapping[str, Score]) -> Iterator[str]:
+    if log.likely_features:
+        options = feature_options(log.likely_features)
+        yield f"Some unused columns look like features. To try them, add {options}"
+    if rules.goal == "surplus":
+        yield (
+            "The goal is surplus: value - target x spend. The optimum and the tuned baselines aim at it, "
+            "and shares are of the optimum's surplus."
+        )
+    if feedback == "silent":
+        yield "Wins alone are reported, late and with no price. A lost bid keeps its hold until the timeout."
     if not all(score.keeps_target for score in scores.values()):
         yield (
             "A strategy that ends under target bought value that the optimum may not buy, "
@@ -30,8 +45,9 @@ def caveats(log: Log, rules: Rules, feedback: Feedback, scores: Mapping[str, Sco
             )
         if (rules.budget, rules.daily_budget) != (None, None):
             yield "Your bids are played as they stand, without the budgets."
+    known = "features, segment" if log.market.features else "segment"
     yield (
-        "The optimum knows the whole log's prices by segment, floor and band of value, but no single "
+        f"The optimum knows the whole log's prices by {known}, floor and band of value, but no single "
         "auction's price. Its bids are played against the real rows, and a baseline that wins more "
         "within the target and the caps takes its place."
     )

@@ -1,7 +1,8 @@
 """The best randomized strategy in hindsight.
 
-It knows the price distribution of each group of auctions, as amounts and as multiples of value, but no single
-auction's price. Its bids are played against the real rows, so it is credited only with what they win.
+It knows the price distribution of each group of auctions, as amounts, as multiples of value and as multiples
+of the level that the features give, but no single auction's price. Its bids are played against the real rows,
+so it is credited only with what they win.
 """
 
 from collections.abc import Sequence
@@ -11,10 +12,13 @@ import numpy as np
 
 from autobid.arrays import FloatArray, IndexArray
 from autobid.auction_log.market import Market
+from autobid.backtest.levels import Levels, levels_of, paired
 from autobid.backtest.true_odds import TrueOdds
+from autobid.campaign import Goal
 from autobid.policies.envelope import envelope
 
 GROUP_ROWS = 2_000  # fewer, and the optimum would learn single prices by heart
+BUSY_ROWS = 1_000  # a label with as many has a group of its own
 MOST_BANDS = 32
 
 
@@ -24,16 +28,18 @@ class Optimum(NamedTuple):
     bids: FloatArray  # NaN: no bid
 
 
-def groups_of(market: Market) -> IndexArray:
-    """A log is split by segment, then by floor, then into bands of value, while the groups stay large."""
+def groups_of(market: Market, levels: Levels | None = None) -> IndexArray:
+    """A log is split by segment or busy label, then by floor, level and value, while groups stay large."""
     if market.group is not None:
         return market.group
     group = np.zeros(len(market), np.intp)
-    if market.segment is not None:
+    if levels is not None:
+        group = _busy(levels.strongest, group)
+    elif market.segment is not None:
         group = np.where(
             np.bincount(market.segment)[market.segment] >= GROUP_ROWS // 10, market.segment + 1, 0
         )
-    for feature, most in (market.floor, 8), (market.value, MOST_BANDS):
+    for feature, most in (market.floor, 8), (levels.level if levels else None, 8), (market.value, MOST_BANDS):
         if feature is not None:
             band = np.zeros_like(group)
             for rows in _members(group):
@@ -42,6 +48,14 @@ def groups_of(market: Market) -> IndexArray:
                     np.quantile(feature[rows], shares, method="lower"), feature[rows]
                 )
             group = group * most + band
+    return group
+
+
+def _busy(features: list[IndexArray], group: IndexArray) -> IndexArray:
+    """A busy label of the strongest feature leaves its group, and so does a busy pair with the next."""
+    for feature, least in zip(features, (BUSY_ROWS, GROUP_ROWS), strict=False):
+        finer = paired(group, feature)
+        group = paired(group, np.where(np.bincount(finer)[finer] >= least, finer + 1, 0))
     return group
 
 
@@ -77,13 +91,29 @@ class _Multiples:
         return np.minimum(ratio * self._value, self._max_bid)
 
 
+class _Leveled:
+    """A group's prices as multiples of each auction's level, which suits a mix of many rare labels."""
+
+    def __init__(self, market: Market, rows: IndexArray, level: FloatArray, max_bid: float) -> None:
+        ratio = np.nan_to_num(market.competing_bid[rows], nan=np.inf) / level
+        self._ratios = _Amounts(market.value[rows] / level, ratio, max_bid / level.min())
+        self._value, self._level, self._max_bid = market.value[rows], level, max_bid
+        self._floor = 0.0 if market.floor is None else market.floor[rows]
+
+    def bids(self, multiple: FloatArray) -> FloatArray:
+        bids = np.minimum(np.maximum(self._ratios.bids(multiple) * self._level, self._floor), self._max_bid)
+        return np.where((bids < multiple * self._value) & (bids >= self._floor), bids, np.nan)
+
+
 class _Group:
-    def __init__(self, market: Market, rows: IndexArray, max_bid: float) -> None:
+    def __init__(self, market: Market, rows: IndexArray, max_bid: float, levels: Levels | None) -> None:
         self.rows = rows[np.argsort(market.value[rows])]  # sorted values make the searches quick
         self._value, self._price = market.value[self.rows], market.price[self.rows]
-        self._scales: list[_Amounts | _Multiples] = [_Amounts(self._value, self._price, max_bid)]
+        self._scales: list[_Amounts | _Multiples | _Leveled] = [_Amounts(self._value, self._price, max_bid)]
         if market.group is None:  # a synthetic market's groups each share one distribution of amounts
             self._scales.append(_Multiples(self._value, self._price, max_bid))
+        if levels is not None:
+            self._scales.append(_Leveled(market, self.rows, levels.level[self.rows], max_bid))
 
     def bids(self, multiple: FloatArray) -> FloatArray:
         """On the scale that gains more, if a win is worth this multiple of its value."""
@@ -98,11 +128,14 @@ class _Group:
 
 
 class Hindsight:
-    def __init__(self, market: Market, max_bid: float) -> None:
-        self._market = market
+    def __init__(self, market: Market, max_bid: float, goal: Goal = "value") -> None:
+        self._market, self._goal = market, goal
         self._groups: Sequence[_Group | TrueOdds]
         if market.rivals is None:
-            self._groups = [_Group(market, rows, max_bid) for rows in _members(groups_of(market))]
+            levels = levels_of(market, max_bid) if market.features else None
+            self._groups = [
+                _Group(market, rows, max_bid, levels) for rows in _members(groups_of(market, levels))
+            ]
         else:
             self._groups = [TrueOdds(market, market.rivals, max_bid)]
         self._most: FloatArray | None = None  # the highest multiple that each auction's day can afford
@@ -110,7 +143,7 @@ class Hindsight:
     def cap_days(self, starts: list[int], daily_budget: float, target_roi: float) -> None:
         """`starts` has the first row of each day."""
         for group in self._groups:  # on one scale, a lower multiple never makes a day dearer
-            group.fix_scale(np.array([2 / target_roi]))
+            group.fix_scale(np.array([(2 if self._goal == "value" else 1) / target_roi]))
         lengths = np.diff(starts, append=len(self._market))
         low, high = np.full((len(starts), 2), [1e-9 / target_roi, 1e9 / target_roi]).T
         blur = 1 + 0.01 * _evenly(len(self._market))  # so that a day mixes the bids on both sides of a jump
@@ -126,8 +159,9 @@ class Hindsight:
         def fits(value: Any, spend: Any) -> Any:
             return (value >= target_roi * spend) & (spend <= (np.inf if budget is None else budget))
 
-        # Worth is a multiple of value. The largest multiple that keeps the constraints is best.
-        low, high = 1e-9 / target_roi, 1e9 / target_roi
+        # Worth is a multiple of value. The largest multiple that keeps the constraints is best,
+        # though past 1 / target it buys value at the cost of surplus.
+        low, high = 1e-9 / target_roi, (1e9 if self._goal == "value" else 1) / target_roi
         outside = self._play(high)
         if fits(outside.value, outside.spend):
             return outside

@@ -11,18 +11,21 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from autobid.auction_log import Layout, LogError, read_log
 from autobid.auction_log.layout import NAMES, NO_COLUMN, ZeroPrice
+from autobid.backtest.caveats import feature_options
 from autobid.backtest.replay import Feedback
-from autobid.backtest.run import POLICIES, Backtest, Replayer, checked_rules
-from autobid.campaign import PolicyName
+from autobid.backtest.run import Backtest, Replayer, checked_policies, checked_rules
+from autobid.backtest.scratch import check_timeout
+from autobid.campaign import Goal, PolicyName
 from autobid.errors import InvalidRequest, describe
 
 _Scale = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 class _Replay(BaseModel):
-    policies: list[PolicyName]
+    policies: list[PolicyName] | None
     feedback: Feedback
     delay: Annotated[int, Field(ge=1)]
+    timeout: Annotated[int, Field(le=10**9)] | None
     seed: int
 
 
@@ -48,6 +51,7 @@ def backtest(
     log: Any,
     *,
     target_roi: float,
+    goal: Goal = "value",
     max_bid: float | None = None,
     budget: float | None = None,
     daily_budget: float | None = None,
@@ -55,6 +59,7 @@ def backtest(
     policies: Sequence[str] | None = None,
     feedback: Feedback = "full",
     delay: int = 100,
+    timeout: int | None = None,
     seed: int = 1,
     columns: Mapping[str, str | int | None] | None = None,
     features: Sequence[str | int] | None = None,
@@ -71,20 +76,32 @@ def backtest(
     `zero_price`, `header`, `delimiter`, `decimal`, `encoding`, `time_format` and `skip_bad_rows`.
     Bad input raises ValueError.
     """
-    chosen = POLICIES if policies is None else [policies] if isinstance(policies, str) else policies
+    chosen = [policies] if isinstance(policies, str) else policies
     try:
-        rules = checked_rules(*map(_plain, (target_roi, max_bid, budget, daily_budget, timezone)))
+        rules = checked_rules(*map(_plain, (target_roi, max_bid, budget, daily_budget, timezone, goal)))
         run = _Replay.model_validate(
-            {"policies": chosen, "feedback": feedback, "delay": _plain(delay), "seed": _plain(seed)}
+            {
+                "policies": chosen,
+                "feedback": feedback,
+                "delay": _plain(delay),
+                "seed": _plain(seed),
+                "timeout": _plain(timeout),
+            }
         )
+        check_timeout(run.feedback, run.delay, run.timeout)
+        chosen = checked_policies(run.policies, goal)
         named = [] if features is None else [features] if isinstance(features, str) else features
         layout = _layout({"columns": {} if columns is None else columns, "features": named, **reading})
         read = read_log(log, replace(layout, timezone=timezone, needs_time=daily_budget is not None))
         read = replace(read, notes=[_with_keywords(note) for note in read.notes])
         rules = rules._replace(max_bid=_plain(max_bid) or read.market.max_bid)
-        replayer = Replayer(read, rules, run.feedback, run.delay, run.seed)
+        replayer = Replayer(read, rules, run.feedback, run.delay, run.seed, timeout=run.timeout)
         with ThreadPoolExecutor(1) as thread:  # a notebook already runs an event loop in this one
-            return thread.submit(replayer.compare, run.policies).result()
+            result = thread.submit(replayer.compare, chosen).result()
+        advice = f"add {feature_options(read.likely_features)}"
+        keyword = f"pass features={[*named, *read.likely_features]}"
+        notes = [note.replace(advice, keyword) if note.endswith(advice) else note for note in result.notes]
+        return replace(result, notes=notes)
     except ValidationError as error:
         raise ValueError(describe(error.errors())) from None
     except (InvalidRequest, LogError) as refusal:

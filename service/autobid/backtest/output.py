@@ -21,7 +21,7 @@ def summary(result: Backtest) -> str:
     given = (
         f"{name} {entry:.15g}" if isinstance(entry, float) else f"{name} {entry}"
         for name, entry in result.settings.items()
-        if entry is not None
+        if entry is not None and (name, entry) != ("goal", "value")
     )
     return f"{words.count(result.auctions, 'auction')}; {', '.join(given)}"
 
@@ -39,7 +39,20 @@ def roi(score: Score, target: float) -> str:
 
 
 def score_rows(result: Backtest) -> list[list[str]]:
-    rows = [["strategy", "value", "spend", "ROI", "lowest slack", "win rate", "of optimum", ""]]
+    surplus = result.settings["goal"] == "surplus"
+    rows = [
+        [
+            "strategy",
+            "value",
+            "spend",
+            *["surplus"] * surplus,
+            "ROI",
+            "lowest slack",
+            "win rate",
+            "of optimum",
+            "",
+        ]
+    ]
     for score in result.scores.values():
         share = percent(score.share_of_optimum)
         rows.append(
@@ -47,6 +60,7 @@ def score_rows(result: Backtest) -> list[list[str]]:
                 score.name,
                 amount(score.value),
                 amount(score.spend),
+                *[amount(score.surplus)] * surplus,
                 roi(score, result.settings["target_roi"]),
                 amount(score.lowest_slack),
                 percent(score.win_rate),

@@ -59,18 +59,20 @@ def report(title: str, replayer: Replayer, result: Backtest) -> str:
 
 
 def _headline(result: Backtest, first: Score) -> str:
-    target = result.settings["target_roi"]
+    target, goal = result.settings["target_roi"], result.settings["goal"]
 
     def outcome(score: Score) -> str:
         if not score.wins:
             return "nothing"
         roi = f", an ROI of {output.roi(score, target)}" if score.spend else ""
         missed = "" if score.keeps_target else ", which misses the target"
-        return f"a value of {amount(score.value)} for {amount(score.spend)}{roi}{missed}"
+        surplus = f"a surplus of {amount(score.surplus)}: " * (goal == "surplus")
+        return f"{surplus}a value of {amount(score.value)} for {amount(score.spend)}{roi}{missed}"
 
     sentences = [f"At a target ROI of {target:g}, {first.name} would have won {outcome(first)}."]
     if first.wins and first.keeps_target and first.share_of_optimum is not None:
-        sentences.append(f"That is {percent(first.share_of_optimum)} of the hindsight optimum.")
+        whole = "the hindsight optimum" + "'s surplus" * (goal == "surplus")
+        sentences.append(f"That is {percent(first.share_of_optimum)} of {whole}.")
     if OWN in result.scores:
         has_budget = any(result.settings[name] is not None for name in ("budget", "daily_budget"))
         sentences.append(
@@ -93,17 +95,21 @@ def _over_time(market: Market, result: Backtest, target: float) -> str:
     x, label = rows + 1.0, "auctions"
     if market.time is not None and market.time[-1] > market.time[0]:
         x, label = (market.time[rows] - market.time[0]) / 3600, "hours from the first auction"
-    values, rois = {}, {}
+    values, rois, goal = {}, {}, result.settings["goal"]
     for name, score in result.scores.items():
         if name in _COLOURS:
             value, spend = (
                 np.cumsum(np.where(score.won, each, 0))[rows] for each in (market.value, score.bids)
             )
-            values[name] = Line(x, value, _COLOURS[name], dashed=name == OPTIMUM)
+            gained = value if goal == "value" else value - target * spend
+            values[name] = Line(x, gained, _COLOURS[name], dashed=name == OPTIMUM)
             rois[name] = values[name]._replace(y=value / np.where(spend > 0, spend, np.nan))
     rois["target"] = Line(x, np.full(len(x), float(target)), "#000", dashed=True)
+    if goal == "surplus":
+        return chart("Surplus won", label, values) + chart("ROI so far", label, rois, (0, target * 4))
+    near = target / 2, target * 1.5
     return chart("Value won", label, values) + chart(
-        "ROI so far, where it is near the target", label, rois, (target / 2, target * 1.5)
+        "ROI so far, where it is near the target", label, rois, near
     )
 
 
@@ -121,7 +127,7 @@ def _prices(market: Market, max_bid: float) -> str:
 
 
 def _other_targets(replayer: Replayer, result: Backtest, policy: str) -> str:
-    market, asked = replayer.log.market, replayer.rules.target_roi
+    market, asked, goal = replayer.log.market, replayer.rules.target_roi, replayer.rules.goal
     runs = {asked: [result.scores[name] for name in (policy, PLAIN, OPTIMUM)]}
     for target in np.clip(asked * np.array(OTHER_TARGETS), *limits.TARGET_ROI).tolist():
         other = replace(replayer, rules=replayer.rules._replace(target_roi=target))
@@ -132,18 +138,20 @@ def _other_targets(replayer: Replayer, result: Backtest, policy: str) -> str:
     lines = {
         name: Line(
             np.array(targets),
-            np.array([runs[t][i].value for t in targets]),
+            np.array([runs[t][i].toward(goal) for t in targets]),
             _COLOURS[name],
             name == OPTIMUM,
             True,
         )
         for i, name in enumerate((policy, PLAIN, OPTIMUM))
     }
-    rows = [["target", f"{policy}: value", "spend", "ROI", "optimum's value"]]
+    rows = [["target", f"{policy}: {goal}", "spend", "ROI", f"optimum's {goal}"]]
     for target in targets:
         ours, _, best = runs[target]
-        rows.append([f"{target:g}", *map(amount, (ours.value, ours.spend, ours.roi, best.value))])
-    return chart("Value won at each target", "target ROI", lines) + _table(rows)
+        rows.append(
+            [f"{target:g}", *map(amount, (ours.toward(goal), ours.spend, ours.roi, best.toward(goal)))]
+        )
+    return chart(f"{goal.capitalize()} won at each target", "target ROI", lines) + _table(rows)
 
 
 def _segments(market: Market, score: Score) -> str:

@@ -8,17 +8,17 @@ from typing import Any, get_args
 
 from autobid.arrays import FloatArray, IndexArray
 from autobid.auction_log import Log, words
-from autobid.auction_log.market import Market
 from autobid.backtest import baselines
 from autobid.backtest.caveats import caveats
 from autobid.backtest.hindsight import Hindsight
-from autobid.backtest.replay import Feedback, config_for, replay, scratch_engine
+from autobid.backtest.replay import Feedback
 from autobid.backtest.score import Score
-from autobid.campaign import CampaignConfig, PolicyName
+from autobid.backtest.scratch import replay_on_scratch, usual_timeout
+from autobid.campaign import CampaignConfig, Goal, PolicyName
+from autobid.errors import InvalidRequest
 
 POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
 PLAIN, OWN, OPTIMUM = "value / target", "your bids", "hindsight optimum"
-_ANY_TIME = 1.9e9
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,27 @@ class Backtest:
 
 
 def checked_rules(
-    target_roi: float, max_bid: float | None, budget: float | None, daily_budget: float | None, timezone: str
+    target_roi: float,
+    max_bid: float | None,
+    budget: float | None,
+    daily_budget: float | None,
+    timezone: str,
+    goal: Goal = "value",
 ) -> baselines.Rules:
     """Refuses a bad setting before a long log is read."""
-    rules = baselines.Rules(target_roi, 1.0 if max_bid is None else max_bid, budget, daily_budget, timezone)
+    rules = baselines.Rules(
+        target_roi, 1.0 if max_bid is None else max_bid, budget, daily_budget, timezone, goal
+    )
     CampaignConfig.of(**rules._asdict())
     return rules
+
+
+def checked_policies(named: Sequence[str] | None, goal: Goal) -> Sequence[str]:
+    """With none named, all that can aim at the goal."""
+    able = POLICIES if goal == "value" else ("adaptive",)
+    if unable := [policy for policy in named or () if policy not in able]:
+        raise InvalidRequest(f"goal: only adaptive aims at {goal}; leave out {', '.join(unable)}")
+    return able if named is None else named
 
 
 @dataclass(frozen=True)
@@ -57,15 +72,21 @@ class Replayer:
     delay: int
     seed: int
     advance: Callable[[int], None] = lambda auctions: None
+    timeout: int | None = None  # in auctions, for silent feedback
 
     def compare(self, policies: Sequence[str]) -> Backtest:
         market, rules = self.log.market, self.rules
         with ThreadPoolExecutor(1) as thread:  # it fills the time in which the replay waits for the store
             yardsticks = thread.submit(self._yardsticks)
             bids = {policy: self.bids(policy) for policy in dict.fromkeys(policies)} | yardsticks.result()
-        best = float(market.value[market.wins(bids[OPTIMUM])].sum())
-        scores = {name: Score.of(name, market, made, rules.target_roi, best) for name, made in bids.items()}
+        best = Score.of(OPTIMUM, market, bids[OPTIMUM], rules.target_roi, 0).toward(rules.goal)
+        scores = {
+            name: Score.of(name, market, made, rules.target_roi, best, rules.goal)
+            for name, made in bids.items()
+        }
         settings = rules._asdict() | {"feedback": self.feedback, "delay": self.delay, "seed": self.seed}
+        if self.feedback == "silent":
+            settings["timeout"] = self.timeout or usual_timeout(market, self.delay)
         log, span = self.log, words.span(market.time, rules.timezone)
         notes = [*log.notes, *caveats(log, rules, self.feedback, scores)]
         return Backtest(
@@ -93,7 +114,7 @@ class Replayer:
     def optimum(self, *others: FloatArray) -> FloatArray:
         """It may also bid as any of the `others`, if that keeps the target within the caps."""
         market, rules = self.log.market, self.rules
-        hindsight = Hindsight(market, rules.max_bid)
+        hindsight = Hindsight(market, rules.max_bid, rules.goal)
         if rules.daily_budget is not None:
             hindsight.cap_days(
                 baselines.day_starts(market, rules.timezone), rules.daily_budget, rules.target_roi
@@ -101,30 +122,12 @@ class Replayer:
         choices = [hindsight.optimum(rules.target_roi, rules.budget).bids]
         choices += [baselines.within_caps(market, rules, bids) for bids in others]
         scores = (Score.of(OPTIMUM, market, bids, rules.target_roi, 0) for bids in choices)
-        return max(scores, key=lambda score: (score.keeps_target, score.value)).bids
+        return max(scores, key=lambda score: (score.keeps_target, score.toward(rules.goal))).bids
 
     def bids(self, policy: str) -> FloatArray:
-        return asyncio.run(self._bids(self.log.market, policy))
-
-    async def _bids(self, market: Market, policy: str) -> FloatArray:
-        """The clock follows the log only for a daily budget. An auction is forgotten once it is reported."""
-        config = config_for(market, policy=policy, seed=self.seed, retention_s=0.001, **self.rules._asdict())
-        times = market.time if self.rules.daily_budget is not None else None
-        days = [0] if times is None else baselines.day_starts(market, self.rules.timezone)
-        now = [_ANY_TIME if times is None else float(times[0])]
-
-        def set_clock(row: int) -> None:
-            now[0] = _ANY_TIME + row / 1000 if times is None else float(times[row])
-
-        async with scratch_engine(lambda: now[0]) as engine:
-            await engine.create("backtest", config)
-            return await replay(
-                engine,
-                "backtest",
-                market,
-                self.feedback,
-                self.delay,
-                self.advance,
-                before=set_clock,
-                breaks=days,
+        settings = self.rules._asdict() | {"policy": policy, "seed": self.seed}
+        return asyncio.run(
+            replay_on_scratch(
+                self.log.market, settings, self.feedback, self.delay, self.timeout, self.advance
             )
+        )

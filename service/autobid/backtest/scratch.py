@@ -31,7 +31,7 @@ async def replay_on_scratch(
     settings: dict[str, Any],
     feedback: Feedback,
     delay: int,
-    timeout: int | None = None,
+    timeout: int | None = None,  # noqa: ASYNC109 (in auctions)
     advance: Callable[[int], None] = lambda auctions: None,
     rate: float | None = None,
 ) -> FloatArray:

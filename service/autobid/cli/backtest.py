@@ -2,13 +2,14 @@
 
 import gc
 import json
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
-from autobid.campaign import PolicyName
+from autobid.campaign import Goal, PolicyName
 from autobid.cli import log_options, options, terminal
 from autobid.cli.files import replacing
 from autobid.errors import UsageError
@@ -22,6 +23,7 @@ _FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
 @click.command()
 @click.argument("log", type=_FILE)
 @click.option("--target-roi", type=options.POSITIVE, required=True, help="Keep value >= this x spend.")
+@options.goal
 @click.option("--max-bid", type=options.POSITIVE, help="[default: enough for 999 of 1,000 auctions]")
 @click.option("--budget", type=options.Number(0))
 @click.option("--daily-budget", type=options.Number(0), help="Needs a time column.")
@@ -31,10 +33,11 @@ _FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
     "policies",
     type=click.Choice(get_args(PolicyName)),
     multiple=True,
-    help="May be repeated.  [default: all]",
+    help="May be repeated.  [default: all that can aim at the goal]",
 )
 @options.feedback
 @options.delay
+@options.timeout
 @options.seed
 @click.option("--report", "report_path", type=_FILE, help="Write an HTML report.")
 @click.option("--bids", "bids_path", type=_FILE, help="Write every auction's bids as CSV.")
@@ -43,13 +46,15 @@ _FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
 def backtest(
     log: Path,
     target_roi: float,
+    goal: Goal,
     max_bid: float | None,
     budget: float | None,
     daily_budget: float | None,
     timezone: str,
-    policies: tuple[str, ...],
+    policies: Sequence[str],
     feedback: "Feedback",
     delay: int,
+    timeout: int | None,
     seed: int,
     report_path: Path | None,
     bids_path: Path | None,
@@ -62,14 +67,15 @@ def backtest(
     gzip, bzip2, xz or alone in a zip file; or - for standard input.
     """
     from autobid.auction_log import read_log
-    from autobid.backtest import output, report, run
+    from autobid.backtest import output, report, run, scratch
 
     gc.freeze()  # collections then pass over all that was imported
     written = [path.resolve() for path in (report_path, bids_path) if path]
     if len(set(written)) < len(written) or (str(log) != "-" and log.resolve() in written):
         raise UsageError("the log, --report and --bids must be different files")
-    rules = run.checked_rules(target_roi, max_bid, budget, daily_budget, timezone)
-    policies = policies or run.POLICIES
+    rules = run.checked_rules(target_roi, max_bid, budget, daily_budget, timezone, goal)
+    policies = run.checked_policies(policies or None, goal)
+    scratch.check_timeout(feedback, delay, timeout)
     with ExitStack() as stack:  # opened first, so that a wrong path does not waste the replay
         report_file, bids_file = (
             path and stack.enter_context(replacing(path)) for path in (report_path, bids_path)
@@ -80,7 +86,7 @@ def backtest(
         rules = rules._replace(max_bid=max_bid or read.market.max_bid)
         replays = len(set(policies)) + (len(report.OTHER_TARGETS) if report_file else 0)
         with terminal.progress("replaying", replays * len(read.market)) as advance:
-            replayer = run.Replayer(read, rules, feedback, delay, seed, advance)
+            replayer = run.Replayer(read, rules, feedback, delay, seed, advance, timeout)
             result = replayer.compare(policies)
             if report_file:
                 title = "standard input" if str(log) == "-" else log.name

@@ -76,15 +76,27 @@ store_program = setting(
 )
 feedback = click.option(
     "--feedback",
-    type=click.Choice(["full", "bandit", "wins"]),
+    type=click.Choice(["full", "bandit", "wins", "silent"]),
     default="full",
-    help="The competing bid is told always, never, or on wins only.",
+    help="The competing bid is told always, never, or on wins only. Silent: no losses, and no prices.",
 )
 delay = click.option(
     "--delay",
     type=click.IntRange(1),
     default=100,
     help="Auctions that are bid before their feedback is sent.",
+)
+timeout = click.option(
+    "--timeout",
+    type=click.IntRange(1, 10**9),
+    help="With silent feedback, the auctions for which a lost bid keeps its hold.  "
+    "[default: a thirtieth of them, and at least twice the delay]",
+)
+goal = click.option(
+    "--goal",
+    type=click.Choice(["value", "surplus"]),
+    default="value",
+    help="The most value at the target, or the most value - target x spend.",
 )
 seed = click.option(
     "--seed", type=click.IntRange(0, 2**63), default=1, help="The same seed gives the same bids."
