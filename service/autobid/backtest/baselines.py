@@ -77,7 +77,7 @@ def _pid(
     market: Market, rules: Rules, delay: int, set_point: float, kp: float, ki: float, kd: float
 ) -> FloatArray:
     fair, multiples = market.value / rules.target_roi, np.empty(len(market))
-    multiple, earned, spend, integral, last = 1.0, 0.0, 0.0, 0.0, 0.0
+    multiple, earned, spend, integral, last = 1 / set_point, 0.0, 0.0, 0.0, 0.0
     step = max(delay, len(market) // 2_000)
     for start in range(0, len(market), step):
         rows = slice(start, start + step)
@@ -86,7 +86,7 @@ def _pid(
         earned, spend = earned + float(fair[rows][won].sum()), spend + float(bids[won].sum())
         error = math.log(earned / spend / set_point) if earned and spend else 0.0
         integral = min(max(integral + error, -3 / ki), 3 / ki)
-        multiple, last = math.exp(kp * error + ki * integral + kd * (error - last)), error
+        multiple, last = math.exp(kp * error + ki * integral + kd * (error - last)) / set_point, error
     return multiples
 
 
