@@ -22,6 +22,8 @@ STAGES = {
     "multiples of the fair price": (BOTH, "prices.scale.PATIENCE", np.inf),
     "residuals": (BOTH, "prices.residuals.POOLINGS", ()),
     "change points": (BOTH, "prices.change_point.find_shift", lambda *_: None),
+    "sharpening atoms": (PRICES, "prices.residuals.sharpened", lambda log_odds, _: log_odds),
+    "price levels": (BOTH, "prices.model.ENTER", np.inf),
     "interactions": (WIN_LOSS, "prices.interactions.LEAST", np.inf),
     "Thompson sampling": (WIN_LOSS, "prices.thompson.MOST_PAIRS", 0),
     "allowing for flukes": (WIN_LOSS, "prices.counts.FLUKES", 0),

@@ -4,23 +4,111 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from autobid.prices.model import PriceState, Reach, refit
+from autobid.prices.features import Features, codes_of
+from autobid.prices.model import PriceState, refit
 from autobid.prices.observations import Auctions, Observations, Outcomes
+
+ROUND = 1_000
+
+
+class Learner:
+    """Its bids are at random, around 1."""
+
+    def __init__(self, told=True):
+        self.rng, self.state, self.model, self.told = (
+            np.random.default_rng(1),
+            PriceState.among({}),
+            None,
+            told,
+        )
+
+    def learn(self, rounds, draw_labels, price_of):
+        for _ in range(rounds):
+            labels = [draw_labels(self.rng) for _ in range(ROUND)]
+            price = np.array([price_of(one, self.rng) for one in labels])
+            key, bid = self.rng.integers(0, 2**32, ROUND, np.uint32), self.rng.lognormal(0, 0.7, ROUND)
+            no, told = np.zeros(ROUND, bool), np.where(self.told, price, np.nan)
+            auctions = Auctions(key, np.ones(ROUND), np.zeros(ROUND), bid, Features.of(labels))
+            outcomes = Outcomes(key, np.zeros(ROUND, np.intp), bid >= price, no, no, bid, told)
+            state, self.model = refit(
+                self.state, self.model, Observations(auctions, outcomes, 20, 60, 0), self.rng
+            )
+            self.state = PriceState.among(state.arrays())
+        return self
+
+    def chance(self, bid, **labels):
+        curves = self.model.predict(
+            np.ones(1), np.zeros(1), codes_of([labels], self.model.names), np.zeros(1)
+        )
+        return np.interp(bid, curves.bids[0], curves.chance[0])
+
+    def effects(self):
+        return {"*".join(effect.names): effect.size for effect in self.model.effects() if effect.size > 0.06}
+
+
+def around(level, rng):
+    return np.exp(level + 0.4 * rng.normal())
 
 
 @pytest.mark.parametrize("told", [True, False])
 def test_it_learns_the_win_rate_from_prices_or_from_wins_and_losses(told):
-    rng, state, n = np.random.default_rng(1), PriceState(), 1_000
-    for first in range(0, 10 * n, n):
-        bid, price = rng.lognormal(0, 0.5, (2, n))
-        no, zero = np.zeros(n, bool), np.zeros(n, np.intp)
-        auctions = Auctions(first, np.ones(n), np.zeros(n), zero, bid, np.zeros(n))
-        outcomes = Outcomes(
-            first + np.arange(n), zero, bid >= price, no, no, bid, np.where(told, price, np.nan)
-        )
-        prices = refit(state, Observations(auctions, outcomes), Reach(1, 10), 0, 60, rng)
-        state = PriceState.among(prices.state.arrays())
-    bids = np.array([0.6, 1, 1.6])
-    assert np.interp(bids, prices.bids, prices.win_rate[0]) == pytest.approx(
-        norm.cdf(np.log(bids) / 0.5), abs=0.03
+    learner, bids = (
+        Learner(told).learn(10, lambda _: {}, lambda _, rng: around(0, rng)),
+        np.array([0.6, 1, 1.6]),
     )
+    assert learner.chance(bids) == pytest.approx(norm.cdf(np.log(bids) / 0.4), abs=0.03)
+
+
+@pytest.mark.parametrize("told", [True, False])
+def test_it_finds_the_features_that_matter_and_a_user_id_is_not_one(told):
+    def labels(rng):
+        return {"size": int(rng.integers(2)), "user": str(rng.integers(10**9)), "os": "abc"[rng.integers(3)]}
+
+    learner = Learner(told).learn(10, labels, lambda one, rng: around(one["size"] - 0.5, rng))
+    assert learner.effects() == {"size": pytest.approx(0.5, abs=0.06)}
+    assert learner.chance(np.exp(0.5), size="1", user="new") == pytest.approx(0.5, abs=0.05)
+
+
+def test_it_finds_two_features_that_matter_only_together():
+    def labels(rng):
+        return dict(zip("abcd", rng.integers(0, 2, 4).tolist(), strict=True))
+
+    learner = Learner().learn(12, labels, lambda one, rng: around((one["b"] ^ one["d"]) - 0.5, rng))
+    assert learner.effects() == {"b*d": pytest.approx(0.5, abs=0.06)}
+
+
+def test_a_busy_placement_has_its_own_step_and_a_rare_one_borrows_its_shape():
+    def labels(rng):
+        return {"site": int(rng.zipf(1.4)) % 500, "hour": int(rng.integers(24))}
+
+    def price(one, rng):
+        return 0.7 if one["site"] == 2 else around(one["site"] % 3 / 2 - 0.5, rng)
+
+    learner = Learner().learn(12, labels, price)
+    assert learner.chance([0.6, 0.7], site=2, hour=5) == pytest.approx([0, 1], abs=0.08)
+    rare = np.mean(
+        [learner.chance([0.6, 0.7, 1.65], site=site, hour=5) for site in range(41, 100, 3)], axis=0
+    )
+    assert rare == pytest.approx([0.03, 0.05, 0.55], abs=0.12)
+
+
+def test_it_follows_sites_that_trade_places():
+    def labels(rng):
+        return {"site": int(rng.integers(40))}
+
+    learner = Learner().learn(10, labels, lambda one, rng: around(one["site"] % 2 - 0.5, rng))
+    learner.learn(5, labels, lambda one, rng: around(0.5 - one["site"] % 2, rng))
+    assert np.mean([learner.chance(np.exp(-0.5), site=site) for site in range(1, 40, 2)]) == pytest.approx(
+        0.5, abs=0.1
+    )
+
+
+def test_a_new_feature_takes_the_place_of_names_that_are_gone():
+    def noise(rng):
+        return {f"name {rng.integers(300)}": 1}
+
+    learner = Learner().learn(2, noise, lambda _, rng: around(0, rng))
+    learner.learn(
+        6, lambda rng: {"size": 1 + int(rng.integers(2))}, lambda one, rng: around(one["size"] - 1.5, rng)
+    )
+    assert max(learner.effects(), key=learner.effects().get) == "size"

@@ -3,11 +3,11 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Query, Response
-from pydantic import BaseModel, Field, Json
+from pydantic import BaseModel, Field
 
 from autobid import limits
-from autobid.api.schema import USUAL_REFUSALS, Id, TheEngine, refusals
-from autobid.auction import Example, Features, Segment
+from autobid.api.schema import USUAL_REFUSALS, Id, QueriedFeatures, TheEngine, refusals
+from autobid.auction import Example, Segment
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignId, CampaignState
 from autobid.engine.landscape import Landscape
 from autobid.strict import Amount, Strict
@@ -70,10 +70,10 @@ async def show_campaign(campaign_id: Id, engine: TheEngine) -> CampaignState:
 async def show_landscape(
     campaign_id: Id,
     engine: TheEngine,
+    features: QueriedFeatures,
     value: Annotated[Amount | None, Query(description="By default, that of a middling auction.")] = None,
     segment: Annotated[Segment | None, Query()] = None,
     floor: Annotated[Amount, Query()] = 0,
-    features: Annotated[Json[Features] | None, Query(description='As JSON: {"size": "300x250"}.')] = None,
 ) -> Landscape:
     """The learned win-rate curve, its concave envelope, and the features that move the price."""
     return await engine.landscape(campaign_id, value, floor, segment, features)

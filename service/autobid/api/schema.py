@@ -1,12 +1,15 @@
 """What the routes share: the engine, the id in a path, and how refusals are documented."""
 
+import json
 from typing import Annotated, Any
 
-from fastapi import Depends, Path, Request
-from pydantic import BaseModel
+from fastapi import Depends, Path, Query, Request
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
+from autobid.auction import Features
 from autobid.campaign import CampaignId
 from autobid.engine import Engine
+from autobid.errors import InvalidRequest, describe
 
 _MEANINGS = {
     400: "The body is not JSON",
@@ -39,5 +42,20 @@ async def _engine(request: Request) -> Engine:
     return engine
 
 
+_FEATURES = TypeAdapter(dict[str, Features], config=ConfigDict(strict=True))
+
+
+async def _features(
+    features: Annotated[str, Query(description='As JSON: {"size": "300x250"}.')] = "{}",
+) -> Features:
+    try:
+        return _FEATURES.validate_python({"features": json.loads(features)})["features"]
+    except ValidationError as error:
+        raise InvalidRequest(describe(error.errors())) from None
+    except (ValueError, RecursionError):
+        raise InvalidRequest('features: must be JSON, such as {"size": "300x250"}') from None
+
+
+QueriedFeatures = Annotated[Features, Depends(_features)]
 TheEngine = Annotated[Engine, Depends(_engine)]
 Id = Annotated[CampaignId, Path(openapi_examples={"shoes": {"value": "shoes"}})]

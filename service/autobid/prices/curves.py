@@ -42,7 +42,7 @@ class Shapes(Record):
     log_odds: NDArray[np.int16]  # by draw, cell and bid. The first draw is the fit itself
     bids: FloatArray
     relative: bool  # the bids are multiples of the fair price
-    roughness: float  # 0 if the curves climb smoothly, 1 if in steps
+    ties_lose: bool
     group_term: IndexArray
     group_codes: IndexArray  # the first stands for all the others
     band_edges: FloatArray  # of the level's amount if there are levels, else of the fair price

@@ -20,6 +20,11 @@ from autobid.prices.main_effects import sigmoid
 from autobid.prices.window import WON, Rows
 
 USUAL_VARIANCE, TRUST = 0.05, 0.3  # of a new term's weights; that counts as so many well-known labels
+# Bids follow value, so wins and losses can hardly tell a price that follows value from one with little noise.
+# This share of their information backs a slope of 0. With none, the fit drifts to the first reading.
+SLOPE_DOUBT = 0.05
+LEAST_VARIANCE = 5e-4  # so that a term which was given up too early comes back
+WELL_KNOWN = 0.1  # the variance of a level, over that of the noise
 MOST_WEIGHTS = 16_000
 DRIFT = 0.05**2  # the variance that a weight gains while a window's worth of auctions passes
 LOGISTIC_VARIANCE = math.pi**2 / 3
@@ -96,10 +101,11 @@ class Censored(NamedTuple):
         return cls(bound, exact, exact | told | won, weight)
 
     def slopes(self, mean: FloatArray, scale: float | FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Of the log likelihood by the mean: its gradient, and Fisher's information."""
+        """Of the log likelihood by the mean: its gradient, and its information, raised to bound a Newton step."""
         chance = sigmoid((self.bound - mean) / scale)
-        gradient = (chance * (1 + self.exact) - self.at_most) * (self.weight / scale)
-        return gradient, np.where(self.exact, 1 / 3, chance * (1 - chance)) * (self.weight / scale**2)
+        surprise = chance * (1 + self.exact) - self.at_most
+        information = np.where(self.exact, 1 / 3, np.maximum(chance * (1 - chance), np.abs(surprise) / 8))
+        return surprise * (self.weight / scale), information * (self.weight / scale**2)
 
 
 class _Term:
@@ -120,6 +126,11 @@ class _Term:
             past.past_precisions[stored],
             past.past_means[stored],
         )
+        # Labels that seldom recur, as ids do not, cannot be told from noise.
+        recurring = 1 - np.count_nonzero(
+            (np.bincount(self.label, minlength=len(self.labels)) == 1) & (self.past_precision == 0)
+        ) / len(codes)
+        self._most_variance = LEAST_VARIANCE + 3 * recurring**4
         known = last.term_variances[_bases(last.terms) == self.base]
         self.variance = float(known[0]) if len(known) else USUAL_VARIANCE
 
@@ -144,12 +155,23 @@ class _Term:
         self.weights = self.weights + step
         return step[self.label[-len(gradient) :]]
 
+    def centre(self) -> float:
+        """Returns what the weights have in common, and takes it out: an unseen label is then a middling one."""
+        known = self.evidence * self.variance / (1 + self.evidence * self.variance)
+        common = float(
+            np.clip(self.weights @ known / (known @ known + 1), -_LONGEST_STEP / 3, _LONGEST_STEP / 3)
+        )
+        self.weights, self.past_mean = self.weights - common * known, self.past_mean - common
+        return common
+
     def learn_variance(self) -> None:
         """MacKay's update."""
         known = self.evidence * self.variance
         size, freedom = self.weights @ self.weights, (known / (1 + known)).sum()
         trusted = TRUST * min(1.5 * self.variance, USUAL_VARIANCE)
-        self.variance = float(np.clip((size + trusted) / (freedom + TRUST), 1e-5, 9))
+        self.variance = float(
+            np.clip((size + trusted) / (freedom + TRUST), LEAST_VARIANCE, self._most_variance)
+        )
 
 
 class LevelFit(NamedTuple):
@@ -181,10 +203,13 @@ def fit_levels(last: Levels, past: Past, terms: IndexArray, left: Rows, rows: Ro
     seen = Censored.of(rows, trifle)
     for _ in range(_SWEEPS):
         gradient, information = seen.slopes(mean, noise)
+        shift = float(np.clip(gradient.sum() / (information.sum() + 1), -_LONGEST_STEP, _LONGEST_STEP))
+        intercept, mean, gradient = intercept + shift, mean + shift, gradient - information * shift
         for part in parts:
             moved = part.step(gradient, information)
             mean += moved
             gradient -= information * moved
+            intercept += part.centre()
             part.learn_variance()
         variance = sum(
             1 / (np.maximum(part.evidence[part.label[gone:]] - information, 0) + 1 / part.variance)
@@ -192,10 +217,14 @@ def fit_levels(last: Levels, past: Past, terms: IndexArray, left: Rows, rows: Ro
         )
         left_out = mean - variance * gradient
         spread = np.sqrt(noise**2 + variance / LOGISTIC_VARIANCE)
-        shift, tilt, growth = _shared_step(seen, value, slope, noise, gradient, left_out, spread)
-        intercept, slope, noise = intercept + shift, slope + tilt, min(max(noise * math.exp(growth), 0.01), 3)
+        by_features = left_out - intercept - slope * value
+        shift, tilt, _, growth = _shared_step(seen, value, by_features, slope, noise, left_out, spread)
+        shift = min(
+            max(shift, math.log(trifle) - 3 - intercept), math.log(trifle) + 12 - intercept
+        )  # near the amounts seen
         mean += shift + tilt * value
         left_out += shift + tilt * value
+        intercept, slope, noise = intercept + shift, slope + tilt, min(max(noise * math.exp(growth), 0.01), 3)
 
     keys, weights, precision, past_precision, past_mean, clarity = map(
         np.concatenate,
@@ -220,6 +249,8 @@ def fit_levels(last: Levels, past: Past, terms: IndexArray, left: Rows, rows: Ro
         np.clip(figure[kept], -6e4, 6e4).astype(np.float16)
         for figure in (weights, 1 / precision, past_precision, past_mean)
     )
+    # Among well-known labels, leaving a row out would sort the rows by their own prices.
+    left_out = np.where(np.asarray(variance) < WELL_KNOWN * noise**2, mean, left_out)
     term_variances = np.array([part.variance for part in parts])
     levels = Levels(
         terms,
@@ -247,24 +278,27 @@ def fit_levels(last: Levels, past: Past, terms: IndexArray, left: Rows, rows: Ro
 def _shared_step(
     seen: Censored,
     value: FloatArray,
+    by_features: FloatArray,
     slope: float,
     noise: float,
-    gradient: FloatArray,
     left_out: FloatArray,
     spread: FloatArray,
 ) -> list[float]:
-    """Fisher scoring of the intercept, the slope by value and the log of the noise, which wins and losses confound.
+    """Fisher scoring of what wins and losses confound: the intercept, the slope by value, the size of all weights and the noise.
 
-    The noise is judged by rows that are left out, since the weights have fitted some of it in the others.
+    Each row is left out, since the weights have fitted some of its noise.
     """
-    held_out, information = seen.slopes(left_out, spread)
-    miss, share = np.clip(seen.bound - left_out, -8 * spread, 8 * spread), (noise / spread) ** 2
-    columns = np.array([np.ones(len(value)), value, miss * share * ~seen.exact])
-    curvature = (columns * information) @ columns.T + np.diag([0.3, 4, 10])
-    curvature[2, 2] += 1.43 * seen.weight @ (seen.exact * share**2)
-    by_noise = share @ (held_out * miss - seen.weight * seen.exact) - 10 * math.log(noise / Levels.noise)
-    step = np.linalg.solve(curvature, [gradient.sum(), gradient @ value - 4 * slope, by_noise])
-    return list((step / max(np.abs(step).max() / 0.4, 1)).tolist())
+    gradient, information = seen.slopes(left_out, spread)
+    miss = np.clip(seen.bound - left_out, -8 * spread, 8 * spread)
+    columns = np.array([np.ones(len(value)), value, by_features, miss * ~seen.exact])
+    slope_prior = 4 + SLOPE_DOUBT * (information * ~seen.exact) @ (value - value.mean()) ** 2
+    curvature = (columns * information) @ columns.T + np.diag([0.3, slope_prior, 30, 10])
+    curvature[3, 3] += 1.43 * seen.weight @ seen.exact
+    pull = columns @ gradient
+    pull[1] -= slope_prior * slope
+    pull[3] = gradient @ miss - seen.weight @ seen.exact - 10 * math.log(noise / Levels.noise)
+    step = np.linalg.solve(curvature, pull)
+    return list((step / max(np.abs(step).max() / 0.3, 1)).tolist())
 
 
 def _first_guess(rows: Rows, fair: FloatArray) -> Levels:

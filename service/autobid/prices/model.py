@@ -112,7 +112,7 @@ class _Refit:
         group_term = self._group_term(fit) if fit else selection.NO_TERM
         covariate = rows.fair if level is None else float16.encode(np.exp(np.clip(level, -80, 80)))
         cells = Cells.of(crossed(rows.design, group_term), covariate, by_level=level is not None)
-        fair = cells.band_means(self._fair**2) / np.maximum(cells.band_means(self._fair), 1e-300) + 1e-300
+        fair = cells.band_means(self._fair**2) / np.maximum(cells.band_means(self._fair), 1e-60) + 1e-60
         reach = np.ones(len(fair)) if relative else np.minimum(fair, self._observations.highest_bid)
         usual = float(np.median(reach))
         candidates = grid.Grid.of(self._candidates(usual, float(reach.max())), rows.bid, usual)
@@ -138,12 +138,14 @@ class _Refit:
             log_odds, errors = _fit(effects, counts, candidates, pairs, rng)
 
         drawn = thompson.drawn_log_odds(log_odds, errors if pairs else None, counts)
+        if not pairs:
+            drawn = residuals.sharpened(drawn[0], counts)[None]
         stored = np.clip(drawn, -12, 12) - (0 if offset is None else offset)
         shapes = Shapes(
             log_odds=np.rint(stored / LOG_ODDS_UNIT).astype(np.int16).reshape(len(drawn), cells.size, -1),
             bids=candidates.bids,
             relative=relative,
-            roughness=effects.roughness,
+            ties_lose=window.margin > 0,
             group_term=group_term,
             group_codes=cells.keys,
             band_edges=cells.edges,

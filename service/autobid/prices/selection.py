@@ -12,7 +12,7 @@ from autobid.prices.cells import busiest
 from autobid.prices.features import CONSTANT, Codes, crossed
 from autobid.prices.levels import LevelFit, Levels
 
-MOST_PAIRS, TRIED = 6, 3
+MOST_PAIRS, TRIED, FEWEST_ROWS = 6, 3, 3_000
 PAIR_VARIANCE, LEAST_PAIR_VARIANCE = 0.015, 0.001  # of log price: what a pair is tested for, and kept for
 SHAPE_VARIANCE = 0.25  # of the log odds, that a placement's own shape is tested for
 CONVINCING = 3.0  # a log Bayes factor
@@ -39,7 +39,7 @@ def next_pair(design: Codes, fit: LevelFit, rng: np.random.Generator) -> IndexAr
     terms = fit.levels.terms.tolist()
     effect = {column: size for (first, column), size in zip(terms, fit.effects, strict=True) if not first}
     untried = [pair for pair in combinations(effect, 2) if list(pair) not in terms]
-    if not untried:
+    if not untried or len(design) < FEWEST_ROWS:
         return NO_TERM
     odds = np.array([(effect[first] + 0.05) * (effect[second] + 0.05) for first, second in untried])
     tried = rng.choice(untried, min(TRIED, len(untried)), replace=False, p=odds / odds.sum())
@@ -79,6 +79,9 @@ def placement_term(
                 group * _BID_RANGES + span, surprise * (group > 0), information * (group > 0), SHAPE_VARIANCE
             )
         )
+    scores = [
+        0.7 * score - CONVINCING if term[0] else score for term, score in zip(tried, scores, strict=True)
+    ]  # there are many pairs
     if max(scores) > CONVINCING:
         scores[0] += CONVINCING  # a change costs the groups' fit so far
         return np.asarray(tried[np.argmax(scores)])

@@ -62,15 +62,27 @@ function row(campaign, isChosen) {
 function facts(campaign) {
   const noBids = Object.entries(campaign.no_bids).filter(([, n]) => n);
   return [
-    ["Policy", campaign.config.policy],
-    ["Bids held down by", {roi: "ROI target", none: "nothing"}[campaign.binding] ?? campaign.binding.replace("_", " ")],
+    ["Policy, and goal", `${campaign.config.policy}, ${campaign.config.goal}`],
+    ["Bids held down by", {roi: "ROI target", none: "nothing", holds: "holds of open bids"}[campaign.binding] ?? campaign.binding.replace("_", " ")],
     ["ROI slack", amount(campaign.roi_slack)],
     ["Open bids", `${count(campaign.pending)}, holding ${amount(campaign.reserved)}`],
     ["Wins, and predicted", `${count(campaign.wins)}, ${count(campaign.expected_wins)}`],
     ["Timeouts", count(campaign.timeouts)],
     ["Late wins", count(campaign.late_wins)],
     ...noBids.map(([reason, n]) => [`No bid: ${reason.replaceAll("_", " ")}`, count(n)]),
-  ].flatMap(([name, text]) => [element("dt", "", name), element("dd", "", text)]);
+  ];
+}
+
+const pairs = (rows) => rows.flatMap(([name, text]) => [element("dt", "", name), element("dd", "", text)]);
+
+function effects({effects}) {
+  if (!effects.length) return [["No feature so far", ""]];
+  return effects.map(({names, effect}) => [names.join(" with "), `±${Math.round(100 * effect)}%`]);
+}
+
+function features() {
+  const typed = $("features").value.split(",").map((pair) => pair.split(/=(.*)/).map((part) => part.trim()));
+  return JSON.stringify(Object.fromEntries(typed.filter(([name, label]) => name && label).slice(0, 16)));
 }
 
 function shape(tag, attributes, text = "") {
@@ -107,8 +119,9 @@ async function load() {
   const page = await get(`campaigns?${new URLSearchParams({limit: PAGE, ...cursors.length && {after: cursors.at(-1)}})}`);
   const chosen = page.items.find((campaign) => `#${campaign.id}` === location.hash) ?? page.items[0];
   const query = ["value", "segment"].filter((id) => $(id).value && $(id).validity.valid).map((id) => [id, $(id).value]);
+  query.push(["features", features()]);
   const landscape = chosen && await get(`campaigns/${chosen.id}/landscape?${new URLSearchParams(query)}`)
-    .catch(() => ({curve: [], value: null}));  // it may just have been deleted
+    .catch(() => ({curve: [], effects: [], value: null}));  // it may just have been deleted
   return {page, chosen, landscape};
 }
 
@@ -126,7 +139,8 @@ function show({page, chosen, landscape}) {
   if (!chosen) return;
   $("name").textContent = chosen.id;
   $("value").placeholder = landscape.value ?? "any";
-  $("facts").replaceChildren(...facts(chosen));
+  $("facts").replaceChildren(...pairs(facts(chosen)));
+  $("effects").replaceChildren(...pairs(effects(landscape)));
   $("chart").replaceChildren(...chart(landscape));
 }
 

@@ -29,6 +29,6 @@ def chance_at(curves: Curves, bid: FloatArray) -> FloatArray:
     under = np.minimum(np.count_nonzero(bids <= bid[:, None], axis=1), bids.shape[1] - 1) - 1
     low, high = curves.chance[rows, under], curves.chance[rows, under + 1]
     part = (bid - bids[rows, under]) / np.maximum(
-        bids[rows, under + 1] - bids[rows, under], 1e-9 * bid + 1e-300
+        bids[rows, under + 1] - bids[rows, under], 1e-9 * bids[rows, under] + 1e-60
     )
-    return np.asarray((low + np.minimum(part, 1) * (high - low)) * (low > 0))
+    return np.asarray((low + np.clip(part, 0, 1) * (high - low)) * (low > 0))

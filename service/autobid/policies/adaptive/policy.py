@@ -13,7 +13,7 @@ from autobid.policies.adaptive import learning
 from autobid.policies.adaptive.fair_price import chance_at
 from autobid.policies.adaptive.multiplier import Multiplier, MultiplierSolver
 from autobid.policies.adaptive.opening import opening_bid
-from autobid.policies.adaptive.shading import terms_of_gain
+from autobid.policies.adaptive.shading import dithered, terms_of_gain
 from autobid.policies.base import (
     BELOW_FLOOR,
     NO_CURVE,
@@ -119,6 +119,8 @@ class _Offers:
         value, cost = terms_of_gain(curves, fair, max_bid, *hold_prices)
         self._gain = multiplier * value - cost
         best, safe = _best(curves, self._gain), _best(curves, self._gain * (curves.bids <= fair))
+        if model.prices.shapes.ties_lose:
+            best = *dithered(curves, self._gain.argmax(1), luck[:, 0] * 7 % 1, max_bid[:, 0]), best[2]
         at_fair = chance_at(curves, fair[:, 0]) if self._fair_share else fair[:, 0]
         self._rows: Iterator[tuple[int, list[float]]] = enumerate(
             np.array([fair[:, 0], floor[:, 0], multiplier[:, 0], at_fair, *best, *safe]).T.tolist()

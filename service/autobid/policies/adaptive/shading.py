@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autobid.arrays import FloatArray
+from autobid.arrays import FloatArray, IndexArray
 from autobid.prices.curves import Curves
 
 NO_CHANCE, SURE_ENOUGH = 2e-5, 0.9995  # a bid with less is never made, and none above one with more
+STEP = 3  # times as steep as just above it
 
 
 class HoldPrices(NamedTuple):
@@ -30,3 +31,27 @@ def terms_of_gain(
     if slack_price.any() or budget_price.any():
         cost += (np.maximum(bids - fair, 0) * slack_price + bids * budget_price) * (1 - chance)
     return fair * chance, cost
+
+
+def dithered(
+    curves: Curves, choice: IndexArray, luck: FloatArray, max_bid: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Bids, with their chances, spread evenly around the chosen ones wherever the curve has no step there.
+
+    Bidders who all keep to round numbers make steps for each other, tie on them, and then take turns at
+    outbidding the last step: each expects wins that the others have just taken away.
+    """
+    rows = np.arange(len(choice))[:, None]
+    around = np.clip(choice[:, None] + [-1, 0, 1], 0, curves.bids.shape[1] - 1)
+    bids, chance = curves.bids[rows, around], curves.chance[rows, around]
+    (gap_below, gap_above), (rise_below, rise_above) = np.diff(bids).T, np.diff(chance).T
+    is_smooth = (
+        (rise_below * gap_above < STEP * rise_above * gap_below)
+        & (chance[:, 0] > 0)
+        & (bids[:, 2] <= max_bid)
+    )
+    part, below = (luck - 0.5) * is_smooth, luck < 0.5
+    return (
+        bids[:, 1] + part * np.where(below, gap_below, gap_above),
+        chance[:, 1] + part * np.where(below, rise_below, rise_above),
+    )
