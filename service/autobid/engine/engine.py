@@ -153,7 +153,10 @@ class Engine:
         await self._store.close()
 
     async def _current(self, campaign_id: str) -> CachedCampaign:
-        """With today's settings and the latest model. If there is none yet, the first is fitted if it is due."""
+        """With today's settings and the latest model.
+
+        If there is none yet, the first is fitted if it is due.
+        """
         await self._cache.load(campaign_id)
 
         def is_current(cached: CachedCampaign) -> bool:

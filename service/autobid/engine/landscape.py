@@ -22,7 +22,10 @@ class Point(BaseModel):
 
 
 class Effect(BaseModel):
-    """A feature, or two together. At an `effect` of 0.4, a typical label makes prices 1.4 times higher or lower."""
+    """A feature, or two together.
+
+    At an `effect` of 0.4, a typical label makes prices 1.4 times higher or lower.
+    """
 
     names: list[str]
     effect: float

@@ -18,17 +18,20 @@ from autobid.prices import (
     selection,
     thompson,
 )
+from autobid.prices.backfitting import LevelFit, Past, fit_levels
 from autobid.prices.cells import Cells
 from autobid.prices.counts import Counts, Trials
 from autobid.prices.curves import LOG_ODDS_UNIT, PriceModel, Shapes, log_bids
 from autobid.prices.features import crossed
-from autobid.prices.levels import LevelFit, Levels, Past, fit_levels
+from autobid.prices.levels import Levels
 from autobid.prices.main_effects import EffectsState, MainEffects, sigmoid
 from autobid.prices.observations import Observations
 from autobid.prices.window import SILENT, WON, Rows, SlidingWindow
 
-# Levels are used once features move log price by the first of these, and until they move it by under the second.
+# Levels are used once features move log price by the first of these, and until they move it by under the
+# second.
 ENTER, LEAVE = 0.12, 0.08
+BLUR = 0.1  # in log price
 CATCH_UP = 4  # passes over a window that is mostly new, as after a warm start
 
 
@@ -110,7 +113,7 @@ class _Refit:
         unit = np.maximum(self._fair, 1e-30) if relative else np.ones(1)
         level = self._levels.mean - np.log(unit) if self._levels else None
         group_term = self._group_term(fit) if fit else selection.NO_TERM
-        covariate = rows.fair if level is None else float16.encode(np.exp(np.clip(level, -80, 80)))
+        covariate = rows.fair if level is None else _blurred(level)
         cells = Cells.of(crossed(rows.design, group_term), covariate, by_level=level is not None)
         fair = cells.band_means(self._fair**2) / np.maximum(cells.band_means(self._fair), 1e-60) + 1e-60
         reach = np.ones(len(fair)) if relative else np.minimum(fair, self._observations.highest_bid)
@@ -213,6 +216,13 @@ class _Refit:
             found, place = np.unique(auctions.floor.astype(np.float32), return_inverse=True)
             bids = grid.with_atoms(bids, found.astype(str).astype(float)[place], highest)
         return bids
+
+
+def _blurred(level: FloatArray) -> float16.Float16:
+    """A level keeps a trace of its row's own price, and among equal levels bands would sort the rows by that."""
+    return float16.encode(
+        np.exp(np.clip(level, -80, 80) + BLUR * (np.arange(len(level)) * 0.618034 % 1 - 0.5))
+    )
 
 
 def _fit(

@@ -1,4 +1,7 @@
-"""How prices scatter around their level: a smoothing spline for the log odds of a win, by standardised log bid."""
+"""How prices scatter around their level.
+
+A smoothing spline for the log odds of a win, by standardised log bid.
+"""
 
 import numpy as np
 

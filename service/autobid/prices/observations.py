@@ -1,4 +1,7 @@
-"""What was seen of the auctions since the last refit. It may lag, be a sample, or lack a row after a crash."""
+"""What was seen of the auctions since the last refit.
+
+It may lag, be a sample, or lack a row after a crash.
+"""
 
 from typing import NamedTuple
 

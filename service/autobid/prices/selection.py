@@ -8,9 +8,10 @@ from itertools import combinations
 import numpy as np
 
 from autobid.arrays import BoolArray, FloatArray, IndexArray
+from autobid.prices.backfitting import LevelFit
 from autobid.prices.cells import busiest
 from autobid.prices.features import CONSTANT, Codes, crossed
-from autobid.prices.levels import LevelFit, Levels
+from autobid.prices.levels import Levels
 
 MOST_PAIRS, TRIED, FEWEST_ROWS = 6, 3, 3_000
 PAIR_VARIANCE, LEAST_PAIR_VARIANCE = 0.015, 0.001  # of log price: what a pair is tested for, and kept for
@@ -57,7 +58,9 @@ def placement_term(
     weight: FloatArray,
     rng: np.random.Generator,
 ) -> IndexArray:
-    """The term whose busy labels most need a shape of their own. Until one does, the one that moves prices most.
+    """The term whose busy labels most need a shape of their own.
+
+    Until one does, the one that moves prices most.
 
     Each row is a trial of one bid, with the `chance` that its level gives it.
     """

@@ -71,7 +71,10 @@ class SlidingWindow(Record):
         return replace(self, ring=self.ring.copy())
 
     def take_names(self, features: Features) -> list[int]:
-        """Gives each new name a column, or that of a far rarer one. Returns the columns that changed hands."""
+        """Gives each new name a column, or that of a far rarer one.
+
+        Returns the columns that changed hands.
+        """
         names, rows, taken = (
             self.names,
             self._in_order() if set(features.names) - set(self.names) else None,

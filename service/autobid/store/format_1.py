@@ -1,6 +1,7 @@
 """What the first release stored, as far as it differs from today's layout, and the way from there.
 
-The books are upgraded by one script when a campaign is first read, and what it learned by another when it first
+The books are upgraded by one script when a campaign is first read, and what it learned by another when it
+first
 needs its model.
 """
 

@@ -33,7 +33,10 @@ class Sample(NamedTuple):
 
 
 def systematic_sample(fair: FloatArray, order: IndexArray) -> tuple[IndexArray, FloatArray]:
-    """Rows and their weights. Evenly spaced along `order` and denser where value is, which is far steadier than at random."""
+    """Rows and their weights.
+
+    Evenly spaced along `order` and denser where value is, which is far steadier than at random.
+    """
     size = 0.3 + fair[order] / max(fair.mean(), 1e-300)
     count = min(SAMPLE, len(order))
     picked = np.searchsorted(np.cumsum(size), (np.arange(count) + 0.5) * size.sum() / count)
@@ -56,7 +59,10 @@ def expected_outcomes(sample: Sample, max_bid: float, hold_prices: HoldPrices) -
 
 
 def _multipliers(value: NDArray[np.float32], cost: NDArray[np.float32]) -> FloatArray:
-    """0 bids nothing, and 1 earns the most slack. Under 1 they reach down to where the first real bids pay."""
+    """0 bids nothing, and 1 earns the most slack.
+
+    Under 1 they reach down to where the first real bids pay.
+    """
     first = np.where(value > 0.003, cost / np.maximum(value, 0.003), 1).min(1)
     lowest = min(max(float(np.quantile(first, 0.02)), 1e-6 if (first > 0).all() else 1e-3), 0.3)
     spaced = 1 - (1 - np.linspace(0, 1, _POINTS_BELOW + 1)) ** 1.6

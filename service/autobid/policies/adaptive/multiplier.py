@@ -49,7 +49,10 @@ class MultiplierSolver:
         self._ends_at = config.ends_at.timestamp() if config.ends_at else None
 
     def solve(self, balances: Balances, asked: int) -> Multiplier:
-        """A hold lasts while `held_for` auctions pass, by Little's law. That share of what is left is its price."""
+        """A hold lasts while `held_for` auctions pass, by Little's law.
+
+        That share of what is left is its price.
+        """
         config, held_for = self._config, balances.pending / max(balances.bid_rate, 0.02)
         left, open_bids = self._auctions_left(balances), max(self._lag, held_for + asked)
         place: float = self._even

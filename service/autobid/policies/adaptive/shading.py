@@ -1,4 +1,6 @@
-"""Bid shading: the bid that maximises an auction's Lagrangian, which counts what a win brings and a loss holds."""
+"""Bid shading: the bid that maximises an auction's Lagrangian, which counts what a win brings and a loss
+holds.
+"""
 
 from typing import NamedTuple
 
@@ -42,7 +44,7 @@ def dithered(
     outbidding the last step: each expects wins that the others have just taken away.
     """
     rows = np.arange(len(choice))[:, None]
-    around = np.clip(choice[:, None] + [-1, 0, 1], 0, curves.bids.shape[1] - 1)
+    around = np.clip(choice[:, None] + np.arange(-1, 2), 0, curves.bids.shape[1] - 1)
     bids, chance = curves.bids[rows, around], curves.chance[rows, around]
     (gap_below, gap_above), (rise_below, rise_above) = np.diff(bids).T, np.diff(chance).T
     is_smooth = (
