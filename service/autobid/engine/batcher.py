@@ -27,7 +27,7 @@ class LedgerCall(Protocol[Item, Result]):
     def requests(
         self, loads: Sequence[tuple[CachedCampaign, list[Item]]], seconds_left: float
     ) -> list[bytes | Exception | None]:
-        """Each campaign's argument, for some or all of its items; or None if it is not ready, or its fault."""
+        """Each campaign's argument, for some or all of its items; None if it is not ready; or its fault."""
 
     def results(self, cached: CachedCampaign, items: list[Item], reply: bytes) -> list[Result | Refusal]:
         """One for each item that the script dealt with."""

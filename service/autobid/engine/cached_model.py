@@ -68,7 +68,7 @@ class CachedModel:
         )
 
     def take_entry(self, sampling: int, may_sample: bool) -> Entry | None:
-        """Empties the buffer. Wins are never sampled, as an auction whose win is missing would pass for lost."""
+        """Empties the buffer. Wins are never sampled, as a missing win would pass for a loss."""
         if not self.context or not (self.auctions or self.outcomes):
             return None
         auctions, asks, outcomes = (

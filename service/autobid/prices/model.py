@@ -219,7 +219,7 @@ class _Refit:
 
 
 def _blurred(level: FloatArray) -> float16.Float16:
-    """A level keeps a trace of its row's own price, and among equal levels bands would sort the rows by that."""
+    """A level keeps a trace of its row's own price, by which bands would sort rows of equal levels."""
     return float16.encode(
         np.exp(np.clip(level, -80, 80) + BLUR * (np.arange(len(level)) * 0.618034 % 1 - 0.5))
     )

@@ -85,15 +85,13 @@ def corrected(
 
 def sharpened(log_odds: FloatArray, counts: Counts) -> FloatArray:
     """With every price told: if they keep to a few amounts, takes back what smoothing spilled nearby."""
-    win_rate, comparable = sigmoid(log_odds), np.abs(np.diff(counts.trials)) < 1e-6  # not across a floor
-    rises = np.diff(win_rate)
-    seen, expected = (
-        (rise * comparable).sum((0, 1)) for rise in (np.diff(counts.wins), rises * counts.trials[..., 1:])
-    )
+    comparable = np.abs(np.diff(counts.trials, prepend=counts.trials[..., :1])) < 1e-6  # not across a floor
+    rises, seen = (np.diff(figure, prepend=0) for figure in (sigmoid(log_odds), counts.wins))
+    seen, expected = ((rise * comparable).sum((0, 1)) for rise in (seen, rises * counts.trials))
     if expected[seen < 1e-6].sum() < 8 or np.count_nonzero(seen > 1e-6) > len(seen) * 0.8:
         return log_odds
     rises *= (np.maximum(seen, 0) + 0.01) / (expected + 0.01)
-    win_rate = np.clip(np.concatenate([win_rate[..., :1], rises], axis=2).cumsum(2), 1e-9, 1 - 1e-9)
+    win_rate = np.clip(rises.cumsum(2), 1e-9, 1 - 1e-9)
     return np.asarray(np.log(win_rate / (1 - win_rate)))
 
 

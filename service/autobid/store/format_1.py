@@ -53,7 +53,7 @@ UPGRADE = scripts.script("upgrade", flags="allow-oom", prelude=scripts.codec("bo
 
 
 async def upgrade_learning(store: Store, key: str) -> None:
-    """The unread logs become an entry of today's log, and so does an adaptive campaign's window of auctions."""
+    """The unread logs become an entry of today's log, and so does an adaptive campaign's window."""
     packed, text, decimals = await store.command("HMGET", key, "books_1", "config", "decimals")
     if not packed:
         return
