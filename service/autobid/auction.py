@@ -16,6 +16,7 @@ from autobid.strict import WHOLE, Amount
 
 Reason = Literal["paused", "not_running", "budget_exhausted", "roi_guard", "below_floor", "not_worth_it"]
 REASONS: tuple[Reason, ...] = get_args(Reason)
+ChoiceReason = Literal[Reason, "no_candidates"]
 Status = Literal["settled", "late", "duplicate"]
 
 AuctionId = Annotated[str, Field(min_length=1, max_length=limits.TEXT_CHARS)]
@@ -56,6 +57,13 @@ class Ask(TypedDict):
     """Labels by name, such as publisher, size and country. The model finds which move the price."""
 
 
+class ChosenAsk(Ask):
+    """Of the campaign that a choice fell on."""
+
+    highest_fair: float
+    """Value / target, of the candidate for which that is most."""
+
+
 class ExchangeAsk(Ask):
     """An exchange takes no bid of 0, and in a fixed-price deal only the floor."""
 
@@ -71,6 +79,39 @@ class Answer(TypedDict):
     bid: float | None
     win_probability: float
     reason: Reason | None
+
+
+@with_config(STRICT)
+class Candidate(TypedDict):
+    """A campaign that wants the impression."""
+
+    campaign_id: CampaignId
+    value: Amount
+
+
+@with_config(STRICT)
+class Choice(TypedDict):
+    """An impression for one campaign of a portfolio to bid on."""
+
+    auction_id: NotRequired[AuctionId | None]
+    """Unique within the portfolio. Send one to make retries safe; otherwise the service makes one."""
+    candidates: Annotated[list[Candidate], Field(max_length=limits.CANDIDATES)]
+    floor: NotRequired[Amount | None]
+    segment: NotRequired[Segment | None]
+    features: NotRequired[Features | None]
+
+
+@with_config(STRICT)
+class Chosen(TypedDict):
+    """The campaign that bids, or null and the reason."""
+
+    auction_id: str
+    campaign_id: str | None
+    bid: float | None
+    win_probability: float
+    reason: ChoiceReason | None
+    unknown_candidates: NotRequired[list[str]]
+    """Only if there are any. The others were still considered."""
 
 
 @with_config(STRICT)

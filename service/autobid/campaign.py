@@ -92,6 +92,8 @@ class CampaignConfig(Strict):
     paused: bool = False
     seed: Annotated[int, Field(ge=-(2**63), lt=2**64), WHOLE] | None = None
     """With it, the same calls in the same order give the same bids."""
+    portfolio: CampaignId | None = None
+    """It learns prices together with this portfolio's other campaigns, and can be a candidate beside them."""
     openrtb: OpenRtbSettings | None = None
 
     @classmethod
@@ -120,6 +122,8 @@ class CampaignConfig(Strict):
             faults.append(f"price_distribution: only known_prices takes one; {self.policy} learns prices")
         if self.policy != "adaptive" and self.goal != "value":
             faults.append(f"goal: only adaptive aims at {self.goal}, and this is {self.policy}")
+        if self.policy != "adaptive" and self.portfolio:
+            faults.append(f"portfolio: only adaptive can join one, and this is {self.policy}")
         if self.starts_at and self.ends_at and self.ends_at <= self.starts_at:
             faults.append("ends_at: must be after starts_at")
         if faults:
@@ -141,6 +145,8 @@ class CampaignChange(Strict):
     feedback_timeout_s: Seconds = Field(default_factory=float)
     retention_s: Seconds = Field(default_factory=float)
     paused: bool = Field(default_factory=bool)
+    portfolio: CampaignId | None = None
+    """Joins it. Null leaves."""
     openrtb: OpenRtbSettings | None = None
     """Replaced as a whole."""
 

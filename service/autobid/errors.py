@@ -38,6 +38,13 @@ class UnknownCampaign(Refusal):
         super().__init__(f"campaign_id: there is no campaign {campaign_id!r}")
 
 
+class UnknownPortfolio(Refusal):
+    status, code = 404, "unknown_portfolio"
+
+    def __init__(self, portfolio_id: str) -> None:
+        super().__init__(f"portfolio: there is no portfolio {portfolio_id!r}")
+
+
 class UnknownAuction(Refusal):
     status, code = 404, "unknown_auction"
 

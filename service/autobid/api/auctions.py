@@ -1,4 +1,4 @@
-"""Bids and feedback. FastAPI documents these routes; the gateway calls them through SHORTCUTS."""
+"""Bids, choices and feedback. FastAPI documents these routes; the gateway calls them through SHORTCUTS."""
 
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Annotated, Any, TypeVar, cast
@@ -11,7 +11,7 @@ from autobid import limits
 from autobid.api import instruments
 from autobid.api.bodies import Reader
 from autobid.api.schema import USUAL_REFUSALS, Error, TheEngine, refusals
-from autobid.auction import Answer, Ask, Receipt, Report
+from autobid.auction import Answer, Ask, Choice, Chosen, Receipt, Report
 from autobid.engine import Engine
 from autobid.errors import Refusal
 
@@ -28,6 +28,11 @@ _ASK = {
     "features": {"size": "300x250", "hour": 14},
 }
 _REPORT = {"campaign_id": "shoes", "auction_id": "a-17", "won": True, "competing_bid": 0.8}
+_CHOICE = {
+    "auction_id": "a-19",
+    "floor": 0.5,
+    "candidates": [{"campaign_id": "boots", "value": 1.8}, {"campaign_id": "hats", "value": 2.4}],
+}
 _OTHER = {"auction_id": "a-18"}
 
 
@@ -37,6 +42,14 @@ class Asks(TypedDict):
 
 class Answers(TypedDict):
     items: list[Answer | Error]
+
+
+class Choices(TypedDict):
+    items: Annotated[list[Choice], Field(max_length=limits.BATCH_ITEMS)]
+
+
+class ChosenItems(TypedDict):
+    items: list[Chosen | Error]
 
 
 class Reports(TypedDict):
@@ -53,6 +66,12 @@ async def bid(ask: Annotated[Ask, Body(examples=[_ASK])], engine: TheEngine) -> 
     return _or_raise(await engine.bid([ask]))
 
 
+@router.post("/choose", responses=refusals(409))
+async def choose(choice: Annotated[Choice, Body(examples=[_CHOICE])], engine: TheEngine) -> Chosen:
+    """Which campaign of a portfolio bids, and what. Only that one takes a hold, and gets the feedback."""
+    return _or_raise(await engine.choose([choice]))
+
+
 @router.post("/feedback", responses=refusals(404, 409))
 async def feedback(report: Annotated[Report, Body(examples=[_REPORT])], engine: TheEngine) -> Receipt:
     """Report how an auction ended, with or without a bid of ours. Safe to repeat."""
@@ -65,6 +84,14 @@ async def bid_batch(
 ) -> Answers:
     """Answers in the same order. An item that fails becomes an error and leaves the others alone."""
     return {"items": await _each(engine.bid, batch["items"])}
+
+
+@router.post("/choose/batch")
+async def choose_batch(
+    batch: Annotated[Choices, Body(examples=[{"items": [_CHOICE | _OTHER]}])], engine: TheEngine
+) -> ChosenItems:
+    """Answers in the same order. An item that fails becomes an error and leaves the others alone."""
+    return {"items": await _each(engine.choose, batch["items"])}
 
 
 @router.post("/feedback/batch")
@@ -97,10 +124,12 @@ def _counted(refusal: Refusal) -> dict[str, str]:
     return refusal.body()
 
 
-_asks, _reports = Reader(Ask), Reader(Report)
+_asks, _choices, _reports = Reader(Ask), Reader(Choice), Reader(Report)
 
 SHORTCUTS: dict[str, Callable[[bytes, Engine], Awaitable[object]]] = {
     "/bid": lambda body, engine: bid(_asks.one(body), engine),
+    "/choose": lambda body, engine: choose(_choices.one(body), engine),
+    "/choose/batch": lambda body, engine: choose_batch(cast(Choices, {"items": _choices.many(body)}), engine),
     "/feedback": lambda body, engine: feedback(_reports.one(body), engine),
     "/bid/batch": lambda body, engine: bid_batch(cast(Asks, {"items": _asks.many(body)}), engine),
     "/feedback/batch": lambda body, engine: feedback_batch(

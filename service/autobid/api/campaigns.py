@@ -14,7 +14,7 @@ from autobid.strict import Amount, Strict
 
 router = APIRouter(prefix="/campaigns", tags=["campaigns"], responses=USUAL_REFUSALS | refusals(404))
 
-_EXAMPLES = {"items": [{"value": 1.8, "competing_bid": 0.8, "features": {"publisher": "daily-news"}}]}
+EXAMPLES = {"items": [{"value": 1.8, "competing_bid": 0.8, "features": {"publisher": "daily-news"}}]}
 
 
 class Examples(Strict):
@@ -55,9 +55,10 @@ async def list_campaigns(
     engine: TheEngine,
     after: Annotated[CampaignId | None, Query()] = None,
     limit: Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS)] = 100,
+    portfolio: Annotated[CampaignId | None, Query(description="Only this portfolio's.")] = None,
 ) -> CampaignPage:
     misses = engine.shards.misses
-    items, last = await engine.page(after, limit)
+    items, last = await engine.page(after, limit, portfolio)
     return CampaignPage(items=items, next=last, partial=engine.shards.misses > misses)
 
 
@@ -81,13 +82,13 @@ async def show_landscape(
 
 @router.post("/{campaign_id}/prices", status_code=204, responses=refusals(409))
 async def warm_start(
-    campaign_id: Id, examples: Annotated[Examples, Body(examples=[_EXAMPLES])], engine: TheEngine
+    campaign_id: Id, examples: Annotated[Examples, Body(examples=[EXAMPLES])], engine: TheEngine
 ) -> None:
     """Teach an adaptive campaign the prices of past auctions, oldest first. Nothing is booked."""
     await engine.warm_start(campaign_id, examples.items)
 
 
-@router.patch("/{campaign_id}")
+@router.patch("/{campaign_id}", responses=refusals(409))
 async def update_campaign(
     campaign_id: Id, change: Annotated[CampaignChange, Body(examples=[{"budget": 2000}])], engine: TheEngine
 ) -> CampaignState:

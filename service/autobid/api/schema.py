@@ -15,7 +15,7 @@ _MEANINGS = {
     400: "The body is not JSON",
     401: "The key is missing or wrong",
     403: "The key does not open this route, or the call comes from another site's page",
-    404: "There is no such campaign or auction",
+    404: "There is no such campaign, portfolio or auction",
     409: "The call contradicts an earlier one",
     413: "The body or the batch is too large",
     422: "A field is not valid",
@@ -59,3 +59,4 @@ async def _features(
 QueriedFeatures = Annotated[Features, Depends(_features)]
 TheEngine = Annotated[Engine, Depends(_engine)]
 Id = Annotated[CampaignId, Path(openapi_examples={"shoes": {"value": "shoes"}})]
+PortfolioId = Annotated[CampaignId, Path(openapi_examples={"web": {"value": "web"}})]

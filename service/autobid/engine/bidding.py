@@ -3,9 +3,9 @@
 import math
 import time
 from collections.abc import Sequence
-from typing import get_args
+from typing import cast, get_args
 
-from autobid.auction import REASONS, Answer, Ask
+from autobid.auction import REASONS, Answer, Ask, ChosenAsk
 from autobid.campaign import Constraint
 from autobid.engine.cached_campaign import CachedCampaign
 from autobid.engine.cached_model import CachedModel
@@ -23,6 +23,10 @@ _CODE_BY_REASON = {reason: code for code, reason in enumerate(_REASON_BY_CODE)}
 
 
 Load = tuple[CachedCampaign, list[Ask]]
+
+
+class Declined(Refusal):
+    """A ledger's lasting no to an auction of a choice, which may then go to another campaign."""
 
 
 class Bidding:
@@ -52,7 +56,7 @@ class Bidding:
         model.must_sync |= cached.just_caught_up and cached.exact and learns
         shifted, max_bid, terms = cached.stored.price.shifted, cached.config.max_bid, cached.stored.terms
         answers: list[Answer | Refusal] = []
-        for ask, (code, ticks, shift, chance, is_new) in zip(
+        for ask, (code, ticks, shift, chance, kind) in zip(
             items, wire.ANSWER.iter_unpack(reply[wire.BODY_START :])
         ):
             auction_id = ask["auction_id"] or ""
@@ -62,16 +66,21 @@ class Bidding:
             # A max_bid with more digits than a tick is held rounded up, and bid as it was typed.
             is_max = ticks == terms.max_bid and shift == terms.shift
             bid = None if code else max_bid if is_max else shifted(shift).amount(int(ticks))
-            answers.append(
-                {
-                    "auction_id": auction_id,
-                    "bid": bid,
-                    "win_probability": chance / CERTAIN,
-                    "reason": _REASON_BY_CODE[code],
-                }
-            )
-            if is_new and learns:
-                key, fair = key_of(auction_id, cached.salt), ask["value"] / target
+            answer: Answer = {
+                "auction_id": auction_id,
+                "bid": bid,
+                "win_probability": chance / CERTAIN,
+                "reason": _REASON_BY_CODE[code],
+            }
+            if code and "highest_fair" in ask and kind != wire.REPEAT_OF_BID:
+                answers.append(Declined(_REASON_BY_CODE[code]))
+                continue
+            answers.append(answer)
+            if kind == wire.NEW and learns:
+                key, fair = (
+                    key_of(auction_id, cached.salt),
+                    cast(ChosenAsk, ask).get("highest_fair", ask["value"] / target),
+                )
                 model.auctions.append((key, fair, ask.get("floor") or 0.0, math.nan if bid is None else bid))
                 model.asks.append(ask)
         if learns:
@@ -83,7 +92,9 @@ def _request(cached: CachedCampaign, asks: list[Ask], plan: Plan, seconds_left: 
     now, cached.hold_prices = cached.now(), plan.hold_prices
     # One try on condition that the books are current, then one without: rivals cannot starve a worker.
     check = not cached.just_caught_up and (cached.exact or time.monotonic() - cached.heard_at > FRESH_S)
-    day = cached.day(now)
+    day, passed = cached.day(now), 0
+    if cached.member:
+        passed, cached.member.passed = cached.member.passed, 0
     parts = [
         wire.BID_HEADER.pack(
             cached.stored.terms.stamp,
@@ -95,6 +106,7 @@ def _request(cached: CachedCampaign, asks: list[Ask], plan: Plan, seconds_left: 
             plan.stage,
             math.nan if plan.log_dual is None else plan.log_dual,
             CONSTRAINTS.index(plan.binding),
+            passed,
         )
     ]
     pack, digest = wire.PROPOSAL.pack, wire.digest
@@ -119,7 +131,13 @@ def _request(cached: CachedCampaign, asks: list[Ask], plan: Plan, seconds_left: 
 
 def _plans(loads: Sequence[Load]) -> list[Plan]:
     calls = [
-        Call(cached.policy, asks, cached.balances(cached.books, cached.now()), cached.draw)
+        Call(
+            cached.policy,
+            asks,
+            cached.balances(cached.now()),
+            cached.draw,
+            cached.member and cached.member.demand,
+        )
         for cached, asks in loads
     ]
     return loads[0][0].kind.plans(calls)
@@ -135,10 +153,9 @@ def _for_exchange(ask: Ask, proposal: Proposal) -> Proposal:
 
 def rehearsal(cached: CachedCampaign, ask: Ask) -> Answer:
     """The policy's answer, with no trace in the store."""
-    now, terms = cached.now(), cached.stored.terms
     (proposal,) = map(_for_exchange, [ask], _plans([(cached, [ask])])[0].proposals or [NOT_WORTH_IT])
-    if terms.paused or not terms.starts <= now * 1000 < terms.ends:
-        proposal = Proposal(None, reason="paused" if terms.paused else "not_running")
+    if stopped := cached.stopped(cached.now()):
+        proposal = Proposal(None, reason=stopped)
     bid, chance, *_, reason = proposal
     return {
         "auction_id": ask.get("auction_id") or "",

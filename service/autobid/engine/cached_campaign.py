@@ -1,57 +1,66 @@
 """A cached campaign: what one worker knows of it. It may be stale, and never has the last word."""
 
-import hashlib
 import math
 import time
 import zlib
 from collections.abc import Callable
 
-import numpy as np
-
+from autobid.auction import Reason
 from autobid.days import Day, day_at
 from autobid.engine.cached_model import CachedModel
-from autobid.policies import POLICIES
-from autobid.policies.base import Balances, Policy, Progress
-from autobid.prices.features import Features
+from autobid.engine.cached_portfolio import CachedPortfolio, TrafficShare
+from autobid.engine.learner import Learner
+from autobid.policies.adaptive.choice import Standing
+from autobid.policies.adaptive.demand import Demand
+from autobid.policies.base import Balances
 from autobid.store.campaigns import Stored
+from autobid.store.claims import holder_code
 from autobid.store.layout import LIMB, Books, campaign_key
-from autobid.store.observations import AUCTION, OUTCOME, Context, Entry
+from autobid.store.observations import Context
 
 
-class CachedCampaign:
+class Membership:
+    """What a worker has learned of a campaign in its portfolio. It outlasts a change of settings."""
+
+    def __init__(self, stored: Stored, portfolio: CachedPortfolio) -> None:
+        self.portfolio, self.code, self.demand = portfolio, holder_code(stored.id), Demand(portfolio.market)
+        self.share = TrafficShare(
+            stored.books.turns, portfolio.model.auctions_seen(), stored.books.now / 1000
+        )
+        self.passed = 0  # choices that went to others, and that the ledger has yet to count
+
+
+class CachedCampaign(Learner):
     """With many campaigns each call finds its entry cold, so the hot methods do little and call little."""
 
-    def __init__(self, stored: Stored, model: CachedModel, clock: Callable[[], float] | None) -> None:
-        self.stored, self.config, self.key, self.model = stored, stored.config, campaign_key(stored.id), model
+    def __init__(
+        self, stored: Stored, model: CachedModel, member: Membership | None, clock: Callable[[], float] | None
+    ) -> None:
+        super().__init__(stored.config, stored.secret, model)
+        self.stored, self.id, self.key, self.member = stored, stored.id, campaign_key(stored.id), member
         self.bid_scale = stored.price.shifted(int(stored.terms.shift))
         self.books, self.heard_at = stored.books, time.monotonic()
         self.outdated = False  # the settings changed, or the campaign is gone
         self.just_caught_up = False
         self.hold_prices = 0.0, 0.0
-        self.kind = POLICIES[self.config.policy]
+        self.standing: Standing | None = None  # in a choice, under these books
+        self.remembered_s = max(self.config.remembered_s, self.config.feedback_timeout_s)
         self._clock, self._day = clock, Day(0, 0.0, 0.0)
-        self._policy, self._loaded = self.kind(self.config, model.loaded), model.loaded
-        # An exact campaign waits for current books and a current model; the others never wait.
-        self.exact = self.kind.sequential or self.config.seed is not None
-        source = b"draw" + stored.secret if self.config.seed is None else b"%d" % self.config.seed
-        self.seed = int.from_bytes(hashlib.sha256(source).digest()[:6])
         self.draw, self.salt = self.seed / 2**48, zlib.crc32(stored.id.encode())
+        if member:
+            member.portfolio.allow_for(self.config.max_bid, self.config.feedback_timeout_s)
 
     @property
-    def policy(self) -> Policy:
-        """On the latest model that this worker has."""
-        if self._loaded is not self.model.loaded:
-            self._policy, self._loaded = self.kind(self.config, self.model.loaded), self.model.loaded
-        return self._policy
+    def turns(self) -> int:
+        return int(self.books.turns)
 
     def hear(self, books: Books) -> None:
         """Replies can overtake each other, and a failover can take the books back: the clock decides."""
         ahead = books.now - self.books.now
         if ahead > 0 or ahead < -1000 or (ahead == 0 and books.version >= self.books.version):
-            self.books, self.heard_at = books, time.monotonic()
+            self.books, self.heard_at, self.standing = books, time.monotonic(), None
 
     def now(self) -> float:
-        """The store's clock, in Unix seconds."""
         return self._clock() if self._clock else self.books.now / 1000 + time.monotonic() - self.heard_at
 
     def day(self, now: float) -> Day:
@@ -59,17 +68,11 @@ class CachedCampaign:
             self._day = day_at(now, self.config.timezone)
         return self._day
 
-    def wants_refit(self) -> bool:
-        learning = self.model.learning
-        age = max(self.books.now, learning.now) - learning.fitted_at
-        progress = Progress(
-            int(self.books.turns),
-            learning.auctions_read,
-            learning.auctions_unread,
-            learning.outcomes_unread > 0,
-            age / 1000,
+    def stopped(self, now: float) -> Reason | None:
+        terms = self.stored.terms
+        return (
+            "paused" if terms.paused else None if terms.starts <= now * 1000 < terms.ends else "not_running"
         )
-        return self.model.is_behind() or self.policy.is_due(progress)
 
     def can_settle(self) -> bool:
         return not self.outdated
@@ -78,14 +81,15 @@ class CachedCampaign:
         return not self.outdated and not (self.exact and self.wants_refit())
 
     def context(self, auctions: int) -> Context:
+        if self.member:
+            return self.member.portfolio.context(auctions)
         return Context(
             self.now(), auctions, self.config.max_bid, self.config.feedback_timeout_s, *self.hold_prices
         )
 
-    def empty_entry(self) -> Entry:
-        return Entry(self.context(0), np.zeros(0, AUCTION), Features.of([]), np.zeros(0, OUTCOME))
-
-    def balances(self, books: Books, now: float) -> Balances:
+    def balances(self, now: float) -> Balances:
+        books, member = self.books, self.member
+        turns = int(books.turns) + (member.passed if member else 0)
         terms, price, value, day = (
             self.stored.terms,
             self.stored.price.tick,
@@ -105,7 +109,7 @@ class CachedCampaign:
                 low -= books.day_spend_low + books.day_reserved_low
             today = high * LIMB + low
         return Balances(
-            int(books.turns),
+            turns,
             int(books.stage),
             books.log_dual,
             int(books.pending),
@@ -117,4 +121,5 @@ class CachedCampaign:
             reserved * price,
             now,
             day.end,
+            member.share.at(turns, self.model.auctions_seen(), now) if member else 1.0,
         )

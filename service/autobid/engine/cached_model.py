@@ -61,6 +61,9 @@ class CachedModel:
             or learning.entries_read < min(self.must_read, learning.entries)
         )
 
+    def auctions_seen(self) -> float:
+        return self.learning.auctions + len(self.auctions)
+
     def is_full(self) -> bool:
         """A young model gets its observations sooner."""
         return len(self.auctions) + len(self.outcomes) >= min(

@@ -2,29 +2,33 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator, Callable, Sequence
-from typing import TypeVar
+from collections.abc import AsyncIterator, Sequence
+from typing import cast
 
-from autobid.auction import Answer, Ask, Example, Features, Receipt, Report
+from autobid import limits
+from autobid.auction import Answer, Ask, Choice, Chosen, Example, Features, Receipt, Report
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignState
 from autobid.engine.batcher import Batcher
 from autobid.engine.bidding import Bidding, rehearsal
 from autobid.engine.cached_campaign import CachedCampaign
+from autobid.engine.cached_portfolio import CachedPortfolio
 from autobid.engine.campaign_cache import CampaignCache
+from autobid.engine.candidates import Candidates
+from autobid.engine.choosing import Chooser
+from autobid.engine.contest import Contest
+from autobid.engine.dispatcher import Dispatcher
 from autobid.engine.landscape import Landscape, landscape
+from autobid.engine.portfolios import PortfolioAdmin
 from autobid.engine.settling import Settling
 from autobid.engine.state import state_of
 from autobid.engine.trainer import Trainer
-from autobid.engine.warm_start import check_examples, entry_of
-from autobid.errors import Conflict, Refusal, SettingsChanged
+from autobid.engine.warm_start import warm_start
+from autobid.errors import Refusal, SettingsChanged
 from autobid.policies import POLICIES
 from autobid.store.campaigns import Campaigns, Stored
 from autobid.store.connection import Store
 from autobid.store.layout import INDEX_KEY, campaign_key
 from autobid.store.shards import Shards
-
-Item = TypeVar("Item", Ask, Report)
-Result = TypeVar("Result")
 
 READ_TOGETHER = 50  # campaigns; few enough that bids get their turn in between
 
@@ -33,19 +37,35 @@ class Engine:
     """Make it inside the event loop that will use it."""
 
     def __init__(self, store: Store) -> None:
-        self._store = store
-        self.shards = Shards(store)
-        self._campaigns = Campaigns(store)
-        self._trainer = Trainer()
-        self._cache = CampaignCache(store, self._campaigns, self._trainer)
-        self._bids: Batcher[Ask, Answer] = Batcher(store, Bidding(self._trainer))
-        self._reports: Batcher[Report, Receipt] = Batcher(store, Settling(self._trainer))
+        self._store, self._campaigns, self.shards = store, Campaigns(store), Shards(store)
+        self.portfolios = PortfolioAdmin(store, self.shards)
+        self._trainer = trainer = Trainer()
+        self._cache = cache = CampaignCache(store, trainer)
+        self._bids: Dispatcher[Ask, Answer] = Dispatcher(
+            Batcher(store, Bidding(trainer)), cache, trainer, CachedCampaign.can_bid
+        )
+        self._reports: Dispatcher[Report, Receipt] = Dispatcher(
+            Batcher(store, Settling(trainer)), cache, trainer, CachedCampaign.can_settle
+        )
+        self._candidates = Candidates(cache, self._bids.batcher)
+        self.chooser = Chooser(store, self._candidates, self._bids, trainer)
 
     async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
         for ask in asks:
             if not ask.get("auction_id"):  # before the first try, so that a replay finds it
                 ask["auction_id"] = secrets.token_hex(16)
-        return await self._each_campaign(self._bids, asks, CachedCampaign.can_bid)
+        return await self._bids.send(asks)
+
+    async def choose(self, choices: Sequence[Choice]) -> list[Chosen | Refusal]:
+        contests = [
+            Contest(
+                choice.get("auction_id"),
+                [(one["campaign_id"], one["value"], choice) for one in choice["candidates"]],
+            )
+            for choice in choices
+        ]
+        await self.chooser.decide(contests)
+        return cast(list[Chosen | Refusal], [contest.result for contest in contests])
 
     async def bid_as(self, campaign: Stored, asks: Sequence[Ask]) -> list[Answer | Refusal]:
         """For asks that depend on the settings: under any others, they get SettingsChanged."""
@@ -58,7 +78,7 @@ class Engine:
         if not asks:
             return []
         await self._cache.prepare(campaign.id, is_ready)
-        return await self._one_campaign(self._bids, asks, is_ready)
+        return await self._bids.to_one(asks, is_ready)
 
     async def rehearse(self, campaign: Stored, asks: Sequence[Ask]) -> list[Answer]:
         cached = await self._cache.prepare(campaign.id, CachedCampaign.can_settle)
@@ -79,31 +99,41 @@ class Engine:
         return (await self._cache.prepare(campaign_id, CachedCampaign.can_settle)).stored
 
     async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]:
-        return await self._each_campaign(self._reports, reports, CachedCampaign.can_settle)
+        return await self._reports.send(reports)
 
     async def create(self, campaign_id: str, config: CampaignConfig) -> bool:
         """False if it exists already, with the same settings."""
-        return await self._campaigns.create(campaign_id, config, POLICIES[config.policy].guarded)
+        async with self.portfolios.membership(campaign_id, None, config):
+            is_new = await self._campaigns.create(campaign_id, config, POLICIES[config.policy].guarded)
+        self._candidates.expect(campaign_id)
+        return is_new
 
     async def warm_start(self, campaign_id: str, examples: Sequence[Example]) -> None:
         """Returns once the model has learned from them. The books stay as they are."""
-        check_examples(examples)
-        cached = await self._current(campaign_id)
-        if cached.config.policy != "adaptive":
-            raise Conflict(f"policy: only adaptive takes a warm start, and this is {cached.config.policy}")
-        model = cached.model
-        await self._trainer.append(model, entry_of(examples, cached.config.target_roi, cached.context(0)))
-        model.must_read = model.learning.entries
-        await self._cache.prepare(campaign_id, lambda current: not current.model.is_behind())
+        await warm_start(self._trainer, await self._cache.current(campaign_id), examples)
+
+    async def warm_start_portfolio(self, portfolio_id: str, examples: Sequence[Example]) -> None:
+        portfolio = await self._current_portfolio(portfolio_id)
+        highest = max((one.get("competing_bid") or one.get("bid") or 0 for one in examples), default=0)
+        fitted = portfolio.model.loaded and portfolio.model.loaded.prices.shapes.bids[-1]
+        portfolio.allow_for(max(highest, fitted or 0, limits.MAX_BID[0]), portfolio.config.feedback_timeout_s)
+        await warm_start(self._trainer, portfolio, examples)
 
     async def change(self, campaign_id: str, change: CampaignChange) -> None:
         while True:
             stored = await self._campaigns.read(campaign_id)
-            if await self._campaigns.amend(stored, change.applied_to(stored.config)):
-                return
+            config = change.applied_to(stored.config)
+            async with self.portfolios.membership(campaign_id, stored.config, config):
+                if await self._campaigns.amend(stored, config):
+                    await self.portfolios.move_learning(stored, config.portfolio)
+                    return self._cache.expire(campaign_id)
 
     async def delete(self, campaign_id: str) -> None:
-        await self._campaigns.delete(campaign_id)
+        (found,) = await self._campaigns.read_many([campaign_id], 1)
+        async with self.portfolios.membership(
+            campaign_id, found.config if isinstance(found, Stored) else None, None
+        ):
+            await self._campaigns.delete(campaign_id)
         self._cache.drop(campaign_id)
 
     async def state(self, campaign_id: str) -> CampaignState:
@@ -117,16 +147,35 @@ class Engine:
         segment: str | None,
         features: Features | None = None,
     ) -> Landscape:
-        return landscape((await self._current(campaign_id)).policy, value, floor, segment, features or {})
+        return landscape(
+            (await self._cache.current(campaign_id)).policy, value, floor, segment, features or {}
+        )
 
-    async def page(self, after: str | None, limit: int) -> tuple[list[CampaignState], str | None]:
+    async def portfolio_landscape(
+        self, portfolio_id: str, value: float | None, floor: float, segment: str | None, features: Features
+    ) -> Landscape:
+        return landscape(
+            (await self._current_portfolio(portfolio_id)).policy, value, floor, segment, features
+        )
+
+    async def page(
+        self, after: str | None, limit: int, portfolio: str | None = None
+    ) -> tuple[list[CampaignState], str | None]:
         """Campaigns in the order of their ids, and where to go on from. Dead shards' are left out."""
-        ids = await self.shards.ids(INDEX_KEY, campaign_key, self._campaigns.ids, after, limit + 1)
+        if portfolio:
+            await self.portfolios.read(portfolio)
+            ids = await self.portfolios.members(portfolio, after, limit + 1)
+        else:
+            ids = await self.shards.ids(INDEX_KEY, campaign_key, self._campaigns.ids, after, limit + 1)
         shown, states = ids[:limit], []
         for start in range(0, len(shown), READ_TOGETHER):
             some = shown[start : start + READ_TOGETHER]
             found = await self.shards.read(campaign_key, self._campaigns.read_many, some)
-            states += [state_of(stored) for stored in found if isinstance(stored, Stored)]
+            states += [
+                state_of(stored)
+                for stored in found
+                if isinstance(stored, Stored) and portfolio in (None, stored.config.portfolio)
+            ]
         return sorted(states, key=lambda state: state.id), shown[-1] if len(ids) > limit else None
 
     async def pages(self) -> AsyncIterator[list[CampaignState]]:
@@ -147,60 +196,14 @@ class Engine:
                 await asyncio.sleep(pause / 20 if ids else pause)
 
     async def aclose(self) -> None:
+        await self.chooser.close()
         await self.shards.close()
         await self._cache.close()
         await self._trainer.close()
         await self._store.close()
 
-    async def _current(self, campaign_id: str) -> CachedCampaign:
-        """With today's settings and the latest model.
-
-        If there is none yet, the first is fitted if it is due.
-        """
-        await self._cache.load(campaign_id)
-
-        def is_current(cached: CachedCampaign) -> bool:
-            model = cached.model
-            return not (model.must_sync or (model.loaded is None and cached.wants_refit()))
-
-        return await self._cache.prepare(campaign_id, is_current)
-
-    async def _each_campaign(
-        self,
-        batcher: Batcher[Item, Result],
-        items: Sequence[Item],
-        is_ready: Callable[[CachedCampaign], bool],
-    ) -> list[Result | Refusal]:
-        groups: dict[str, list[Item]] = {}
-        for item in items:
-            groups.setdefault(item["campaign_id"], []).append(item)
-        if len(groups) == 1:
-            return await self._one_campaign(batcher, items, is_ready)
-        results = await asyncio.gather(
-            *(self._one_campaign(batcher, group, is_ready) for group in groups.values())
-        )
-        in_order = dict(zip(groups, map(iter, results), strict=True))
-        return [next(in_order[item["campaign_id"]]) for item in items]
-
-    async def _one_campaign(
-        self,
-        batcher: Batcher[Item, Result],
-        items: Sequence[Item],
-        is_ready: Callable[[CachedCampaign], bool],
-    ) -> list[Result | Refusal]:
-        campaign_id = items[0]["campaign_id"]
-        results: list[Result | Refusal] = []
-        try:
-            cached = self._cache.get(campaign_id)
-            if cached and not cached.outdated:  # the batcher checks the rest, once for the round trip
-                results = await batcher.submit(cached, items)
-            while len(results) < len(items):
-                if cached and cached.exact:
-                    await self._trainer.flush(cached.model)
-                cached = await self._cache.prepare(campaign_id, is_ready)
-                results += await batcher.submit(cached, items[len(results) :])
-            if cached and cached.exact:
-                await self._trainer.flush(cached.model)
-        except Refusal as refusal:
-            results += [refusal] * (len(items) - len(results))
-        return results
+    async def _current_portfolio(self, portfolio_id: str) -> CachedPortfolio:
+        portfolio = await self._cache.portfolio(portfolio_id, fresh=True)
+        while portfolio.model.must_sync and not portfolio.model.is_gone:
+            await self._trainer.catch_up(portfolio)
+        return portfolio

@@ -9,12 +9,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from autobid.engine.cached_campaign import CachedCampaign
 from autobid.engine.cached_model import FULL_BYTES, CachedModel
+from autobid.engine.learner import Learner
 from autobid.errors import Refusal, StoreUnavailable
 from autobid.policies.base import Fit, Policy, Traffic, TrainingData
 from autobid.store import packing
-from autobid.store.fits import Gone, Snapshot
+from autobid.store.fits import NO_LIMIT, Gone, Snapshot
 from autobid.store.observations import Entry, entries_in, observations_in
 
 log = logging.getLogger(__name__)
@@ -24,22 +24,21 @@ REFIT_SHARE, REFIT_BURST_S = 0.1, 3.0
 REFITS_AT_ONCE = 3  # so that a refit which cannot wait never queues behind many that can
 GIVE_WAY_S = 0.05  # before asking again whether another worker's refit is done
 FLUSH_S = 1.5  # the longest that an observation stays in a worker
-_NO_LIMIT = 2**40
 
 
 class Trainer:
     def __init__(self) -> None:
         self._refits: dict[CachedModel, asyncio.Task[None]] = {}
-        self._unflushed: dict[CachedModel, CachedCampaign] = {}
+        self._unflushed: dict[CachedModel, Learner] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._thread = ThreadPoolExecutor(1, "refit")
         self._rested_at = 0.0  # when the refits so far will have been made up for
 
-    def observed(self, cached: CachedCampaign) -> None:
+    def observed(self, learner: Learner) -> None:
         """To be called after adding to a model's buffer. No bid waits for what follows."""
-        model = cached.model
-        self._unflushed[model], model.context = cached, cached.context
-        if cached.exact:  # the engine flushes, and waits for it
+        model = learner.model
+        self._unflushed[model], model.context = learner, learner.context
+        if learner.exact:  # the engine flushes, and waits for it
             return
         if model.is_full() and not model.flushing:
             self._flush_soon(model)
@@ -50,25 +49,25 @@ class Trainer:
         """What cannot be sent is lost, which costs a little learning and no money."""
         if model.flush_timer:
             model.flush_timer.cancel()
-        cached, model.flush_timer = self._unflushed.pop(model, None), None
-        if cached and (entry := model.take_entry(cached.policy.sampling, may_sample=not cached.exact)):
+        learner, model.flush_timer = self._unflushed.pop(model, None), None
+        if learner and (entry := model.take_entry(learner.policy.sampling, may_sample=not learner.exact)):
             with suppress(StoreUnavailable):
-                await self.append(model, entry, _NO_LIMIT if cached.exact else FULL_BYTES)
-                if cached.exact and model.is_behind():  # reports alone must not fill the log
-                    await self.catch_up(cached)
-            if not cached.exact and cached.wants_refit():
-                self._refit_in_background(cached)
+                await self.append(model, entry, NO_LIMIT if learner.exact else FULL_BYTES)
+                if learner.exact and model.is_behind():  # reports alone must not fill the log
+                    await self.catch_up(learner)
+            if not learner.exact and learner.wants_refit():
+                self._refit_in_background(learner)
 
-    async def append(self, model: CachedModel, entry: Entry, most_bytes: int = _NO_LIMIT) -> None:
+    async def append(self, model: CachedModel, entry: Entry, most_bytes: int = NO_LIMIT) -> None:
         auctions = max(entry.context.traffic, len(entry.auctions))
         try:
             model.hear(await model.fits.append(entry.packed(), auctions, len(entry.outcomes), most_bytes))
         except Gone:
             model.is_gone = True
 
-    async def catch_up(self, cached: CachedCampaign) -> None:
+    async def catch_up(self, learner: Learner) -> None:
         """Waits for one step: a fetch, or a refit."""
-        await asyncio.shield(self._refits.get(cached.model) or self._start_refit(cached, give_way=False))
+        await asyncio.shield(self._refits.get(learner.model) or self._start_refit(learner, give_way=False))
 
     async def close(self) -> None:
         for model in list(self._unflushed):
@@ -81,27 +80,27 @@ class Trainer:
         task = model.flushing = self._start(self.flush(model))
         task.add_done_callback(lambda _: setattr(model, "flushing", None))
 
-    def _refit_in_background(self, cached: CachedCampaign) -> None:
+    def _refit_in_background(self, learner: Learner) -> None:
         """Unless it can wait, and the worker has no time for it. Bids go on from the old model meanwhile."""
-        now, model = time.monotonic(), cached.model
+        now, model = time.monotonic(), learner.model
         if now < model.refit_not_before or model in self._refits:
             return
         if not model.is_behind():
             is_tired = now < self._rested_at - REFIT_BURST_S / REFIT_SHARE
             if len(self._refits) >= REFITS_AT_ONCE or (is_tired and model.number):
                 return
-        self._start_refit(cached, give_way=True)
+        self._start_refit(learner, give_way=True)
 
-    def _start_refit(self, cached: CachedCampaign, give_way: bool) -> asyncio.Task[None]:
+    def _start_refit(self, learner: Learner, give_way: bool) -> asyncio.Task[None]:
         async def run() -> None:
             try:
-                await self._refit(cached, give_way)
+                await self._refit(learner, give_way)
             except Gone:
-                cached.model.is_gone = True
+                learner.model.is_gone = True
             finally:
-                del self._refits[cached.model]
+                del self._refits[learner.model]
 
-        task = self._refits[cached.model] = self._start(run())
+        task = self._refits[learner.model] = self._start(run())
         return task
 
     def _start(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:
@@ -116,8 +115,8 @@ class Trainer:
         if error and not isinstance(error, Refusal):
             log.error("cannot bring a model up to date", exc_info=error)
 
-    async def _refit(self, cached: CachedCampaign, give_way: bool) -> None:
-        model = cached.model
+    async def _refit(self, learner: Learner, give_way: bool) -> None:
+        model = learner.model
         if model.must_sync or model.number != model.learning.model:
             return await _fetch(model)
         snapshot = await model.fits.snapshot(give_way)
@@ -127,9 +126,9 @@ class Trainer:
         model.learning = snapshot.learning
         if snapshot.learning.model != model.number:
             return model.adopt(snapshot.learning, snapshot.model)
-        if not cached.wants_refit():
+        if not learner.wants_refit():
             return None
-        arguments = cached.policy, snapshot, cached.empty_entry(), int(cached.books.turns), cached.seed
+        arguments = learner.policy, snapshot, learner.empty_entry(), learner.turns, learner.seed
         fitted, state, seconds = await asyncio.get_running_loop().run_in_executor(
             self._thread, _learn, *arguments
         )

@@ -31,6 +31,7 @@ class Balances(NamedTuple):
     reserved: float
     now: float  # Unix seconds
     day_end: float
+    traffic_share: float = 1.0  # its turns, of the auctions that its model sees
 
 
 class Proposal(NamedTuple):
@@ -63,6 +64,7 @@ class Call(NamedTuple, Generic[AnyPolicy]):
     asks: Sequence[Ask]
     balances: Balances
     draw: float  # in [0, 1): the campaign's one random number
+    demand: Any = None  # of a portfolio's campaign
 
 
 class Progress(NamedTuple):

@@ -104,9 +104,7 @@ class Campaigns:
 
     async def ids(self, after: str | None, limit: int) -> list[str]:
         """In byte order. May name a campaign whose creation or deletion was cut short."""
-        start = f"({after}" if after else "-"
-        found = await self._store.command("ZRANGEBYLEX", INDEX_KEY, start, "+", "LIMIT", 0, limit)
-        return [campaign_id.decode() for campaign_id in found]
+        return await self._store.listed(INDEX_KEY, after, limit)
 
     async def read(self, campaign_id: str, patient: bool = True) -> Stored:
         """With the holds freed that are due, unless they are very many or the caller cannot wait."""

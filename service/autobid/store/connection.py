@@ -67,6 +67,13 @@ class Store:
             await self._check_replicas(self.shard_of(keys[0]), deadline)
         return await self._call(keys[0], command, script.source, script.durable, deadline)
 
+    async def listed(self, index: str, after: str | None, limit: int) -> list[str]:
+        """A page of the ids in a sorted set, in byte order."""
+        found = await self.command(
+            "ZRANGEBYLEX", index, f"({after}" if after else "-", "+", "LIMIT", 0, limit
+        )
+        return [name.decode() for name in found]
+
     async def scan(self, key: str, pattern: str) -> list[str]:
         """The keys that match, on the shard that holds `key`."""
         cursor, found = b"0", []

@@ -10,6 +10,7 @@ from autobid.store.pool import Argument
 
 PAGE_BYTES = 8_000  # the state is stored in pages, and a fit writes only those that it changed
 LEASE_MS = 2_000
+NO_LIMIT = 2**40
 
 
 class Gone(Exception):
@@ -58,6 +59,12 @@ class Fits:
                 changed += f"memory:{number + 1}", page
         reply = await self._run(scripts.SAVE_FIT, LEARNING.pack(*basis.learning), len(pages), *changed)
         return _learning(reply[1]) if reply[0][0] == wire.Verdict.DONE else None
+
+    async def replace(self, model: bytes, state: bytes, auctions: float = 0) -> None:
+        """With another's fit, of so many more auctions. What waits in the log is dropped."""
+        await self.append(b"", int(auctions), 0, NO_LIMIT)
+        while not ((basis := await self.snapshot(give_way=False)) and await self.save(basis, model, state)):
+            pass
 
     async def _run(self, script: scripts.Script, *args: Argument) -> list[Any]:
         reply: list[Any] = await self._store.run(script, [self._key], [self._secret, *args])

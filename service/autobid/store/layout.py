@@ -1,4 +1,4 @@
-"""The stored format: one hash for each campaign. Python and Lua both take it from here."""
+"""The stored format. Python and Lua both take it from here."""
 
 import math
 import struct
@@ -9,7 +9,8 @@ from autobid.money import Scale, exchange_rate
 
 FORMAT = 2
 READABLE_FORMATS = b"1", b"2"
-INDEX_KEY = "autobid:campaigns"
+INDEX_KEY, PORTFOLIOS_KEY = "autobid:campaigns", "autobid:portfolios"
+CLAIM_SLOTS = 16  # over which a portfolio's claims are spread
 LIMB = 2**48  # a total is high * LIMB + low, so it stays exact far beyond the 53 bits of a double
 CHUNK = 32  # entries in each stored piece of a log
 ID_BYTES = 12  # of an auction id's digest
@@ -17,6 +18,18 @@ ID_BYTES = 12  # of an auction id's digest
 
 def campaign_key(campaign_id: str) -> str:
     return f"autobid:{{{campaign_id}}}"
+
+
+def portfolio_key(portfolio_id: str) -> str:
+    return f"autobid:portfolio:{{{portfolio_id}}}"
+
+
+def members_key(portfolio_id: str) -> str:
+    return f"{portfolio_key(portfolio_id)}:members"
+
+
+def claim_keys(portfolio_id: str) -> list[str]:
+    return [f"autobid:claims:{{{portfolio_id}/{number}}}" for number in range(CLAIM_SLOTS)]
 
 
 def joined(high: float, low: float) -> int:
@@ -30,7 +43,7 @@ class Books(NamedTuple):
     now: float  # the store's clock at the latest call
     skew: float  # how far that clock has jumped back
     auctions: float
-    turns: float
+    turns: float  # auctions while it ran, with the choices that passed it over
     bids: float
     wins: float
     pending: float
@@ -84,6 +97,10 @@ class Learning(NamedTuple):
     auctions_read: float
     auctions_unread: float
     outcomes_unread: float
+
+    @property
+    def auctions(self) -> float:
+        return self.auctions_read + self.auctions_unread
 
 
 class Queue(NamedTuple):

@@ -6,11 +6,13 @@ from hashlib import blake2b
 from autobid.errors import Refusal, StoreUnavailable, UnknownCampaign
 from autobid.store.layout import BOOKS, FORMAT, ID_BYTES, Books
 
-# stamp, expected version, deadline, day, its start, its end, stage, log lambda, binding constraint
-BID_HEADER = struct.Struct("<8dB")
+# stamp, expected version, deadline, day, its start, its end, stage, log lambda, binding constraint, passed
+# turns
+BID_HEADER = struct.Struct("<8dBI")
 # id, value, bid, its probability, fallback, its probability, dual step, reason, hours to remember
 PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBB")
-ANSWER = struct.Struct("<BdBH?")  # reason, bid, its shift, probability, whether the auction is new
+ANSWER = struct.Struct("<BdBHB")  # reason, bid, its shift, probability, one of these three:
+REPEAT_OF_NO_BID, NEW, REPEAT_OF_BID = 0, 1, 2
 SETTLE_HEADER = struct.Struct("<d")  # stamp
 REPORT = struct.Struct(f"<{ID_BYTES}sBdI")  # id, ending, price, tag
 RECEIPT = struct.Struct("<BbdB")  # status, the outcome's flags if it is news, the bid, its shift
@@ -41,9 +43,9 @@ def books_in(packed: bytes, offset: int = 0) -> Books:
     return tuple.__new__(Books, BOOKS.unpack_from(packed, offset))
 
 
-def newer_format(campaign_id: str, found: bytes) -> StoreUnavailable:
+def newer_format(campaign_id: str, found: bytes, kind: str = "campaign") -> StoreUnavailable:
     return StoreUnavailable(
-        f"campaign {campaign_id!r} is stored in format {found.decode(errors='replace')}, and this release "
+        f"{kind} {campaign_id!r} is stored in format {found.decode(errors='replace')}, and this release "
         f"reads formats up to {FORMAT}: upgrade autobid"
     )
 

@@ -13,6 +13,10 @@ RECENT, SAMPLE = 6_000, 400
 HIGHEST = 256.0  # past this multiplier, all the slack in the world buys under 0.4% more value
 _ABOVE_ONE = 1 + np.geomspace(0.02, HIGHEST - 1, 44)
 _POINTS_BELOW = 20
+LEAST_STEP = (
+    0.1  # of a multiplier over 1, in the weight of a score: a campaign in debt does not take every auction
+)
+Floats = NDArray[np.float32]
 
 
 class ExpectedOutcomes(NamedTuple):
@@ -24,6 +28,9 @@ class ExpectedOutcomes(NamedTuple):
     variance: FloatArray  # of the slack
     hold: FloatArray  # of the slack
     bid: FloatArray
+    spend_at_target: (
+        FloatArray  # `spend` and `bid` are under a budget, where a choice favours the campaign less
+    )
 
 
 class Sample(NamedTuple):
@@ -45,25 +52,71 @@ def systematic_sample(fair: FloatArray, order: IndexArray) -> tuple[IndexArray, 
 
 def expected_outcomes(sample: Sample, max_bid: float, hold_prices: HoldPrices) -> ExpectedOutcomes:
     curves, fair, weight = sample
-    terms = terms_of_gain(curves, fair[:, None], np.array(max_bid), *np.array(hold_prices))
-    value, cost = ((term / (fair[:, None] + 1e-30)).clip(0, 1e30).astype(np.float32) for term in terms)
-    multipliers, rows = _multipliers(value, cost), np.arange(len(fair))
-    choice = np.array([(np.float32(multiplier) * value - cost).argmax(1) for multiplier in multipliers])
-    is_bid = multipliers[:, None] * value[rows, choice] > cost[rows, choice]
-    bid, chance = curves.bids[rows, choice] * is_bid, curves.chance[rows, choice] * is_bid
-    gain = fair - bid
-    slack, spend, variance, hold, bids = (
-        np.array([chance * gain, chance * bid, chance * gain**2, np.maximum(-gain, 0), bid]) @ weight
+    value, cost = _per_unit(curves, fair, np.array(max_bid), *np.array(hold_prices))
+    multipliers = _multipliers(value, cost)
+    return table_of(multipliers, _outcomes(curves, fair, value, cost, multipliers, np.zeros(1)) @ weight)
+
+
+def outcomes_beside_rivals(
+    curves: Curves, fair: FloatArray, rival_score: FloatArray, *terms: FloatArray
+) -> FloatArray:
+    """By auction, figure and one of COMMON_MULTIPLIERS, if the campaign bids only where its score is highest.
+
+    `terms` are the columns of max_bid and of the two hold prices.
+    """
+    value, cost = _per_unit(curves, fair, *terms)
+    return _outcomes(curves, fair, value, cost, COMMON_MULTIPLIERS, rival_score).transpose(2, 0, 1)
+
+
+def table_of(multipliers: FloatArray, means: FloatArray) -> ExpectedOutcomes:
+    slack, spend, variance, hold, bid, spend_at_target = means
+    return ExpectedOutcomes(
+        multipliers, slack, np.maximum.accumulate(spend), variance, hold, bid, spend_at_target
     )
-    return ExpectedOutcomes(multipliers, slack, np.maximum.accumulate(spend), variance, hold, bids)
 
 
-def _multipliers(value: NDArray[np.float32], cost: NDArray[np.float32]) -> FloatArray:
+def _per_unit(curves: Curves, fair: FloatArray, *terms: FloatArray) -> tuple[Floats, Floats]:
+    """The value and the cost to expect of each bid, over the fair price."""
+    value, cost = (
+        (term / (fair[:, None] + 1e-30)).clip(0, 1e30).astype(np.float32)
+        for term in terms_of_gain(curves, fair[:, None], *terms)
+    )
+    return value, cost
+
+
+def _outcomes(
+    curves: Curves,
+    fair: FloatArray,
+    value: Floats,
+    cost: Floats,
+    multipliers: FloatArray,
+    rival_score: FloatArray,
+) -> FloatArray:
+    """By figure, multiplier and auction. A score's weight depends on whether the target binds or a budget."""
+    rows, times = np.arange(len(fair)), multipliers[:, None]
+    choice = np.array([(np.float32(multiplier) * value - cost).argmax(1) for multiplier in multipliers])
+    gain = (times * value[rows, choice] - cost[rows, choice]) * fair
+    at_target, on_budget = (gain > rival_score * unit for unit in (np.maximum(times - 1, LEAST_STEP), times))
+    bid, chance = curves.bids[rows, choice], curves.chance[rows, choice]
+    spend, surplus = chance * bid, fair - bid
+    slack = chance * surplus * at_target
+    hold = np.maximum(-surplus, 0) * at_target
+    return np.array([slack, spend * on_budget, slack * surplus, hold, bid * on_budget, spend * at_target])
+
+
+def _multipliers(value: Floats, cost: Floats) -> FloatArray:
     """0 bids nothing, and 1 earns the most slack.
 
     Under 1 they reach down to where the first real bids pay.
     """
     first = np.where(value > 0.003, cost / np.maximum(value, 0.003), 1).min(1)
     lowest = min(max(float(np.quantile(first, 0.02)), 1e-6 if (first > 0).all() else 1e-3), 0.3)
-    spaced = 1 - (1 - np.linspace(0, 1, _POINTS_BELOW + 1)) ** 1.6
+    return _spaced(lowest, _POINTS_BELOW)
+
+
+def _spaced(lowest: float, points_below: int) -> FloatArray:
+    spaced = 1 - (1 - np.linspace(0, 1, points_below + 1)) ** 1.6
     return np.concatenate([[0], lowest ** (1 - spaced), _ABOVE_ONE])
+
+
+COMMON_MULTIPLIERS = _spaced(1e-4, 30)  # for tables that outlive a fit

@@ -1,5 +1,6 @@
 """The adaptive policy's model: prices, the outcomes to expect from them, and the traffic to come."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ class Model:
 
     def __init__(self, prices: PriceModel, outlook: _Outlook) -> None:
         self.prices, self.forecast, self.fair_share = prices, Forecast(outlook.forecast), outlook.fair_share
-        self.expected: list[list[float]] = outlook.expected.tolist()
+        self.expected: Sequence[Sequence[float]] = outlook.expected.tolist()
 
 
 def load(arrays: Arrays) -> Model | None:

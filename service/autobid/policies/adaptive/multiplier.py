@@ -2,9 +2,12 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from autobid.campaign import CampaignConfig, Constraint
+from autobid.policies.adaptive.demand import Demand
+from autobid.policies.adaptive.expected_outcomes import LEAST_STEP
 from autobid.policies.adaptive.learning import Model
 from autobid.policies.adaptive.shading import HoldPrices
 from autobid.policies.base import Balances
@@ -22,11 +25,15 @@ class Multiplier(NamedTuple):
     share: float
     hold_prices: HoldPrices
     constraint: Constraint
+    weight: float  # the sum of the duals, by which a gain becomes a score in units of value / target
+
+    @property
+    def mean(self) -> float:
+        return self.low + self.share * (self.high - self.low)
 
     def log_dual(self) -> float:
         """Lambda is 1 / (multiplier - 1), or 0 if the ROI target does not bind."""
-        multiplier = self.low + self.share * (self.high - self.low)
-        return -math.log(max(multiplier - 1, 1e-3)) if self.constraint == "roi" else -math.inf
+        return -math.log(max(self.mean - 1, 1e-3)) if self.constraint == "roi" else -math.inf
 
     def binding(self, balances: Balances) -> Constraint:
         """It is the holds if they are priced, and take up more of the slack or budget than is free."""
@@ -42,19 +49,22 @@ class Multiplier(NamedTuple):
 class MultiplierSolver:
     def __init__(self, config: CampaignConfig, model: Model) -> None:
         self._config, self._forecast, self._lag = config, model.forecast, model.prices.shapes.report_lag
-        self._steered = 1 - model.fair_share
-        self._multiplier, self._slack, self._spend, self._variance, self._hold, self._bid = model.expected
-        self._even, self._last = self._multiplier.index(1), len(self._multiplier) - 1
-        self._last_inputs, self._last_place = (0.0, 0.0, 0.0), 0.0
+        self._steered, self._pooled = 1 - model.fair_share, model.expected
+        self._expected: Sequence[Sequence[float]] = ()
         self._ends_at = config.ends_at.timestamp() if config.ends_at else None
 
-    def solve(self, balances: Balances, asked: int) -> Multiplier:
+    def solve(self, balances: Balances, asked: int, demand: Demand | None) -> Multiplier:
         """A hold lasts while `held_for` auctions pass, by Little's law.
 
         That share of what is left is its price.
         """
+        if (expected := (demand and demand.expected) or self._pooled) is not self._expected:
+            self._use(expected)
         config, held_for = self._config, balances.pending / max(balances.bid_rate, 0.02)
-        left, open_bids = self._auctions_left(balances), max(self._lag, held_for + asked)
+        left, open_bids = (
+            self._auctions_left(balances),
+            max(self._lag * balances.traffic_share, held_for + asked),
+        )
         place: float = self._even
         binding: Constraint = "none"
         slack_price = budget_price = 0.0
@@ -66,21 +76,41 @@ class MultiplierSolver:
         if config.budget is not None and left < math.inf:
             budgets.append(("budget", balances.budget_left, left))
         if config.daily_budget is not None:
-            today = min(left, self._forecast.auctions(balances.now, balances.day_end))
+            today = min(left, self._auctions_until(balances, balances.day_end))
             budgets.append(("daily_budget", balances.daily_budget_left, today))
+        allowance = math.inf
         for name, room, auctions in budgets:
-            if (paced := self._for_budget(room, balances.reserved, auctions, open_bids)) < place:
+            allowance = min(allowance, self._allowance(room, balances.reserved, auctions, open_bids))
+            if (paced := self._for_budget(allowance)) < place:
                 place, binding, budget_price = paced, name, _hold_price(held_for, auctions)
-        low = min(int(place), self._last - 1)
-        hold_prices = HoldPrices(slack_price, budget_price)
-        return Multiplier(self._multiplier[low], self._multiplier[low + 1], place - low, hold_prices, binding)
+        point = min(int(place), self._last - 1)
+        low, high, share = self._multiplier[point], self._multiplier[point + 1], place - point
+        mean = low + share * (high - low)
+        weight = 1 / max(mean, 1e-9)
+        if binding == "roi":
+            weight *= (mean / max(mean - 1, LEAST_STEP)) ** self._affordable(point, allowance)
+        return Multiplier(low, high, share, HoldPrices(slack_price, budget_price), binding, weight)
+
+    def _use(self, expected: Sequence[Sequence[float]]) -> None:
+        self._expected, self._last_inputs, self._last_place = expected, (0.0, 0.0, 0.0), 0.0
+        (
+            self._multiplier,
+            self._slack,
+            self._spend,
+            self._variance,
+            self._hold,
+            self._bid,
+            self._spend_at_target,
+        ) = expected
+        self._even, self._last = bisect_left(self._multiplier, 1), len(self._multiplier) - 1
 
     def _auctions_left(self, balances: Balances) -> float:
         horizon = self._config.horizon
         left = horizon - balances.turns if horizon and horizon > balances.turns else math.inf
-        return (
-            left if self._ends_at is None else min(left, self._forecast.auctions(balances.now, self._ends_at))
-        )
+        return left if self._ends_at is None else min(left, self._auctions_until(balances, self._ends_at))
+
+    def _auctions_until(self, balances: Balances, end: float) -> float:
+        return balances.traffic_share * self._forecast.auctions(balances.now, end)
 
     def _for_roi(self, balances: Balances, left: float, open_bids: float) -> float:
         """Steers the free slack like a Bessel bridge: away from 0 until the end, and then to it.
@@ -108,16 +138,23 @@ class MultiplierSolver:
         spare, short = -shortfall(point - 1), shortfall(point)
         return point - 1 + spare / (spare + short)
 
-    def _for_budget(self, room: float, reserved: float, left: float, open_bids: float) -> float:
+    def _allowance(self, room: float, reserved: float, left: float, open_bids: float) -> float:
         """Spreads the budget evenly. Holds crowd out the last bids, so it aims to be done a little early."""
         point = min(max(bisect_right(self._spend, (room + reserved) / max(left, 1)), 1), self._last)
         paid = self._spend[point] / self._bid[point] if self._bid[point] else 1.0  # of each amount bid
         early = min(0.5 * open_bids / max(paid, 1e-3) + 0.002 * left, left / 2)
-        allowance = (room + reserved * (1 - paid)) / max(left - early, 1)
+        return (room + reserved * (1 - paid)) / max(left - early, 1)
+
+    def _affordable(self, point: int, allowance: float) -> float:
+        """Where target and budget both bind: how much of the larger share of choices the budget pays for."""
+        least, most = self._spend[point], self._spend_at_target[point]
+        return 1.0 if allowance >= most or most <= least else max(allowance - least, 0) / (most - least)
+
+    def _for_budget(self, allowance: float) -> float:
         point = max(bisect_right(self._spend, allowance), 1)
         if point > self._last:
             return self._last
-        low, high = self._spend[point - 1 : point + 1]
+        low, high = self._spend[point - 1], self._spend[point]
         return point - 1 + (max(allowance - low, 0) / (high - low) if high > low else 0)
 
 

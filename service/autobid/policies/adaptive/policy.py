@@ -10,10 +10,11 @@ import numpy as np
 from autobid.arrays import Arrays, FloatArray
 from autobid.campaign import CampaignConfig
 from autobid.policies.adaptive import learning
+from autobid.policies.adaptive.demand import Sample
 from autobid.policies.adaptive.fair_price import chance_at
 from autobid.policies.adaptive.multiplier import Multiplier, MultiplierSolver
 from autobid.policies.adaptive.opening import opening_bid
-from autobid.policies.adaptive.shading import dithered, terms_of_gain
+from autobid.policies.adaptive.shading import BRONZE, GOLDEN, SILVER, dithered, terms_of_gain
 from autobid.policies.base import (
     BELOW_FLOOR,
     NO_CURVE,
@@ -34,9 +35,7 @@ SOONEST, LATEST, GROWTH = 16, 1_000, 1 / 8  # auctions between refits: a share o
 OLD_LATEST, OLD_GROWTH = 3_000, 1 / 100  # the same for an old model, where a refit changes little
 LATEST_S = 300
 HOPELESS = 0.005  # a bid that is cut to a lower chance than this is not made
-# Multiples of these fall evenly in [0, 1), so a mix of bids comes out right even over a few auctions.
-_GOLDEN, _SILVER, _BRONZE = (5**0.5 - 1) / 2, 2**0.5 - 1, (13**0.5 - 3) / 2
-_ROUNDING = 1 + 1e-15
+ROUNDING = 1 + 1e-15
 _CLEAR = 1.001  # a fair price this far above the floor stays above it when rounded down
 _SPENT = Proposal(None, reason="budget_exhausted")
 
@@ -48,12 +47,12 @@ class Adaptive(Policy):
 
     def __init__(self, config: CampaignConfig, model: learning.Model | None) -> None:
         super().__init__(config, model)
-        self._model = model
+        self.model = model
         self._is_paced = config.budget is not None or config.daily_budget is not None
         # With a seed, bids must not depend on how fast the calls come, unless the pace itself does.
         self._is_timeless = config.seed is not None and config.daily_budget is None and config.ends_at is None
         if model:
-            self._solver = MultiplierSolver(config, model)
+            self.solver = MultiplierSolver(config, model)
             self.sampling = model.prices.shapes.sampling
 
     def is_due(self, progress: Progress) -> bool:
@@ -67,36 +66,42 @@ class Adaptive(Policy):
 
     @classmethod
     def plans(cls, calls: Sequence[Call[Any]]) -> list[Plan]:
-        model: learning.Model | None = calls[0].policy._model
+        model: learning.Model | None = calls[0].policy.model
         if not model:
             return [
                 Plan([opening_bid(p.config, ask, balances) for ask in asks], 1, 0.0)
-                for p, asks, balances, _ in calls
+                for p, asks, balances, *_ in calls
             ]
-        solved = [policy._solver.solve(balances, len(asks)) for policy, asks, balances, _ in calls]
+        solved = [
+            policy.solver.solve(balances, len(asks), demand) for policy, asks, balances, _, demand in calls
+        ]
         rows = [
             (
-                ask["value"] / config.target_roi * _ROUNDING,
+                fair := ask["value"] / config.target_roi * ROUNDING,
+                ask.get("highest_fair", fair),
                 ask.get("floor") or 0.0,
-                (draw + turn * _SILVER) % 1,
-                high if (draw + turn * _GOLDEN) % 1 < share else low,
+                (draw + turn * SILVER) % 1,
+                high if (draw + turn * GOLDEN) % 1 < share else low,
                 config.max_bid,
                 *hold_prices,
             )
-            for (policy, asks, balances, draw), (low, high, share, hold_prices, *_) in zip(
+            for (policy, asks, balances, draw, _), (low, high, share, hold_prices, *_) in zip(
                 calls, solved, strict=True
             )
             for config in (policy.config,)
             for turn, ask in enumerate(asks, balances.turns)
         ]
         codes = codes_of([labels_of(ask) for call in calls for ask in call.asks], model.prices.names)
-        offers = _Offers(model, np.array(rows), codes)
+        offers = _Offers(model, np.array(rows).reshape(-1, 8), codes)
+        for call, multiplier in zip(calls, solved, strict=True):
+            if call.demand:
+                _sample_demand(model, call, multiplier)
         return [offers.plan(call, multiplier) for call, multiplier in zip(calls, solved, strict=True)]
 
     def curve(self, value: float | None, floor: float, labels: Labels) -> Curve:
-        if not self._model:
+        if not self.model:
             return NO_CURVE
-        prices, target = self._model.prices, self.config.target_roi
+        prices, target = self.model.prices, self.config.target_roi
         value = float(f"{prices.shapes.usual_fair * target:.2g}") if value is None else value
         curves = prices.predict(
             np.array([value / target]), np.array([floor]), codes_of([labels], prices.names), np.zeros(1)
@@ -109,12 +114,22 @@ class Adaptive(Policy):
         return progress.model_age_s >= LATEST_S and not self._is_timeless
 
 
+def _sample_demand(model: learning.Model, call: Call[Adaptive], multiplier: Multiplier) -> None:
+    """The asks of a choice were sampled beside their rivals."""
+    config, demand = call.policy.config, call.demand
+    for ask in call.asks:
+        if "highest_fair" not in ask and demand.wants_sample():
+            fair, demand.is_candidate = ask["value"] / config.target_roi, False
+            sample = Sample(fair, fair, ask.get("floor") or 0.0, 0.0, config.max_bid, *multiplier.hold_prices)
+            demand.market.observe(model.prices, demand, sample, labels_of(ask))
+
+
 class _Offers:
     """The best bids for auctions of one model, worked out together. Plans take them in order."""
 
     def __init__(self, model: learning.Model, rows: FloatArray, codes: Any) -> None:
-        fair, floor, luck, multiplier, max_bid, *hold_prices = rows.T[..., None]
-        self._curves = curves = model.prices.predict(fair[:, 0], floor[:, 0], codes, luck[:, 0])
+        fair, highest_fair, floor, luck, multiplier, max_bid, *hold_prices = rows.T[..., None]
+        self._curves = curves = model.prices.predict(highest_fair[:, 0], floor[:, 0], codes, luck[:, 0])
         self._relative, self._fair_share = model.prices.shapes.relative, model.fair_share
         value, cost = terms_of_gain(curves, fair, max_bid, *hold_prices)
         self._gain = multiplier * value - cost
@@ -128,16 +143,16 @@ class _Offers:
 
     def plan(self, call: Call[Adaptive], multiplier: Multiplier) -> Plan:
         """The ledger has the last word, and says why if nothing fits. These books may be stale."""
-        policy, asks, balances, draw = call
+        policy, asks, balances, draw, _ = call
         max_bid, proposals = policy.config.max_bid, []
         free = max(balances.slack - balances.slack_held, 0) / policy.config.target_roi
-        room = max(min(balances.budget_left, balances.daily_budget_left), 0) * _ROUNDING
+        room = max(min(balances.budget_left, balances.daily_budget_left), 0) * ROUNDING
         fair_share = self._fair_share if multiplier.constraint == "roi" else 0.0
         for turn, (row, offer) in enumerate(islice(self._rows, len(asks)), balances.turns):
             fair, floor, times, at_fair, bid, chance, gain, safe, safe_chance, safe_gain = offer
             if (
                 fair_share
-                and (draw + turn * _BRONZE) % 1 < fair_share
+                and (draw + turn * BRONZE) % 1 < fair_share
                 and floor * _CLEAR < fair <= min(max_bid, room)
             ):
                 proposals.append(Proposal(float(f"{fair * SAFE:.5g}"), at_fair))

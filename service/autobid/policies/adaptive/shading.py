@@ -10,6 +10,8 @@ from autobid.arrays import FloatArray, IndexArray
 from autobid.prices.curves import Curves
 
 NO_CHANCE, SURE_ENOUGH = 2e-5, 0.9995  # a bid with less is never made, and none above one with more
+# Multiples of these fall evenly in [0, 1), so a mix of bids comes out right even over a few auctions.
+GOLDEN, SILVER, BRONZE = (5**0.5 - 1) / 2, 2**0.5 - 1, (13**0.5 - 3) / 2
 STEP = 3  # times as steep as just above it
 
 

@@ -1,10 +1,11 @@
 -- Places proposed bids. For each: the repeat, the dates, the caps and the guard, then the record and the hold.
 -- ARGV[1 + i] is a header and proposals for the campaign KEYS[i]; see wire.py.
 
-local HEADER, PROPOSAL, ANSWER = '<ddddddddB', '<ddHdHdBB', '<BdBHB'
+local HEADER, PROPOSAL, ANSWER = '<ddddddddBI4', '<ddHdHdBB', '<BdBHB'
 local PROPOSAL_BYTES = ID_BYTES + 38
 local PAUSED, NOT_RUNNING, BUDGET_EXHAUSTED, ROI_GUARD, NOT_WORTH_IT, OTHER_VALUE = 1, 2, 3, 4, 6, 255
 local LOG_DUAL_BOUND, RECENT = 30, 4000
+local REPEAT_OF_NO_BID, NEW, REPEAT_OF_BID = 0, 1, 2
 
 -- The worker knows the time zone, but the store's clock decides which side of midnight this is.
 -- A clock that goes back opens no new budget: today's spend stays today's, under an earlier date if need be.
@@ -48,8 +49,14 @@ local function hold_again(campaign, id, record, stopped)
   return 0
 end
 
+-- Turns are the auctions that the campaign could have bid in: its own, and choices that passed it over.
+local function count_turns(books, count, bids)
+  books.turns = books.turns + count
+  books.bid_rate = books.bid_rate + (bids / count - books.bid_rate) * math.min(count / math.min(books.turns, RECENT), 1)
+end
+
 local function place(key, request)
-  local stamp, version, deadline, day, day_start, day_end, stage, log_dual, binding, first =
+  local stamp, version, deadline, day, day_start, day_end, stage, log_dual, binding, passed, first =
     struct.unpack(HEADER, request)
   local fields = {}
   for at = first, #request, PROPOSAL_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
@@ -57,6 +64,7 @@ local function place(key, request)
   if not campaign then return found end
   local books, terms, count = campaign.books, campaign.terms, #fields
   if terms.stamp ~= stamp then return CHANGED end
+  if passed > 0 then count_turns(books, passed, 0) end
   if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(key, fields) end
   -- Past the deadline the caller has had its 503, and would never use these bids.
   if now > deadline or (version >= 0 and version ~= books.version) then return BEHIND .. save_with_queues(campaign) end
@@ -75,8 +83,9 @@ local function place(key, request)
     local value, bid, probability, fallback, fallback_probability, step, reason, hours =
       struct.unpack(PROPOSAL, request, first + (i - 1) * PROPOSAL_BYTES + ID_BYTES)
     local record = made[id] or found[i + 4] and unpack_record(found[i + 4])
-    local is_new = 0
+    local kind = NEW
     if record and record.reason ~= FORGOTTEN then
+      kind = record.reason == 0 and REPEAT_OF_BID or REPEAT_OF_NO_BID
       reason = record.value == value and record.reason or OTHER_VALUE
       if reason == 0 and record.outcome < CLAIMED then reason = hold_again(campaign, id, record, stopped) end
     else
@@ -84,7 +93,6 @@ local function place(key, request)
       if stopped then
         reason = stopped
       else
-        books.turns = books.turns + 1
         if reason == 0 then record.bid, record.probability = bid, probability end
         local refused = objection(books, terms, record)
         if reason == 0 and refused ~= 0 and fallback >= 0 then
@@ -92,6 +100,7 @@ local function place(key, request)
           refused = objection(books, terms, record)
         end
         if refused ~= 0 then reason = refused end
+        count_turns(books, 1, reason == 0 and 1 or 0)
       end
       if reason == 0 then
         books.bids = books.bids + 1
@@ -103,13 +112,12 @@ local function place(key, request)
         record.reason, record.bid, record.probability = reason, 0, 0
         books[REASONS[reason]] = books[REASONS[reason]] + 1
       end
-      books.auctions, is_new = books.auctions + 1, 1
-      books.bid_rate = books.bid_rate + ((reason == 0 and 1 or 0) - books.bid_rate) / math.min(books.auctions, RECENT)
+      books.auctions = books.auctions + 1
       enqueue(queue_for(campaign, terms.timeout, math.max(terms.retention, hours * HOUR)), id, record)
       write(campaign, id, pack_record(record))
     end
     made[id] = record
-    answers[i] = struct.pack(ANSWER, reason, record.bid, record.shift, reason == 0 and record.probability or 0, is_new)
+    answers[i] = struct.pack(ANSWER, reason, record.bid, record.shift, reason == 0 and record.probability or 0, kind)
   end
 
   books.version = books.version + books.auctions - auctions

@@ -1,0 +1,76 @@
+"""Keeps a worker's copies of candidates fresh enough to choose by, though few of them reach the ledger."""
+
+import asyncio
+import time
+from collections.abc import Iterable
+
+from autobid.auction import Answer, Ask
+from autobid.engine.batcher import Batcher
+from autobid.engine.bidding import FRESH_S
+from autobid.engine.cached_campaign import CachedCampaign
+from autobid.engine.campaign_cache import CampaignCache
+from autobid.errors import Refusal, UnknownCampaign
+
+MOST_MISSING = 10_000
+
+
+class Candidates:
+    def __init__(self, cache: CampaignCache, bids: Batcher[Ask, Answer]) -> None:
+        self._cache, self._bids = cache, bids
+        self._refreshes: dict[str, asyncio.Task[None]] = {}
+        self._missing: dict[str, tuple[Refusal, float]] = {}  # unknown or out of reach, and since when
+
+    async def ready(self, ids: Iterable[str]) -> dict[str, CachedCampaign | Refusal]:
+        """Books of over FRESH_S are refreshed, and at twice that age it is waited for.
+
+        A dead shard never is.
+        """
+        found: dict[str, CachedCampaign | Refusal] = {}
+        awaited, get, missing = {}, self._cache.get, self._missing
+        for name in ids:
+            if name in missing:
+                found[name], since = missing[name]
+                age, is_patient = time.monotonic() - since, isinstance(found[name], UnknownCampaign)
+            elif (cached := get(name)) and not (cached.outdated or cached.model.is_gone):
+                found[name], age, is_patient = cached, abs(cached.now() - cached.books.now / 1000), True
+            else:
+                age, is_patient = 3 * FRESH_S, True
+            if age > FRESH_S:
+                refresh = self._refreshes.get(name) or self._start(name)
+                if age > 2 * FRESH_S and is_patient:
+                    awaited[name] = refresh
+        if awaited:
+            await asyncio.wait(awaited.values())
+        for name in awaited:
+            found[name] = missing[name][0] if name in missing else get(name) or UnknownCampaign(name)
+        return found
+
+    def lose(self, campaign_id: str, refusal: Refusal) -> None:
+        if len(self._missing) >= MOST_MISSING:
+            self._missing.clear()
+        self._missing[campaign_id] = refusal, time.monotonic()
+
+    def expect(self, campaign_id: str) -> None:
+        self._missing.pop(campaign_id, None)
+
+    async def close(self) -> None:
+        await asyncio.gather(*self._refreshes.values(), return_exceptions=True)
+
+    def _start(self, campaign_id: str) -> asyncio.Task[None]:
+        task = self._refreshes[campaign_id] = asyncio.create_task(self._refresh(campaign_id))
+        return task
+
+    async def _refresh(self, campaign_id: str) -> None:
+        """A call with no bids brings the books, and has the ledger count the choices that passed it over."""
+        try:
+            cached = self._cache.get(campaign_id)
+            if cached and cached.member and not cached.exact and cached.can_bid():
+                await self._bids.submit(cached, [])
+            elif cached:
+                cached.outdated = True
+            await self._cache.prepare(campaign_id, CachedCampaign.can_settle)
+            self.expect(campaign_id)
+        except Refusal as refusal:
+            self.lose(campaign_id, refusal)
+        finally:
+            del self._refreshes[campaign_id]

@@ -1,0 +1,99 @@
+"""Choices: rank the candidates, claim the auction for the best and ask its ledger, then the next's."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import cast
+
+from autobid import limits
+from autobid.auction import Answer, Ask, Reason
+from autobid.engine.bidding import Declined
+from autobid.engine.cached_portfolio import CachedPortfolio
+from autobid.engine.candidates import Candidates
+from autobid.engine.contest import Contest
+from autobid.engine.dispatcher import Dispatcher
+from autobid.engine.trainer import Trainer
+from autobid.errors import Refusal, StoreUnavailable, UnknownCampaign
+from autobid.policies.adaptive.choice import scores
+from autobid.store.claims import claim
+from autobid.store.connection import Store
+
+
+class Chooser:
+    """Choices that arrive in one turn of the event loop are made together."""
+
+    def __init__(
+        self, store: Store, candidates: Candidates, bids: Dispatcher[Ask, Answer], trainer: Trainer
+    ) -> None:
+        self._store, self._candidates, self._bids, self._trainer = store, candidates, bids, trainer
+        self._waiting: list[Contest] = []
+        self._next: asyncio.Task[None] | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    async def decide(self, contests: Sequence[Contest]) -> None:
+        """Gives each its result."""
+        if not self._next or len(self._waiting) + len(contests) > limits.BATCH_ITEMS:
+            self._waiting = []
+            self._next = asyncio.create_task(self._decide(self._waiting))
+            self._tasks.add(self._next)
+            self._next.add_done_callback(self._tasks.discard)
+        self._waiting += contests
+        await asyncio.shield(self._next)
+
+    async def rank(self, contests: Sequence[Contest]) -> None:
+        names = {entrant[0] for contest in contests for entrant in contest.entrants}
+        found = await self._candidates.ready(names)
+        by_portfolio: dict[CachedPortfolio, list[Contest]] = {}
+        for contest in contests:
+            contest.admit(found)
+            if contest.portfolio and contest.contenders and not contest.result:
+                by_portfolio.setdefault(contest.portfolio, []).append(contest)
+        for portfolio, group in by_portfolio.items():
+            ranked = scores(
+                portfolio.model.loaded, [contest.contenders for contest in group], portfolio.choices
+            )
+            portfolio.choices += len(group)
+            for contest, theirs in zip(group, ranked, strict=True):
+                contest.rank(theirs)
+
+    async def close(self) -> None:
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await self._candidates.close()
+
+    async def _decide(self, contests: list[Contest]) -> None:
+        if contests is self._waiting:
+            self._next = None
+        await self.rank(contests)
+        while contests := [contest for contest in contests if not contest.result]:
+            for contest in contests:
+                contest.pick()
+            await self._claim([contest for contest in contests if contest.needs_claim])
+            await self._ask([contest for contest in contests if not contest.result])
+
+    async def _claim(self, contests: list[Contest]) -> None:
+        if not contests:
+            return
+        holders = await claim(self._store, [contest.claim() for contest in contests])
+        for contest, holder in zip(contests, holders, strict=True):
+            if isinstance(holder, Refusal):
+                contest.result = holder
+            else:
+                contest.follow(*holder)
+
+    async def _ask(self, contests: list[Contest]) -> None:
+        for learner in {contest.give_up() for contest in contests if not contest.holder}:
+            if learner:
+                self._trainer.observed(learner)
+                if learner.exact:
+                    await self._trainer.flush(learner.model)
+        if not (contests := [contest for contest in contests if contest.holder]):
+            return
+        answers = await self._bids.send([contest.ask() for contest in contests])
+        for contest, answer in zip(contests, answers, strict=True):
+            if isinstance(answer, UnknownCampaign | StoreUnavailable):
+                self._candidates.lose(str(contest.holder), answer)
+            if not isinstance(answer, Refusal):
+                contest.settle(answer)
+            elif isinstance(answer, Declined | UnknownCampaign):
+                contest.decline(cast(Reason, str(answer)) if isinstance(answer, Declined) else None)
+            else:  # its ledger may have taken a hold, so the claim stays
+                contest.result = answer

@@ -1,0 +1,55 @@
+"""Takes items of any campaigns to their ledgers, and loads or refreshes each campaign that needs it."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from typing import Generic, TypeVar
+
+from autobid.auction import Ask, Report
+from autobid.engine.batcher import Batcher
+from autobid.engine.cached_campaign import CachedCampaign
+from autobid.engine.campaign_cache import CampaignCache
+from autobid.engine.trainer import Trainer
+from autobid.errors import Refusal
+
+Item = TypeVar("Item", Ask, Report)
+Result = TypeVar("Result")
+IsReady = Callable[[CachedCampaign], bool]
+
+
+class Dispatcher(Generic[Item, Result]):
+    def __init__(
+        self, batcher: Batcher[Item, Result], cache: CampaignCache, trainer: Trainer, is_ready: IsReady
+    ) -> None:
+        self.batcher: Batcher[Item, Result] = batcher
+        self._cache, self._trainer, self._is_ready = cache, trainer, is_ready
+
+    async def send(self, items: Sequence[Item]) -> list[Result | Refusal]:
+        """Results in the same order."""
+        if len(items) == 1:
+            return await self.to_one(items)
+        groups: dict[str, list[Item]] = {}
+        for item in items:
+            groups.setdefault(item["campaign_id"], []).append(item)
+        if len(groups) == 1:
+            return await self.to_one(items)
+        results = await asyncio.gather(*map(self.to_one, groups.values()))
+        in_order = dict(zip(groups, map(iter, results), strict=True))
+        return [next(in_order[item["campaign_id"]]) for item in items]
+
+    async def to_one(self, items: Sequence[Item], is_ready: IsReady | None = None) -> list[Result | Refusal]:
+        campaign_id = items[0]["campaign_id"]
+        results: list[Result | Refusal] = []
+        try:
+            cached = self._cache.get(campaign_id)
+            if cached and not (cached.outdated or cached.model.is_gone):  # the batcher checks the rest
+                results = await self.batcher.submit(cached, items)
+            while len(results) < len(items):
+                if cached and cached.exact:
+                    await self._trainer.flush(cached.model)
+                cached = await self._cache.prepare(campaign_id, is_ready or self._is_ready)
+                results += await self.batcher.submit(cached, items[len(results) :])
+            if cached and cached.exact:
+                await self._trainer.flush(cached.model)
+        except Refusal as refusal:
+            results += [refusal] * (len(items) - len(results))
+        return results

@@ -1,0 +1,107 @@
+"""What an auction brings one campaign of a portfolio, at each multiplier.
+
+Campaigns differ in their values, and in the share of choices that they get. So each has running means over a
+sample of its own auctions, shrunk towards those of its peers: the campaigns with values and a max_bid like
+its own. They are a worker's estimates, which a few hundred auctions rebuild, and are never stored.
+"""
+
+import math
+from array import array
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from autobid.arrays import FloatArray
+from autobid.policies.adaptive.expected_outcomes import COMMON_MULTIPLIERS, outcomes_beside_rivals, table_of
+from autobid.policies.adaptive.shading import GOLDEN
+from autobid.prices.curves import PriceModel
+from autobid.prices.features import Labels, codes_of
+
+AT_ONCE = 32  # samples that are worked out together, and the fewest that make a table
+MEMORY = 1_500  # samples. Fewer would follow rivals sooner, and shake the pace more
+PEERS_WEIGHT = 200  # samples
+RATES, ENOUGH = (1 / 32, 1 / 4), 100  # the rate of sampling is ENOUGH over the samples so far, within these
+_MULTIPLIERS = COMMON_MULTIPLIERS.tolist()
+
+
+class Sample(NamedTuple):
+    fair: float
+    highest_fair: float  # of all candidates, which is what predicts the price
+    floor: float
+    rival_score: float
+    max_bid: float
+    slack_price: float
+    budget_price: float
+
+
+class _Means:
+    """Later samples weigh more, as the model was better by then."""
+
+    def __init__(self) -> None:
+        self.count, self.outcomes, self.fair = 0, np.zeros(1, np.float32), 0.0
+
+    def add(self, total: FloatArray, fair: float, count: int) -> None:
+        self.count += count
+        rate = min(count / min(self.count / 2 + 0.5, MEMORY), 1)
+        self.outcomes = ((1 - rate) * self.outcomes + rate / count * total).astype(np.float32)
+        self.fair += rate * (fair / count - self.fair)
+
+
+class Market:
+    """What the demands of one portfolio share."""
+
+    def __init__(self) -> None:
+        self.samples = 0
+        self._peers: dict[tuple[int, int, bool], _Means] = {}
+        self._waiting: list[tuple[Demand, Sample, Labels]] = []
+
+    def observe(self, prices: PriceModel, demand: "Demand", sample: Sample, labels: Labels) -> None:
+        self._waiting.append((demand, sample, labels))
+        self.samples += 1
+        if len(self._waiting) >= AT_ONCE:
+            self._learn(prices)
+
+    def _learn(self, prices: PriceModel) -> None:
+        (demands, samples, labels), self._waiting = zip(*self._waiting, strict=True), []
+        fair, highest_fair, floor, rival_score, *terms = np.array(samples).T
+        luck = np.arange(float(len(fair))) * GOLDEN % 1
+        curves = prices.predict(highest_fair, floor, codes_of(labels, prices.names), luck)
+        outcomes = outcomes_beside_rivals(curves, fair, rival_score, *(term[:, None] for term in terms))
+        rows_of: dict[Demand, list[int]] = {}
+        for row, demand in enumerate(demands):
+            rows_of.setdefault(demand, []).append(row)
+        for demand, rows in rows_of.items():
+            total = outcomes[rows].sum(0), sum(samples[row].fair for row in rows), len(rows)
+            last = samples[rows[-1]]
+            if demand.own.count:  # or else these very samples would pick the peers that they are added to
+                self._peers_of(demand, last).add(*total)
+            demand.own.add(*total)
+            demand.shrink_to(self._peers_of(demand, last))
+
+    def _peers_of(self, demand: "Demand", sample: Sample) -> _Means:
+        fair = demand.own.fair
+        kind = math.frexp(fair)[1], math.frexp(min(sample.max_bid, 64 * fair))[1], demand.is_candidate
+        return self._peers.get(kind) or self._peers.setdefault(kind, _Means())
+
+
+class Demand:
+    def __init__(self, market: Market) -> None:
+        self.market, self.own = market, _Means()
+        self.expected: Sequence[Sequence[float]] | None = None  # ExpectedOutcomes
+        self.is_candidate = False  # its auctions are choices
+        self._luck = 0.0
+
+    def wants_sample(self, stands_for: int = 1) -> bool:
+        """Called for one in so many of its auctions."""
+        self._luck = (self._luck + GOLDEN) % 1
+        if self.own.count < AT_ONCE / 4 or self.market.samples < MEMORY:
+            return True
+        return self._luck < min(stands_for * max(RATES[0], min(ENOUGH / self.own.count, RATES[1])), 0.5)
+
+    def shrink_to(self, peers: _Means) -> None:
+        own, others = self.own.count, min(peers.count, PEERS_WEIGHT)
+        if own + others >= AT_ONCE:
+            means = (own * self.own.outcomes + others * peers.outcomes) / np.float32(own + others)
+            _, *figures = table_of(COMMON_MULTIPLIERS, means)
+            self.expected = [_MULTIPLIERS, *(array("f", figure.tobytes()) for figure in figures)]

@@ -1,0 +1,100 @@
+"""Stored portfolios, the index that lists them, and each one's list of members.
+
+A campaign's own settings say where it belongs. The list is in another slot, so it is written both before and
+after them: it has every member, and after a crash perhaps one more.
+"""
+
+import asyncio
+import secrets
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from autobid.errors import Refusal, UnknownPortfolio
+from autobid.store import scripts, wire
+from autobid.store.connection import Store
+from autobid.store.layout import (
+    FORMAT,
+    LEARNING,
+    PORTFOLIOS_KEY,
+    Learning,
+    claim_keys,
+    members_key,
+    portfolio_key,
+)
+
+
+class StoredPortfolio(NamedTuple):
+    id: str
+    members: int
+    secret: bytes
+    revision: int  # rises whenever a member joins, changes or leaves
+    currency: str | None
+    learning: Learning
+
+
+class Portfolios:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    async def create(self, portfolio_id: str) -> bool:
+        """False if it exists."""
+        secret = secrets.token_bytes(32)
+        fields = "format", FORMAT, "secret", secret, "config", "{}", "revision", secrets.randbits(40)
+        await self.enlist(portfolio_id)
+        _, owner, *_ = await self._store.run(scripts.CREATE, [portfolio_key(portfolio_id)], fields)
+        await self.enlist(portfolio_id)
+        return bool(owner == secret)
+
+    async def read(self, portfolio_id: str) -> StoredPortfolio:
+        (found,) = await self.read_many([portfolio_id])
+        if isinstance(found, Refusal):
+            raise found
+        return found
+
+    async def read_many(self, ids: Sequence[str]) -> list[StoredPortfolio | Refusal]:
+        return await asyncio.gather(*map(self._read, ids))
+
+    async def delete(self, stored: StoredPortfolio) -> bool:
+        """False if its members have changed since it was read."""
+        if not await self._store.run(scripts.DELETE_PORTFOLIO, _keys(stored.id), [stored.revision]):
+            return False
+        await asyncio.gather(*(self._store.command("UNLINK", key) for key in claim_keys(stored.id)))
+        await self._store.command("ZREM", PORTFOLIOS_KEY, stored.id)
+        if await self._store.command("EXISTS", portfolio_key(stored.id)):  # created again in the meantime
+            await self.enlist(stored.id)
+        return True
+
+    async def add_member(self, portfolio_id: str, campaign_id: str, currency: str | None = None) -> None:
+        """A portfolio that was deleted while the campaign joined is made anew."""
+        while not await self._store.run(scripts.JOIN, _keys(portfolio_id), [campaign_id, 1, currency or ""]):
+            await self.create(portfolio_id)
+
+    async def remove_member(self, portfolio_id: str, campaign_id: str) -> None:
+        await self._store.run(scripts.JOIN, _keys(portfolio_id), [campaign_id, 0, ""])
+
+    async def members(self, portfolio_id: str, after: str | None, limit: int) -> list[str]:
+        return await self._store.listed(members_key(portfolio_id), after, limit)
+
+    async def enlist(self, portfolio_id: str) -> None:
+        await self._store.command("ZADD", PORTFOLIOS_KEY, 0, portfolio_id, durable=True)
+
+    async def ids(self, after: str | None, limit: int) -> list[str]:
+        return await self._store.listed(PORTFOLIOS_KEY, after, limit)
+
+    async def _read(self, portfolio_id: str) -> StoredPortfolio | Refusal:
+        fields = "format", "secret", "revision", "currency", "learning"
+        members, stored_format, secret, revision, currency, learning = await self._store.run(
+            scripts.READ_PORTFOLIO, _keys(portfolio_id), fields
+        )
+        if not stored_format:
+            return UnknownPortfolio(portfolio_id)
+        if stored_format != b"%d" % FORMAT:
+            return wire.newer_format(portfolio_id, stored_format, "portfolio")
+        counters = Learning._make(LEARNING.unpack(learning or bytes(LEARNING.size)))
+        return StoredPortfolio(
+            portfolio_id, members, secret, int(revision), currency and currency.decode(), counters
+        )
+
+
+def _keys(portfolio_id: str) -> list[str]:
+    return [portfolio_key(portfolio_id), members_key(portfolio_id)]
