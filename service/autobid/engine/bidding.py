@@ -55,6 +55,7 @@ class Bidding:
         model, learns, target = cached.model, cached.kind.learns, cached.config.target_roi
         model.must_sync |= cached.just_caught_up and cached.exact and learns
         shifted, max_bid, terms = cached.stored.price.shifted, cached.config.max_bid, cached.stored.terms
+        scale = cached.member.demand.to_common_scale if cached.member else 1.0
         answers: list[Answer | Refusal] = []
         for ask, (code, ticks, shift, chance, kind) in zip(
             items, wire.ANSWER.iter_unpack(reply[wire.BODY_START :])
@@ -79,7 +80,7 @@ class Bidding:
             if kind == wire.NEW and learns:
                 key, fair = (
                     key_of(auction_id, cached.salt),
-                    cast(ChosenAsk, ask).get("highest_fair", ask["value"] / target),
+                    cast(ChosenAsk, ask).get("highest_fair", ask["value"] / target * scale),
                 )
                 model.auctions.append((key, fair, ask.get("floor") or 0.0, math.nan if bid is None else bid))
                 model.asks.append(ask)

@@ -56,17 +56,17 @@ Contender = tuple[float, Mapping[str, Any], Standing, Demand]
 def scores(model: Model | None, choices: Sequence[Sequence[Contender]], turn: int) -> list[list[float]]:
     """Of each choice's contenders, of which it has one at least. `turn` counts the choices before these."""
     views: list[Mapping[str, Any]] = []
-    highest_fair: list[float] = []
+    predictor: list[float] = []
     rows: list[float] = []
     for contenders in choices:
         top, last = max([contender[0] for contender in contenders]), None
         for fair, view, standing, _ in contenders:
             if view is not last:
                 views.append(last := view)
-                highest_fair.append(top)
+                predictor.append(top)
             rows += len(views) - 1, fair, *standing
     table = np.array(rows).reshape(-1, 2 + len(Standing._fields))
-    flat = _scores(model, views, np.array(highest_fair), table, turn).tolist()
+    flat = _scores(model, views, np.array(predictor), table, turn).tolist()
     found = [flat[start:end] for start, end in pairwise([0, *accumulate(map(len, choices))])]
     if model:
         for number, (contenders, theirs) in enumerate(zip(choices, found, strict=True), turn):
@@ -77,7 +77,7 @@ def scores(model: Model | None, choices: Sequence[Sequence[Contender]], turn: in
 def _scores(
     model: Model | None,
     views: Sequence[Mapping[str, Any]],
-    highest_fair: FloatArray,
+    predictor: FloatArray,
     table: FloatArray,
     turn: int,
 ) -> FloatArray:
@@ -90,7 +90,7 @@ def _scores(
     cap = np.where(is_fixed, np.minimum(cap, floor), cap)
     codes = codes_of([labels_of(view) for view in views], model.prices.names)
     curves = model.prices.predict(
-        highest_fair, floors, codes, np.arange(turn, turn + len(views), dtype=float) * GOLDEN % 1
+        predictor, floors, codes, np.arange(turn, turn + len(views), dtype=float) * GOLDEN % 1
     )
     gains = []
     for start in range(0, len(view), AT_ONCE):

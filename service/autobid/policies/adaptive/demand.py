@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from autobid.arrays import FloatArray
 from autobid.policies.adaptive.expected_outcomes import COMMON_MULTIPLIERS, outcomes_beside_rivals, table_of
@@ -27,7 +28,7 @@ _MULTIPLIERS = COMMON_MULTIPLIERS.tolist()
 
 class Sample(NamedTuple):
     fair: float
-    highest_fair: float  # of all candidates, which is what predicts the price
+    predictor: float  # the fair price that the model is given
     floor: float
     rival_score: float
     max_bid: float
@@ -64,9 +65,9 @@ class Market:
 
     def _learn(self, prices: PriceModel) -> None:
         (demands, samples, labels), self._waiting = zip(*self._waiting, strict=True), []
-        fair, highest_fair, floor, rival_score, *terms = np.array(samples).T
+        fair, predictor, floor, rival_score, *terms = np.array(samples).T
         luck = np.arange(float(len(fair))) * GOLDEN % 1
-        curves = prices.predict(highest_fair, floor, codes_of(labels, prices.names), luck)
+        curves = prices.predict(predictor, floor, codes_of(labels, prices.names), luck)
         outcomes = outcomes_beside_rivals(curves, fair, rival_score, *(term[:, None] for term in terms))
         rows_of: dict[Demand, list[int]] = {}
         for row, demand in enumerate(demands):
@@ -89,8 +90,10 @@ class Demand:
     def __init__(self, market: Market) -> None:
         self.market, self.own = market, _Means()
         self.expected: Sequence[Sequence[float]] | None = None  # ExpectedOutcomes
+        self.is_guess = True
         self.is_candidate = False  # its auctions are choices
-        self._luck = 0.0
+        self.to_common_scale = 1.0  # the factor on its fair prices, where they predict the price
+        self._luck, self._logs, self._mean_log = 0.0, 0, 0.0
 
     def wants_sample(self, stands_for: int = 1) -> bool:
         """Called for one in so many of its auctions."""
@@ -99,9 +102,34 @@ class Demand:
             return True
         return self._luck < min(stands_for * max(RATES[0], min(ENOUGH / self.own.count, RATES[1])), 0.5)
 
+    def learn_scale(self, fair: float, usual_log: float) -> None:
+        """A value foretells the price only beside the campaign's other values, not by its scale.
+
+        The garrote (Breiman, 1995) leaves alone a campaign that differs no more than by
+        chance.
+        """
+        if fair > 0:
+            self._logs = min(self._logs + 1, MEMORY)
+            self._mean_log += (math.log(fair) - self._mean_log) / self._logs
+            gap, chance = self._mean_log - usual_log, 0.1 + 2.5 / math.sqrt(self._logs)
+            self.to_common_scale = math.exp(chance**2 / gap - gap) if abs(gap) > chance else 1.0
+
+    def guess(self, pooled: Sequence[Sequence[float]], usual_log: float, fairs: Sequence[float]) -> None:
+        """With k times the portfolio's values, it bids as the portfolio would at k times the multiplier."""
+        for fair in fairs:
+            self.learn_scale(fair, usual_log)
+        times = math.exp(min(max(self._mean_log - usual_log, -20), 20)) if self._logs else 1.0
+        slack, spend, variance, hold, bid, _ = (
+            np.interp(COMMON_MULTIPLIERS * times, pooled[0], figure) for figure in pooled[1:]
+        )
+        self._use(np.array([times * (slack + spend) - spend, spend, variance * times**2, hold, bid, spend]))
+
     def shrink_to(self, peers: _Means) -> None:
         own, others = self.own.count, min(peers.count, PEERS_WEIGHT)
         if own + others >= AT_ONCE:
-            means = (own * self.own.outcomes + others * peers.outcomes) / np.float32(own + others)
-            _, *figures = table_of(COMMON_MULTIPLIERS, means)
-            self.expected = [_MULTIPLIERS, *(array("f", figure.tobytes()) for figure in figures)]
+            self._use((own * self.own.outcomes + others * peers.outcomes) / (own + others))
+            self.is_guess = False
+
+    def _use(self, means: NDArray[np.floating]) -> None:
+        _, *figures = table_of(COMMON_MULTIPLIERS, means.astype(np.float32))
+        self.expected = [_MULTIPLIERS, *(array("f", figure.tobytes()) for figure in figures)]

@@ -23,6 +23,7 @@ class _Outlook(Record):
     forecast: FloatArray
     expected: FloatArray  # ExpectedOutcomes
     fair_share: float
+    mean_log_fair: float = 0.0
 
 
 class Model:
@@ -30,6 +31,7 @@ class Model:
 
     def __init__(self, prices: PriceModel, outlook: _Outlook) -> None:
         self.prices, self.forecast, self.fair_share = prices, Forecast(outlook.forecast), outlook.fair_share
+        self.mean_log_fair = outlook.mean_log_fair
         self.expected: Sequence[Sequence[float]] = outlook.expected.tolist()
 
 
@@ -47,17 +49,17 @@ def learn(model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Gener
     state = price_state.arrays() | traffic_state.arrays()
     if not prices:
         return Fit({}, state)
-    sample, max_bid = (
-        _sample(prices, price_state.window.rows().part(slice(-RECENT, None))),
-        observations.highest_bid,
-    )
+    rows = price_state.window.rows().part(slice(-RECENT, None))
+    sample, max_bid = _sample(prices, rows), observations.highest_bid
     expected = expected_outcomes(sample, max_bid, HoldPrices(*data.hold_prices))
     share = (
         fair_price_share(expected, sample, max_bid, price_state.window.written)
         if prices.is_exploring
         else 0.0
     )
-    return Fit(prices.arrays() | _Outlook(forecast, np.array(expected), share).arrays(), state)
+    fair = float16.middle(rows.fair[rows.fair > 0])
+    mean_log = float(np.log(fair).mean()) if len(fair) else 0.0
+    return Fit(prices.arrays() | _Outlook(forecast, np.array(expected), share, mean_log).arrays(), state)
 
 
 def _sample(prices: PriceModel, rows: Rows) -> Sample:

@@ -10,7 +10,7 @@ import numpy as np
 from autobid.arrays import Arrays, FloatArray
 from autobid.campaign import CampaignConfig
 from autobid.policies.adaptive import learning
-from autobid.policies.adaptive.demand import Sample
+from autobid.policies.adaptive.demand import AT_ONCE, Sample
 from autobid.policies.adaptive.fair_price import chance_at
 from autobid.policies.adaptive.multiplier import Multiplier, MultiplierSolver
 from autobid.policies.adaptive.opening import opening_bid
@@ -72,30 +72,34 @@ class Adaptive(Policy):
                 Plan([opening_bid(p.config, ask, balances) for ask in asks], 1, 0.0)
                 for p, asks, balances, *_ in calls
             ]
+        for policy, asks, _, _, demand in calls:
+            if demand and demand.is_guess and asks:
+                fairs = [ask["value"] / policy.config.target_roi for ask in asks[:AT_ONCE]]
+                demand.guess(model.expected, model.mean_log_fair, fairs)
         solved = [
             policy.solver.solve(balances, len(asks), demand) for policy, asks, balances, _, demand in calls
         ]
+        for call, multiplier in zip(calls, solved, strict=True):
+            if call.demand:
+                _sample_demand(model, call, multiplier)
         rows = [
             (
                 fair := ask["value"] / config.target_roi * ROUNDING,
-                ask.get("highest_fair", fair),
+                ask.get("highest_fair", fair * scale),
                 ask.get("floor") or 0.0,
                 (draw + turn * SILVER) % 1,
                 high if (draw + turn * GOLDEN) % 1 < share else low,
                 config.max_bid,
                 *hold_prices,
             )
-            for (policy, asks, balances, draw, _), (low, high, share, hold_prices, *_) in zip(
+            for (policy, asks, balances, draw, demand), (low, high, share, hold_prices, *_) in zip(
                 calls, solved, strict=True
             )
-            for config in (policy.config,)
+            for config, scale in [(policy.config, demand.to_common_scale if demand else 1.0)]
             for turn, ask in enumerate(asks, balances.turns)
         ]
         codes = codes_of([labels_of(ask) for call in calls for ask in call.asks], model.prices.names)
         offers = _Offers(model, np.array(rows).reshape(-1, 8), codes)
-        for call, multiplier in zip(calls, solved, strict=True):
-            if call.demand:
-                _sample_demand(model, call, multiplier)
         return [offers.plan(call, multiplier) for call, multiplier in zip(calls, solved, strict=True)]
 
     def curve(self, value: float | None, floor: float, labels: Labels) -> Curve:
@@ -120,7 +124,15 @@ def _sample_demand(model: learning.Model, call: Call[Adaptive], multiplier: Mult
     for ask in call.asks:
         if "highest_fair" not in ask and demand.wants_sample():
             fair, demand.is_candidate = ask["value"] / config.target_roi, False
-            sample = Sample(fair, fair, ask.get("floor") or 0.0, 0.0, config.max_bid, *multiplier.hold_prices)
+            demand.learn_scale(fair, model.mean_log_fair)
+            sample = Sample(
+                fair,
+                fair * demand.to_common_scale,
+                ask.get("floor") or 0.0,
+                0.0,
+                config.max_bid,
+                *multiplier.hold_prices,
+            )
             demand.market.observe(model.prices, demand, sample, labels_of(ask))
 
 
@@ -128,8 +140,8 @@ class _Offers:
     """The best bids for auctions of one model, worked out together. Plans take them in order."""
 
     def __init__(self, model: learning.Model, rows: FloatArray, codes: Any) -> None:
-        fair, highest_fair, floor, luck, multiplier, max_bid, *hold_prices = rows.T[..., None]
-        self._curves = curves = model.prices.predict(highest_fair[:, 0], floor[:, 0], codes, luck[:, 0])
+        fair, predictor, floor, luck, multiplier, max_bid, *hold_prices = rows.T[..., None]
+        self._curves = curves = model.prices.predict(predictor[:, 0], floor[:, 0], codes, luck[:, 0])
         self._relative, self._fair_share = model.prices.shapes.relative, model.fair_share
         value, cost = terms_of_gain(curves, fair, max_bid, *hold_prices)
         self._gain = multiplier * value - cost
