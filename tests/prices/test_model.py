@@ -8,28 +8,24 @@ from autobid.prices.features import Features, codes_of
 from autobid.prices.model import PriceState, refit
 from autobid.prices.observations import Auctions, Observations, Outcomes
 
-ROUND = 1_000
-
 
 class Learner:
-    """Its bids are at random, around 1."""
+    """Its bids are at random: around 1, or among `bids`."""
 
-    def __init__(self, told=True):
-        self.rng, self.state, self.model, self.told = (
-            np.random.default_rng(1),
-            PriceState.among({}),
-            None,
-            told,
-        )
+    def __init__(self, told=True, untold=0, bids=()):
+        self.rng, self.state, self.model = np.random.default_rng(1), PriceState.among({}), None
+        self.told, self.untold, self.bids = told, untold, bids
 
-    def learn(self, rounds, draw_labels, price_of):
+    def learn(self, rounds, draw_labels, price_of, size=1_000):
         for _ in range(rounds):
-            labels = [draw_labels(self.rng) for _ in range(ROUND)]
+            labels = [draw_labels(self.rng) for _ in range(size)]
             price = np.array([price_of(one, self.rng) for one in labels])
-            key, bid = self.rng.integers(0, 2**32, ROUND, np.uint32), self.rng.lognormal(0, 0.7, ROUND)
-            no, told = np.zeros(ROUND, bool), np.where(self.told, price, np.nan)
-            auctions = Auctions(key, np.ones(ROUND), np.zeros(ROUND), bid, Features.of(labels))
-            outcomes = Outcomes(key, np.zeros(ROUND, np.intp), bid >= price, no, no, bid, told)
+            key, bid = self.rng.integers(0, 2**32, size, np.uint32), self.rng.lognormal(0, 0.7, size)
+            bid = self.rng.choice(self.bids, size) if self.bids else bid
+            no, told = np.zeros(size, bool), np.where(self.told, price, np.nan)
+            told[: self.untold] = np.nan
+            auctions = Auctions(key, np.ones(size), np.zeros(size), bid, Features.of(labels))
+            outcomes = Outcomes(key, np.zeros(size, np.intp), bid >= price, no, no, bid, told)
             state, self.model = refit(
                 self.state, self.model, Observations(auctions, outcomes, 20, 60, 0), self.rng
             )
@@ -67,6 +63,11 @@ def test_it_finds_the_features_that_matter_and_a_user_id_is_not_one(told):
     learner = Learner(told).learn(10, labels, lambda one, rng: around(one["size"] - 0.5, rng))
     assert learner.effects() == {"size": pytest.approx(0.5, abs=0.06)}
     assert learner.chance(np.exp(0.5), size="1", user="new") == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_few_reports_without_a_price_do_not_blur_the_steps():
+    learner = Learner(untold=8, bids=[0.6, 1.7]).learn(1, lambda _: {}, lambda _, rng: rng.choice([0.6, 1.7]))
+    assert learner.chance([0.5, 0.6, 1.5, 1.7]) == pytest.approx([0, 0.5, 0.5, 1], abs=0.03)
 
 
 def test_it_finds_two_features_that_matter_only_together():

@@ -142,6 +142,8 @@ class _Refit:
 
         drawn = thompson.drawn_log_odds(log_odds, errors if pairs else None, counts)
         if not pairs:
+            if (trials.usable & np.isnan(rows.price)).any():
+                counts = trials.counts(window.rows().weight * ~np.isnan(rows.price))
             drawn = residuals.sharpened(drawn[0], counts)[None]
         stored = np.clip(drawn, -12, 12) - (0 if offset is None else offset)
         shapes = Shapes(

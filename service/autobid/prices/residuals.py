@@ -84,7 +84,10 @@ def corrected(
 
 
 def sharpened(log_odds: FloatArray, counts: Counts) -> FloatArray:
-    """With every price told: if they keep to a few amounts, takes back what smoothing spilled nearby."""
+    """If prices keep to a few amounts, takes back what smoothing spilled nearby.
+
+    `counts` are of told prices alone: a row without one would change the trials at its bid, as a floor does.
+    """
     comparable = np.abs(np.diff(counts.trials, prepend=counts.trials[..., :1])) < 1e-6  # not across a floor
     rises, seen = (np.diff(figure, prepend=0) for figure in (sigmoid(log_odds), counts.wins))
     seen, expected = ((rise * comparable).sum((0, 1)) for rise in (seen, rises * counts.trials))
