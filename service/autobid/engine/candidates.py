@@ -45,6 +45,18 @@ class Candidates:
             found[name] = missing[name][0] if name in missing else get(name) or UnknownCampaign(name)
         return found
 
+    async def reload(self, ids: Iterable[str]) -> None:
+        """With every change of settings that was made before this call."""
+
+        async def reload_one(campaign_id: str) -> None:
+            try:
+                await self._cache.load(campaign_id)  # which may be under way since before the change
+                await self._cache.load(campaign_id)
+            except Refusal as refusal:
+                self.lose(campaign_id, refusal)
+
+        await asyncio.gather(*(reload_one(name) for name in ids if name not in self._missing))
+
     def lose(self, campaign_id: str, refusal: Refusal) -> None:
         if len(self._missing) >= MOST_MISSING:
             self._missing.clear()

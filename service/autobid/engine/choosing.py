@@ -12,7 +12,7 @@ from autobid.engine.candidates import Candidates
 from autobid.engine.contest import Contest
 from autobid.engine.dispatcher import Dispatcher
 from autobid.engine.trainer import Trainer
-from autobid.errors import Refusal, StoreUnavailable, UnknownCampaign
+from autobid.errors import InvalidRequest, Refusal, StoreUnavailable, UnknownCampaign
 from autobid.policies.adaptive.choice import scores
 from autobid.store.claims import claim
 from autobid.store.connection import Store
@@ -40,11 +40,12 @@ class Chooser:
         await asyncio.shield(self._next)
 
     async def rank(self, contests: Sequence[Contest]) -> None:
-        names = {entrant[0] for contest in contests for entrant in contest.entrants}
-        found = await self._candidates.ready(names)
+        await self._admit(contests)
+        if refused := [contest for contest in contests if isinstance(contest.result, InvalidRequest)]:
+            await self._candidates.reload(_names(refused))  # one may have joined through another worker
+            await self._admit(refused)
         by_portfolio: dict[CachedPortfolio, list[Contest]] = {}
         for contest in contests:
-            contest.admit(found)
             if contest.portfolio and contest.contenders and not contest.result:
                 by_portfolio.setdefault(contest.portfolio, []).append(contest)
         for portfolio, group in by_portfolio.items():
@@ -58,6 +59,11 @@ class Chooser:
     async def close(self) -> None:
         await asyncio.gather(*self._tasks, return_exceptions=True)
         await self._candidates.close()
+
+    async def _admit(self, contests: Sequence[Contest]) -> None:
+        found = await self._candidates.ready(_names(contests))
+        for contest in contests:
+            contest.admit(found)
 
     async def _decide(self, contests: list[Contest]) -> None:
         if contests is self._waiting:
@@ -97,3 +103,7 @@ class Chooser:
                 contest.decline(cast(Reason, str(answer)) if isinstance(answer, Declined) else None)
             else:  # its ledger may have taken a hold, so the claim stays
                 contest.result = answer
+
+
+def _names(contests: Sequence[Contest]) -> set[str]:
+    return {entrant[0] for contest in contests for entrant in contest.entrants}

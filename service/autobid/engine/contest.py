@@ -51,6 +51,7 @@ class Contest:
         self._refused, self._keep_s = NOBODY, 0.0
 
     def admit(self, found: Mapping[str, CachedCampaign | Refusal]) -> None:
+        self.result, self.contenders, self.reasons, self._running, self._unknown = None, [], {}, [], []
         portfolio, outage = None, None
         for name, value, view in self.entrants:
             cached = found[name]
