@@ -87,8 +87,9 @@ class PortfolioAdmin:
                 assert ours
                 more = ours.learning.auctions - (await self.read(portfolio_id)).learning.auctions
                 if more > 0:
-                    await shared.replace(ours.model, b"".join(ours.pages), more)
-                    await shared.append(ours.log, 0, int(ours.learning.outcomes_unread), NO_LIMIT)
+                    unread = int(min(more, ours.learning.auctions_unread))  # so that a refit falls due
+                    await shared.replace(ours.model, b"".join(ours.pages), more - unread)
+                    await shared.append(ours.log, unread, int(ours.learning.outcomes_unread), NO_LIMIT)
                 await own.replace(b"", b"")
             elif (
                 left
