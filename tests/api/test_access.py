@@ -12,6 +12,7 @@ def locked(tmp_path_factory):
         tmp_path_factory.mktemp("locked"), "--access-log", "--log-level", "debug", **keys
     ) as service:
         service.http.put("/campaigns/c", json=SETTINGS)
+        service.http.put("/portfolios/p", json={})
         yield service
 
 
@@ -20,7 +21,12 @@ def locked(tmp_path_factory):
     [
         ("POST", "/bid", {"campaign_id": "c", "value": 1}, 200),
         ("POST", "/feedback/batch", {"items": []}, 200),
+        ("POST", "/choose", {"candidates": [{"campaign_id": "unknown", "value": 1}]}, 200),
+        ("POST", "/choose/batch", {"items": []}, 200),
         ("PUT", "/campaigns/c", SETTINGS, 403),
+        ("PUT", "/portfolios/p", {}, 403),
+        ("GET", "/portfolios", None, 403),
+        ("GET", "/portfolios/p/landscape", None, 403),
         ("GET", "/campaigns/c/landscape", None, 403),
         ("GET", "/metrics", None, 403),
         ("GET", "/openapi.json", None, 403),

@@ -51,6 +51,17 @@ def test_what_was_learned_is_whole(stored):
     assert np.isin(stored("adaptive").play(market, prefix="more"), [0.25, 0.8, 1.5, 3]).mean() > 0.8
 
 
+def test_it_joins_a_portfolio_with_its_books_and_what_it_learned(stored):
+    old, (spend, value, open_bid) = stored("adaptive"), BOOKS["adaptive"]
+    old.world.run(old.engine.portfolios.create("all"))
+    old.change(portfolio="all")
+    assert (old.state.spend, old.state.value, old.bid("open", value=9)) == (spend, value, open_bid)
+    assert (old.feedback("open", True), old.state.spend) == ("settled", pytest.approx(spend + open_bid))
+    new = old.world.campaign(target_roi=1, max_bid=12, seed=1, portfolio="all")
+    bids = new.play(synthetic.market("round-prices", 100, seed=2))
+    assert np.isin(bids, [0.25, 0.8, 1.5, 3]).mean() > 0.8
+
+
 def test_a_notice_that_was_signed_then_still_books(stored):
     campaign = stored("exchange")
     assert (campaign.state.reserved, campaign.state.no_bids["size"]) == (0.004, 1)
