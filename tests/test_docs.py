@@ -39,6 +39,19 @@ def test_the_readmes_calls_and_the_openrtb_exchange(tmp_path):
         assert '"price":4.0' in printed and '"spend":0.004' in printed
 
 
+def test_the_step_from_one_campaign_to_a_portfolio(tmp_path):
+    page = "docs/portfolios.md"
+    with Service(tmp_path) as service:
+        paste(block("README.md", "curl"), service)
+        printed = paste(block(page, "/choose"), service)
+        assert re.search(r"`(\{.*?\})`", (ROOT / page).read_text())[1] in printed
+        shoes, hats = (HttpCampaign(service.http, name) for name in ("shoes", "hats"))
+        assert (shoes.figures("spend", "bids"), hats.figures("wins", "value")) == ([0.9, 1], [1, 3.6])
+        assert '"campaigns":2' in paste(block(page, "/landscape"), service)
+        paste(block(page, "DELETE"), service)
+        assert service.http.get("/portfolios").json()["items"] == []
+
+
 def test_the_readmes_backtest(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
