@@ -14,7 +14,7 @@ from pathlib import Path
 
 import click
 
-from tests.support.crowd import Crowd
+from tests.support.crowd import GUESTS, MEMBERS, Crowd
 from tests.support.processes import Server, Service, eventually, free_port
 from tests.support.proxy import Proxy
 
@@ -124,13 +124,15 @@ def main(faults, seed):
         callers, kinds = run(Path(folder), faults, seed)
     print(", ".join(f"{kind} x{count}" for kind, count in sorted(kinds.items())))
     print(f"{faults} faults, {callers.auctions:,} auctions, {callers.retries:,} retries")
-    notices, unanswered = (
-        sum(books[key] for books in callers.books.values()) for key in ("notices", "unanswered")
+    notices, unanswered, moves = (
+        sum(books[key] for books in callers.books.values()) for key in ("notices", "unanswered", "moves")
     )
     print(
         f"{callers.changes.total():,} settings changed, {notices:,} notices, {unanswered:,} lost impressions"
     )
-    print("the books are equal, and no cap was broken")
+    chosen = sum(callers.books[name]["bids"] for name in MEMBERS | GUESTS)
+    print(f"{chosen:,} campaigns chosen, {moves:,} joins and leaves of candidates")
+    print("the books are equal, no auction had two bids, and no cap was broken")
 
 
 if __name__ == "__main__":

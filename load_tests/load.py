@@ -17,7 +17,7 @@ def locust(url, users, seconds, *options):
 
 
 @click.command(help=__doc__)
-@click.option("--users", type=click.IntRange(4, 1_000), default=32)
+@click.option("--users", type=click.IntRange(6, 1_000), default=32)
 @click.option("--seconds", type=click.IntRange(1, 540), default=20)
 def main(users, seconds):
     with (

@@ -57,8 +57,11 @@ def test_the_demo_makes_traffic(tmp_path, service):
     port = free_port()
     with Process(tmp_path, [*AUTOBID, "demo", "--port", port]) as demo, service.client() as client:
         client.base_url = f"http://127.0.0.1:{port}"
-        assert eventually(
-            lambda: sum(item["wins"] > 0 for item in client.get("/campaigns").json()["items"]) >= 4
-        )
+
+        def winners(query):
+            return sum(item["wins"] > 0 for item in client.get(f"/campaigns?{query}").json()["items"])
+
+        assert eventually(lambda: winners("") >= 7)
+        assert eventually(lambda: winners("portfolio=demo-outdoor") == 3)
         assert demo.stop() == 0
         assert "Traceback" not in demo.log()

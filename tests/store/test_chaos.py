@@ -7,4 +7,8 @@ def test_the_books_survive_one_fault_of_every_kind(tmp_path):
     assert callers.retries > 0
     assert callers.books["fixed"]["wins"] > 0
     assert callers.books["exchange"]["wins"] > 0
-    assert {"target_roi", "budget", "paused", "openrtb", "retention_s", "max_bid"} <= set(callers.changes)
+    assert callers.books["member"]["wins"] > 0
+    assert callers.books["guest-a"]["moves"] + callers.books["guest-b"]["moves"] > 1
+    assert {"portfolio", "target_roi", "budget", "paused", "openrtb", "retention_s", "max_bid"} <= set(
+        callers.changes
+    )

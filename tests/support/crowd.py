@@ -1,9 +1,10 @@
-"""The callers, joined by an exchange with its own invoice and by an operator who keeps changing settings."""
+"""The callers, with an exchange and its invoice, a portfolio, and an operator who changes settings."""
 
 import itertools
 import random
 from collections import Counter
 from decimal import Decimal
+from functools import partial
 
 from tests.support.callers import CAMPAIGNS, LONGEST_WAIT_S, Callers
 from tests.support.campaigns import fixed_price
@@ -16,11 +17,17 @@ ON_EXCHANGE = {
     "exchange": {"target_roi": 1.5, "max_bid": 0.005, "openrtb": OPENRTB},
     "exchange-capped": fixed_price(0.0007, budget=0.02, daily_budget=0.02, openrtb=OPENRTB),
 }
+PORTFOLIO = "portfolio"
+MEMBER = {"target_roi": 1.5, "max_bid": 5, "portfolio": PORTFOLIO}
+MEMBERS = {"member": MEMBER, "member-capped": MEMBER | {"target_roi": 1, "budget": 30}}
+GUESTS = dict.fromkeys(["guest-a", "guest-b"], MEMBER)  # each joins and leaves between its caller's choices
 CAPS = {"budget": "spend", "daily_budget": "spend_today"}
 
 
 class Crowd(Callers):
-    campaigns = {name: settings | TERMS for name, settings in (CAMPAIGNS | ON_EXCHANGE).items()}
+    campaigns = {
+        name: settings | TERMS for name, settings in (CAMPAIGNS | ON_EXCHANGE | MEMBERS | GUESTS).items()
+    }
 
     def __init__(self, urls, seed):
         super().__init__(urls, callers=3, seed=seed)
@@ -30,14 +37,34 @@ class Crowd(Callers):
             for name, settings in self.campaigns.items()
         }
 
+    def __enter__(self):
+        self._call(random.Random(0), "PUT", f"/portfolios/{PORTFOLIO}", {})
+        return super().__enter__()
+
+    def check(self):
+        super().check()
+        rng = random.Random(0)
+        states = self._call(rng, "GET", "/campaigns")["items"]
+        members = [state["id"] for state in states if state["config"].get("portfolio") == PORTFOLIO]
+        listed = self._call(rng, "GET", f"/campaigns?portfolio={PORTFOLIO}")["items"]
+        assert [state["id"] for state in listed] == members
+
     def _parts(self):
-        return [*super()._parts(), self._sell, self._sell, self._operate]
+        choosers = [partial(self._choose, guest) for guest in GUESTS]
+        return [*super()._parts(), self._sell, self._sell, *choosers, self._operate]
 
     def _check_holds(self, state, ours):
         """An exchange never repeats a request, so one that got no answer may have left a bid.
 
         Such a bid, like a win that was never billed, is still held or has timed out. No other is either.
+        A choice is repeated until it is answered, so a second bid for its auction would show in `bids`.
         """
+        if state["id"] in MEMBERS | GUESTS:
+            assert [state[key] for key in ("bids", "pending", "timeouts")] == [ours["bids"], 0, 0], (
+                state,
+                ours,
+            )
+            return
         if state["id"] not in ON_EXCHANGE:
             super()._check_holds(state, ours)
             return
@@ -53,6 +80,42 @@ class Crowd(Callers):
     def _count(self, name, **entries):
         with self._lock:
             self.books[name].update(entries)
+
+    def _choose(self, guest, caller):
+        rng, names = random.Random(f"{self._seed}-{caller}"), [*MEMBERS, guest]
+        auctions = (f"{caller}-{number}" for number in itertools.count())
+        while not self._stopping.is_set():
+            choices = [
+                {
+                    "auction_id": auction,
+                    "candidates": [
+                        {"campaign_id": name, "value": round(rng.uniform(0.1, 3), 3)} for name in names
+                    ],
+                }
+                for auction in itertools.islice(auctions, rng.choice([1, 1, 12]))
+            ]
+            answers = self._send(rng, "/choose", choices)
+            if rng.random() < 0.3:
+                assert self._send(rng, "/choose", choices) == answers
+            if rng.random() < 0.2:  # while its bids are open
+                portfolio = None if guest in names else PORTFOLIO
+                self._call(rng, "PATCH", f"/campaigns/{guest}", {"portfolio": portfolio})
+                self._count(guest, moves=1)
+                names = [*MEMBERS, guest] if portfolio else [*MEMBERS]
+            pairs = zip(choices, answers, strict=True)
+            if reports := [
+                self._play(rng, choice, answer) for choice, answer in pairs if answer["campaign_id"]
+            ]:
+                self._send(rng, "/feedback", reports)
+
+    def _play(self, rng, choice, answer):
+        """Enters the chosen bid in our books, and returns its report."""
+        name, price = answer["campaign_id"], round(rng.uniform(0, 2), 2)
+        value = next(one["value"] for one in choice["candidates"] if one["campaign_id"] == name)
+        self._count(name, auctions=1, bids=1)
+        if won := answer["bid"] >= price:
+            self._count(name, wins=1, spend=Decimal(repr(answer["bid"])), value=Decimal(repr(value)))
+        return {"campaign_id": name, "auction_id": answer["auction_id"], "won": won, "competing_bid": price}
 
     def _sell(self, seller):
         """Notices wait in a shuffled pile, so that auctions stay open across faults and changes."""
@@ -108,6 +171,8 @@ class Crowd(Callers):
         change |= {term: TERM_S * rng.choice([1, 1_000]) for term in TERMS}
         if state["config"]["policy"] == "adaptive":
             change["max_bid"] = first["max_bid"] * rng.choice([1, 1, 1_000, 1_000_000])
+            if name in CAMPAIGNS:
+                change["portfolio"] = rng.choice([PORTFOLIO, None])
         if name in ON_EXCHANGE:
             billing = {
                 "book_on": rng.choice(["win", "billing"]),

@@ -25,6 +25,12 @@ CAMPAIGNS: dict[str, tuple[str, "Feedback", dict[str, Any]]] = {
     "flights": ("sites", "bandit", {"target_roi": 4, "daily_budget": 150_000}),
     "unguarded": ("lognormal", "bandit", {"target_roi": 2, "policy": "explore_commit", "horizon": 2_000}),
 }
+PORTFOLIO = "demo-outdoor"
+MEMBERS: dict[str, dict[str, Any]] = {
+    "demo-boots": {"target_roi": 2},
+    "demo-kayaks": {"target_roi": 3, "budget": 30_000},
+    "demo-tents": {"target_roi": 1.5, "daily_budget": 60_000},
+}
 
 
 @click.command()
@@ -57,6 +63,7 @@ def _traffic_until_stopped(url: str) -> None:
 async def _traffic(url: str) -> None:
     from autobid.backtest import synthetic
     from autobid.backtest.replay import config_for, replay
+    from autobid.cli.chooser import Chooser
     from autobid.cli.remote import Remote
 
     async def play(name: str, market_name: str, feedback: "Feedback", settings: dict[str, Any]) -> None:
@@ -64,5 +71,10 @@ async def _traffic(url: str) -> None:
         await service.create(f"demo-{name}", config_for(market, **settings))
         await replay(service, f"demo-{name}", market, feedback, DELAY, rate=RATE, prefix=secrets.token_hex(4))
 
+    async def play_portfolio() -> None:
+        market, chooser = synthetic.market("sites", AUCTIONS, 2), Chooser(service, MEMBERS)
+        await chooser.create(PORTFOLIO, config_for(market, target_roi=1))
+        await replay(chooser, PORTFOLIO, market, "full", DELAY, rate=RATE, prefix=secrets.token_hex(4))
+
     async with Remote(url) as service:
-        await asyncio.gather(*(play(name, *setup) for name, setup in CAMPAIGNS.items()))
+        await asyncio.gather(play_portfolio(), *(play(name, *setup) for name, setup in CAMPAIGNS.items()))

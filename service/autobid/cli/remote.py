@@ -43,12 +43,12 @@ class Remote(httpx.AsyncClient):
             raise UsageError(f"--campaign: {campaign_id!r} has bid before; name a new one")
 
     async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
-        return await self._batch("/bid/batch", asks)
+        return await self.batch("/bid/batch", asks)
 
     async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]:
-        return await self._batch("/feedback/batch", reports)
+        return await self.batch("/feedback/batch", reports)
 
-    async def _batch(self, path: str, items: Sequence[object]) -> list[Any]:
+    async def batch(self, path: str, items: Sequence[object]) -> list[Any]:
         results: list[Any] = (await self.call("POST", path, {"items": items}))["items"]
         for result in results:
             if "code" in result:
