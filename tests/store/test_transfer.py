@@ -60,7 +60,7 @@ def test_an_import_replaces_books_only_when_told_to(server, exported):
         (lambda data: data.replace(b"AAAA", b"AAAB", 1), "checksum"),
         (lambda data: gzip.compress(data)[:-40], "damaged"),
         (lambda data: b"value,price\n", "no autobid export"),
-        (lambda data: data.replace(b'export": 1', b'export": 2'), "newer autobid"),
+        (lambda data: data.replace(b'export": 2', b'export": 3'), "newer autobid"),
     ],
 )
 def test_a_damaged_file_imports_nothing(world, server, exported, damage, message):

@@ -109,3 +109,17 @@ class HttpCampaign:
     def figures(self, *names):
         state = self.http.get(self.path).raise_for_status().json()
         return [state[name] for name in names]
+
+
+def winning_members(http, portfolio, *names, **settings):
+    """A portfolio that has learned a price of 1, whose campaigns have each won an auction worth 4."""
+    http.put(f"/portfolios/{portfolio}", json={}).raise_for_status()
+    examples = [{"value": 4, "competing_bid": 1}] * 200
+    http.post(f"/portfolios/{portfolio}/prices", json={"items": examples}).raise_for_status()
+    members = [
+        HttpCampaign(http, name, target_roi=1, max_bid=5, portfolio=portfolio, **settings) for name in names
+    ]
+    for member in members:
+        member.bid(f"won-by-{member.id}", value=4)
+        member.feedback(f"won-by-{member.id}", True).raise_for_status()
+    return members

@@ -25,15 +25,21 @@ _TIMEOUT_S = 120
 
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path), default="-")
-@click.option("--campaign", "only", multiple=True, metavar="ID", help="Only this campaign; may be repeated.")
+@click.option(
+    "--campaign",
+    "only",
+    multiple=True,
+    metavar="ID",
+    help="Only this campaign, and its portfolio; may be repeated.",
+)
 @options.redis_url
 @options.data_dir
 @options.store_program
 def export(
     file: Path, only: tuple[str, ...], redis_url: str | None, data_dir: Path, store_program: str | None
 ) -> None:
-    """Save campaigns, with all that they learned and spent. A FILE that ends in .gz is zipped."""
-    from autobid.store.transfer import export_campaigns
+    """Save campaigns and portfolios, with all that they learned and spent. A .gz FILE is zipped."""
+    from autobid.store.transfer import write_export
 
     if not redis_url and not (data_dir / "appendonlydir").is_dir():
         raise UsageError(f"--data-dir: there is no store in {data_dir}")
@@ -41,10 +47,12 @@ def export(
         output = stack.enter_context(replacing(file, mode=0o600))
         if file.suffix == ".gz":
             output = cast(IO[bytes], stack.enter_context(gzip.open(output, "wb", 6)))
-        count = _on_store(
-            redis_url, data_dir, store_program, lambda store: export_campaigns(store, output, only)
+        counts = _on_store(
+            redis_url, data_dir, store_program, lambda store: write_export(store, output, only)
         )
-    click.echo(f"campaigns exported: {count}", err=True)
+    click.echo(f"campaigns exported: {counts['campaign']}", err=True)
+    if counts["portfolio"]:
+        click.echo(f"portfolios exported: {counts['portfolio']}", err=True)
 
 
 @click.command("import")
@@ -53,7 +61,8 @@ def export(
     "--if-exists",
     type=click.Choice(["fail", "skip", "replace"]),
     default="fail",
-    help="What to do about a campaign that the store has. To replace it is to lose what it spent since.",
+    help="What to do about a campaign or portfolio that the store has. "
+    "To replace it is to lose what it spent and learned since.",
 )
 @options.redis_url
 @options.data_dir
@@ -61,8 +70,8 @@ def export(
 def import_(
     file: IO[bytes], if_exists: "IfExists", redis_url: str | None, data_dir: Path, store_program: str | None
 ) -> None:
-    """Load campaigns from an export."""
-    from autobid.store.transfer import import_campaigns
+    """Load campaigns and portfolios from an export."""
+    from autobid.store.transfer import load_export
 
     with tempfile.TemporaryFile() as copy:  # it is read twice, and may come through a pipe
         shutil.copyfileobj(file, copy)
@@ -72,9 +81,11 @@ def import_(
         )
         copy.seek(0)
         done, skipped = _on_store(
-            redis_url, data_dir, store_program, lambda store: import_campaigns(store, source, if_exists)
+            redis_url, data_dir, store_program, lambda store: load_export(store, source, if_exists)
         )
-    click.echo(f"campaigns imported: {done}, skipped: {skipped}", err=True)
+    click.echo(f"campaigns imported: {done['campaign']}, skipped: {skipped['campaign']}", err=True)
+    if done["portfolio"] or skipped["portfolio"]:
+        click.echo(f"portfolios imported: {done['portfolio']}, skipped: {skipped['portfolio']}", err=True)
 
 
 def _on_store(

@@ -1,115 +1,154 @@
-"""Campaigns, whole, to a file and back. The file's format is in docs/storage.md."""
+"""Campaigns and portfolios, whole, from the store to an export and back."""
 
-import hashlib
 import json
-import re
 import secrets
-import zlib
-from base64 import b64decode, b64encode
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from typing import IO, Literal
 
-from autobid.campaign import CAMPAIGN_ID_PATTERN
+from autobid.campaign import CampaignConfig
 from autobid.errors import UnknownCampaign, UsageError
-from autobid.store import scripts, wire
+from autobid.store import scripts
 from autobid.store.campaigns import Campaigns
 from autobid.store.connection import Store
-from autobid.store.layout import READABLE_FORMATS, campaign_key
+from autobid.store.export_file import Claims, Entry, Fields, Kind, Writer, entries
+from autobid.store.layout import campaign_key, claim_keys, portfolio_key
+from autobid.store.portfolios import Portfolios
 
-EXPORT_FORMAT = 1
 _FIELDS_AT_ONCE = 2_000
 _STAGING_S = 3_600  # an import that is cut short leaves nothing for longer
+_KEY_OF: dict[Kind, Callable[[str], str]] = {"campaign": campaign_key, "portfolio": portfolio_key}
 
 IfExists = Literal["fail", "skip", "replace"]
-Fields = dict[bytes, bytes]
 
 
-async def export_campaigns(store: Store, file: IO[bytes], only: Sequence[str]) -> int:
-    """Each campaign is from one moment. Returns how many there were."""
-    checksum, count = hashlib.sha256(), 0
-
-    def write(entry: object) -> None:
-        line = json.dumps(entry).encode()
-        checksum.update(line)
-        file.write(line + b"\n")
-
-    write({"autobid_export": EXPORT_FORMAT})
-    async for campaign_id in _ids(store, only):
-        flat = await store.command("HGETALL", campaign_key(campaign_id))
-        if flat:
-            texts = [b64encode(part).decode() for part in flat]
-            write({"campaign": campaign_id, "fields": dict(zip(texts[::2], texts[1::2], strict=True))})
-            count += 1
+async def write_export(store: Store, file: IO[bytes], only: Sequence[str]) -> Counter[Kind]:
+    """Each campaign is from one moment. Portfolios come last, so that every chosen auction has its claim."""
+    writer, joined = Writer(file), set()
+    for name in dict.fromkeys(only) or await _all(Campaigns(store).ids):
+        if fields := await _hash(store, campaign_key(name)):
+            writer.add(Entry("campaign", name, fields))
+            if portfolio := _portfolio_in(fields[b"config"]):
+                joined.add(portfolio)
         elif only:
-            raise UnknownCampaign(campaign_id)
-    write({"campaigns": count, "sha256": checksum.hexdigest()})
-    return count
+            raise UnknownCampaign(name)
+    for name in sorted(joined.union([] if only else await _all(Portfolios(store).ids))):
+        if fields := await _hash(store, portfolio_key(name)):
+            claims = [await _claims(store, key) for key in claim_keys(name)]
+            writer.add(Entry("portfolio", name, fields, claims))
+    return writer.finish()
 
 
-async def _ids(store: Store, only: Sequence[str]) -> AsyncIterator[str]:
-    page = list(dict.fromkeys(only)) or await Campaigns(store).ids(None, 1_000)
-    while page:
-        for campaign_id in page:
-            yield campaign_id
-        page = [] if only else await Campaigns(store).ids(page[-1], 1_000)
+async def _all(page_after: Callable[[str | None, int], Awaitable[list[str]]]) -> list[str]:
+    ids: list[str] = []
+    while page := await page_after(ids[-1] if ids else None, 1_000):
+        ids += page
+    return ids
 
 
-async def import_campaigns(store: Store, file: IO[bytes], if_exists: IfExists) -> tuple[int, int]:
+async def _hash(store: Store, key: str) -> Fields:
+    flat = await store.command("HGETALL", key)
+    return dict(zip(flat[::2], flat[1::2], strict=True))
+
+
+async def _claims(store: Store, key: str) -> Claims:
+    fields, ttl_ms = await _hash(store, key), await store.command("PTTL", key)
+    return Claims(fields, ttl_ms) if ttl_ms > 0 else Claims({}, 0)
+
+
+def _portfolio_in(config: bytes | None) -> str | None:
+    portfolio: str | None = json.loads(config or "{}").get("portfolio")
+    return portfolio
+
+
+async def load_export(
+    store: Store, file: IO[bytes], if_exists: IfExists
+) -> tuple[Counter[Kind], Counter[Kind]]:
     """Checks the whole file before it writes. Returns how many were imported and how many skipped."""
-    ids = [campaign_id for campaign_id, _ in _entries(file)]
-    present = {name for name in ids if await store.command("EXISTS", campaign_key(name))}
+    listed = [(entry.kind, entry.id, entry.fields.get(b"currency")) for entry in entries(file)]
+    present = {(kind, name) for kind, name, _ in listed if await store.command("EXISTS", _KEY_OF[kind](name))}
     if present and if_exists == "fail":
+        kind, name = min(present)
         raise UsageError(
-            f"{len(present)} of the campaigns exist already, such as {min(present)!r}; nothing was imported. "
+            f"{_count(present)[kind]} of the {kind}s exist already, such as {name!r}; nothing was imported. "
             "Pass --if-exists skip or --if-exists replace"
         )
-    skipped = present if if_exists == "skip" else set()
-    for campaign_id, fields in _entries(file):
-        if campaign_id not in skipped:
-            await _install(store, campaign_id, fields, if_exists == "replace")
-    return len(ids) - len(skipped), len(skipped)
+    for kind, name, currency in listed:
+        if currency and (kind, name) in present:
+            await _check_currency(store, name, currency)
+
+    skipped, replace = present if if_exists == "skip" else set(), if_exists == "replace"
+    for entry in entries(file, ["portfolio"]):  # first, so that no campaign is ever without its own
+        await _add_claims(store, entry)
+        if (entry.kind, entry.id) not in skipped:
+            await _import_portfolio(store, entry, replace)
+    for entry in entries(file, ["campaign"]):
+        if (entry.kind, entry.id) not in skipped:
+            await _import_campaign(store, entry, replace)
+    return Counter(kind for kind, _, _ in listed) - _count(skipped), _count(skipped)
 
 
-async def _install(store: Store, campaign_id: str, fields: Fields, replace: bool) -> None:
-    key, pairs = campaign_key(campaign_id), list(fields.items())
-    staging = f"{key}:import:{secrets.token_hex(8)}"
-    for start in range(0, len(pairs), _FIELDS_AT_ONCE):
-        await store.command(
-            "HSET", staging, *(part for pair in pairs[start : start + _FIELDS_AT_ONCE] for part in pair)
-        )
-        await store.command("EXPIRE", staging, _STAGING_S)
-    await Campaigns(store).enlist(campaign_id)
-    if not await store.run(scripts.INSTALL, [key, staging], [len(fields), int(replace), fields[b"secret"]]):
+def _count(named: set[tuple[Kind, str]]) -> Counter[Kind]:
+    return Counter(kind for kind, _ in named)
+
+
+async def _check_currency(store: Store, portfolio_id: str, theirs: bytes) -> None:
+    ours = await store.command("HGET", portfolio_key(portfolio_id), "currency")
+    if ours and ours != theirs:
         raise UsageError(
-            f"the store changed while {campaign_id!r} was imported; run again with --if-exists skip"
+            f"currency: portfolio {portfolio_id!r} buys in {ours.decode()} here, "
+            f"and in {theirs.decode()} in the file; nothing was imported"
         )
 
 
-def _entries(file: IO[bytes]) -> Iterator[tuple[str, Fields]]:
-    checksum, number = hashlib.sha256(), 0
-    try:
-        file.seek(0)
-        for number, line in enumerate(filter(None, map(bytes.strip, file)), 1):
-            entry = json.loads(line)
-            if number == 1:
-                if entry["autobid_export"] != EXPORT_FORMAT:
-                    raise UsageError("the file was exported by a newer autobid: upgrade this one")
-            elif "sha256" in entry:
-                if entry["sha256"] != checksum.hexdigest() or file.read().strip():
-                    raise UsageError("the file was changed or damaged: its checksum does not match")
-                return
-            else:
-                yield _campaign(entry["campaign"], entry["fields"])
-            checksum.update(line)
-    except (ValueError, KeyError, TypeError, AttributeError, EOFError, OSError, zlib.error):
-        raise UsageError(f"line {max(number, 1)}: the file is damaged, or is no autobid export") from None
-    raise UsageError("the file is cut short: its last line, with the checksum, is missing")
+async def _add_claims(store: Store, portfolio: Entry) -> None:
+    """The store's own stay, as campaigns that the file lacks may hold bids under them."""
+    for key, (fields, ttl_ms) in zip(claim_keys(portfolio.id), portfolio.claims, strict=False):
+        for flat in _pieces(fields):
+            await store.run(scripts.ADD_CLAIMS, [key], [ttl_ms, *flat])
 
 
-def _campaign(campaign_id: str, encoded: dict[str, str]) -> tuple[str, Fields]:
-    fields = {b64decode(name): b64decode(content) for name, content in encoded.items()}
-    if not re.fullmatch(CAMPAIGN_ID_PATTERN, campaign_id):
-        raise ValueError("not a campaign id")
-    if fields[b"format"] not in READABLE_FORMATS:
-        raise wire.newer_format(campaign_id, fields[b"format"])
-    return campaign_id, fields
+async def _import_portfolio(store: Store, entry: Entry, replace: bool) -> None:
+    key = portfolio_key(entry.id)
+    fields = entry.fields | {b"revision": b"%d" % secrets.randbits(40)}  # its members here may be others
+    if currency := await store.command("HGET", key, "currency"):
+        fields[b"currency"] = currency
+    await Portfolios(store).enlist(entry.id)
+    await _install(store, entry, {key: fields}, replace)
+
+
+async def _import_campaign(store: Store, entry: Entry, replace: bool) -> None:
+    key, portfolio = campaign_key(entry.id), _portfolio_in(entry.fields[b"config"])
+    former = _portfolio_in(await store.command("HGET", key, "config"))
+    portfolios = Portfolios(store)
+    if portfolio:
+        await portfolios.add_member(portfolio, entry.id)
+    await Campaigns(store).enlist(entry.id)
+    await _install(store, entry, {key: entry.fields}, replace)
+    if portfolio:  # again, so that the revision moves after the settings
+        openrtb = CampaignConfig.model_validate_json(entry.fields[b"config"]).openrtb
+        await portfolios.add_member(portfolio, entry.id, openrtb.currency if openrtb else None)
+    if former and former != portfolio:
+        await portfolios.remove_member(former, entry.id)
+
+
+async def _install(store: Store, entry: Entry, contents: Mapping[str, Fields], replace: bool) -> None:
+    """Fills a staging key for each of these keys of one slot, the main hash first, then swaps all at once."""
+    token, keys = secrets.token_hex(8), []
+    for key, fields in contents.items():
+        staging = f"{key}:import:{token}"
+        for flat in _pieces(fields):
+            await store.command("HSET", staging, *flat)
+            await store.command("EXPIRE", staging, _STAGING_S)
+        keys += [key, staging]
+    sizes = map(len, contents.values())
+    if not await store.run(scripts.INSTALL, keys, [int(replace), entry.fields[b"secret"], *sizes]):
+        raise UsageError(
+            f"the store changed while {entry.id!r} was imported; run again with --if-exists skip"
+        )
+
+
+def _pieces(fields: Fields) -> Iterator[list[bytes]]:
+    pairs = list(fields.items())
+    for start in range(0, len(pairs), _FIELDS_AT_ONCE):
+        yield [part for pair in pairs[start : start + _FIELDS_AT_ONCE] for part in pair]

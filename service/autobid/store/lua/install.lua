@@ -1,13 +1,22 @@
--- Puts an imported campaign (KEYS[2]) in its place, if all its ARGV[2] fields arrived.
--- ARGV[3] is 1 if it may replace a campaign, and ARGV[4] its secret, by which a replay knows it.
+-- Puts an imported campaign or portfolio in its place, if all of it arrived.
+-- KEYS are pairs of a key and its staged content, the main hash first, and ARGV[4] on their sizes.
+-- ARGV[2] is 1 if it may replace what is there, and ARGV[3] its secret, by which a replay knows it.
 
-local fields = redis.call('HLEN', KEYS[2])
-if fields == 0 then return redis.call('HGET', KEYS[1], 'secret') == ARGV[4] and 1 or 0 end
-if fields ~= tonumber(ARGV[2]) or (ARGV[3] ~= '1' and redis.call('EXISTS', KEYS[1]) == 1) then
-  redis.call('UNLINK', KEYS[2])
-  return 0
+local function size(key)
+  return redis.call(redis.call('TYPE', key).ok == 'stream' and 'XLEN' or 'HLEN', key)
 end
-redis.call('UNLINK', KEYS[1])
-redis.call('RENAME', KEYS[2], KEYS[1])
-redis.call('PERSIST', KEYS[1])
-return 1
+
+if size(KEYS[2]) == 0 then return redis.call('HGET', KEYS[1], 'secret') == ARGV[3] and 1 or 0 end
+
+local ready = ARGV[2] == '1' or redis.call('EXISTS', KEYS[1]) == 0
+for pair = 1, #KEYS / 2 do ready = ready and size(KEYS[2 * pair]) == tonumber(ARGV[3 + pair]) end
+
+for pair = 1, #KEYS / 2 do
+  local key, staged = KEYS[2 * pair - 1], KEYS[2 * pair]
+  redis.call('UNLINK', ready and key or staged)
+  if redis.call('EXISTS', staged) == 1 then
+    redis.call('RENAME', staged, key)
+    redis.call('PERSIST', key)
+  end
+end
+return ready and 1 or 0
