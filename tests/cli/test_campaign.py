@@ -13,7 +13,7 @@ def test_a_campaigns_life_from_the_command_line(service):
     created = campaign("create", name, "--target-roi", 2, "--max-bid", ".5", "--budget", "1e3", "--json")
     assert json.loads(created.stdout)["budget_left"] == 1000
     campaign("update", name, "--daily-budget", 50)
-    listed = [line.split() for line in campaign("list").stdout.splitlines()]
+    listed = [line.split()[:10] for line in campaign("list").stdout.splitlines()]
     assert [name, "adaptive", "-", "2", "0", "1,000.00", "50.00", "0", "0", "0"] in listed
     campaign("update", name, "--budget", "none", "--paused")
     shown = dict(line.split(None, 1) for line in campaign("show", name).stdout.splitlines())

@@ -6,7 +6,7 @@ import sys
 import click
 
 from autobid import __version__
-from autobid.cli import backtest, campaign, demo, serve, simulate, transfer
+from autobid.cli import backtest, campaign, demo, portfolio, serve, simulate, transfer
 from autobid.cli.tuning import tune_process
 from autobid.errors import Refusal, UsageError
 
@@ -23,6 +23,7 @@ for command in (
     serve.serve,
     backtest.backtest,
     campaign.campaign,
+    portfolio.portfolio,
     simulate.simulate,
     demo.demo,
     transfer.export,

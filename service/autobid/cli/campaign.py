@@ -1,15 +1,13 @@
 """autobid campaign create|list|show|update|delete"""
 
-import asyncio
 import json
-import sys
 from typing import Any, get_args
 
 import click
 
-from autobid import limits
 from autobid.campaign import Goal, PolicyName
 from autobid.cli import options, terminal
+from autobid.cli.managing import CAMPAIGNS, print_state, url, yes
 from autobid.cli.warm_start import warm_start
 from autobid.figures import amount
 
@@ -35,13 +33,11 @@ class _Json(click.ParamType):  # type: ignore[type-arg, unused-ignore]
 
 _HEADER = "campaign", "policy", "ROI", "target", "spend", "budget", "daily", "value", "auctions", "wins"
 _NUMBER = _Json("number")
-url = options.setting(
-    "--url", default="http://127.0.0.1:8000", callback=options.http_url, help="The service."
-)
 
 
 def _changeable(command: options.Command) -> options.Command:
     for option in (
+        click.option("--portfolio", metavar="ID", help="Join this portfolio, and learn prices with it."),
         click.option("--paused/--no-paused", default=None),
         click.option("--retention-s", type=_NUMBER, help="How long an auction is remembered."),
         click.option(
@@ -79,25 +75,25 @@ def campaign() -> None:
 @options.as_json
 def create(campaign_id: str, url: str, as_json: bool, **settings: Any) -> None:
     """Create a campaign. It needs --target-roi and --max-bid."""
-    _print_state(_call(url, "PUT", campaign_id, _given(settings)), as_json)
+    print_state(CAMPAIGNS.call(url, "PUT", campaign_id, _given(settings)), as_json)
 
 
 @campaign.command("list")
+@click.option("--portfolio", metavar="ID", help="Only the campaigns of this portfolio.")
 @url
 @options.as_json
-def list_(url: str, as_json: bool) -> None:
+def list_(url: str, as_json: bool, **filters: str | None) -> None:
     """List all campaigns."""
-    page = _call(url, "GET", limit=limits.PAGE_ITEMS)
-    states = page["items"]
-    while page["next"]:
-        page = _call(url, "GET", limit=limits.PAGE_ITEMS, after=page["next"])
-        states += page["items"]
+    states = CAMPAIGNS.states(url, **_given(filters))
     if as_json:
         click.echo(json.dumps(states))
     elif states:
-        click.echo(terminal.table([_HEADER, *map(_row, states)], left=2))
+        click.echo(_table(states))
     else:
-        click.echo("No campaigns yet. Try: autobid campaign create shoes --target-roi 2 --max-bid 5")
+        joining = f" --portfolio {filters['portfolio']}" if filters["portfolio"] else ""
+        click.echo(
+            f"No campaigns yet. Try: autobid campaign create shoes --target-roi 2 --max-bid 5{joining}"
+        )
 
 
 @campaign.command()
@@ -106,51 +102,54 @@ def list_(url: str, as_json: bool) -> None:
 @options.as_json
 def show(campaign_id: str, url: str, as_json: bool) -> None:
     """Show a campaign's settings and books."""
-    _print_state(_call(url, "GET", campaign_id), as_json)
+    print_state(CAMPAIGNS.call(url, "GET", campaign_id), as_json)
 
 
 @campaign.command()
 @click.argument("campaign_id", metavar="ID")
 @_changeable
+@click.option("--no-portfolio", is_flag=True, help="Leave the portfolio, with a copy of what it learned.")
 @click.option("--openrtb", type=_Json("JSON"), help="The OpenRTB settings, whole.")
 @url
 @options.as_json
-def update(campaign_id: str, url: str, as_json: bool, **changes: Any) -> None:
+def update(campaign_id: str, url: str, as_json: bool, no_portfolio: bool, **settings: Any) -> None:
     """Change a campaign, and keep what it learned and spent. `none` clears a budget, date or horizon."""
-    if not _given(changes):
+    changes = _given(settings)
+    if no_portfolio:
+        if "portfolio" in changes:
+            raise click.UsageError("give either --portfolio or --no-portfolio")
+        changes["portfolio"] = None
+    if not changes:
         raise click.UsageError("name a setting to change, such as --budget 500")
-    _print_state(_call(url, "PATCH", campaign_id, _given(changes)), as_json)
+    print_state(CAMPAIGNS.call(url, "PATCH", campaign_id, changes), as_json)
 
 
 @campaign.command()
 @click.argument("campaign_id", metavar="ID")
-@click.option("--yes", "-y", is_flag=True, help="Do not ask, even on a terminal.")
+@yes
 @url
 @options.as_json
 def delete(campaign_id: str, yes: bool, url: str, as_json: bool) -> None:
     """Delete a campaign, with its books and all that it learned."""
-    if not yes and sys.stdin.isatty():
-        click.confirm(f"Delete {campaign_id} and its books?", abort=True, err=True)
-    _call(url, "DELETE", campaign_id)
-    click.echo(json.dumps({"deleted": campaign_id}) if as_json else f"deleted {campaign_id}")
+    CAMPAIGNS.delete(url, campaign_id, "its books", yes, as_json)
 
 
-campaign.add_command(url(warm_start))
+campaign.add_command(warm_start(CAMPAIGNS))
 
 
 def _given(settings: dict[str, Any]) -> dict[str, Any]:
-    return {name: None if given == _CLEAR else given for name, given in settings.items() if given is not None}
+    """A portfolio may be called "none"."""
+    return {
+        name: None if given == _CLEAR and name != "portfolio" else given
+        for name, given in settings.items()
+        if given is not None
+    }
 
 
-def _call(url: str, method: str, campaign_id: str | None = None, body: object = None, **query: Any) -> Any:
-    from autobid.cli.remote import Remote, campaign_path
-
-    async def call() -> Any:
-        async with Remote(url) as service:
-            path = "/campaigns" if campaign_id is None else campaign_path(campaign_id)
-            return await service.call(method, path, body, **query)
-
-    return asyncio.run(call())
+def _table(states: list[dict[str, Any]]) -> str:
+    rows = [[*_HEADER, "portfolio"], *map(_row, states)]
+    has_members = any(state["config"].get("portfolio") for state in states)
+    return terminal.table(rows if has_members else [row[:-1] for row in rows], left=2)
 
 
 def _row(state: dict[str, Any]) -> list[str]:
@@ -158,21 +157,5 @@ def _row(state: dict[str, Any]) -> list[str]:
     budgets = config["budget"], config["daily_budget"]
     amounts = state["roi"], config["target_roi"], state["spend"], *budgets, state["value"]
     policy = config["policy"] + (", paused" if config["paused"] else "")
-    return [state["id"], policy, *map(amount, amounts), f"{state['auctions']:,}", f"{state['wins']:,}"]
-
-
-def _print_state(state: dict[str, Any], as_json: bool) -> None:
-    if as_json:
-        click.echo(json.dumps(state))
-        return
-    config, no_bids = state.pop("config"), state.pop("no_bids")
-    entries = {"id": state["id"]} | config | state | {f"no bid: {why}": n for why, n in no_bids.items() if n}
-    rows = [(name, _text(entry)) for name, entry in entries.items() if entry is not None]
-    click.echo(terminal.table(rows, left=2))
-
-
-def _text(entry: object) -> str:
-    if isinstance(entry, str):
-        return entry
-    text = f"{entry:.15g}" if isinstance(entry, float) else json.dumps(entry)
-    return text if len(text) <= 70 else f"{text[:67]}..."
+    counts = f"{state['auctions']:,}", f"{state['wins']:,}"
+    return [state["id"], policy, *map(amount, amounts), *counts, config.get("portfolio") or "-"]

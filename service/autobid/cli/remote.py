@@ -1,14 +1,14 @@
 """A running service, called over HTTP."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import httpx
 
 from autobid.auction import Answer, Ask, Receipt, Report
-from autobid.campaign import CAMPAIGN_ID_PATTERN, CampaignConfig
+from autobid.campaign import CampaignConfig
 from autobid.cli import options
+from autobid.cli.managing import CAMPAIGNS
 from autobid.errors import Refusal, UsageError
 
 
@@ -38,7 +38,7 @@ class Remote(httpx.AsyncClient):
             raise UsageError(f"{place} does not answer as autobid does") from None
 
     async def create(self, campaign_id: str, config: CampaignConfig) -> None:
-        state = await self.call("PUT", campaign_path(campaign_id), config.model_dump(mode="json"))
+        state = await self.call("PUT", CAMPAIGNS.path(campaign_id), config.model_dump(mode="json"))
         if state["auctions"]:
             raise UsageError(f"--campaign: {campaign_id!r} has bid before; name a new one")
 
@@ -54,10 +54,3 @@ class Remote(httpx.AsyncClient):
             if "code" in result:
                 raise UsageError(result["detail"])
         return results
-
-
-def campaign_path(campaign_id: str) -> str:
-    """Dots are encoded too, as a client would resolve ".."."""
-    if not re.fullmatch(CAMPAIGN_ID_PATTERN, campaign_id):
-        raise UsageError(f"campaign_id: {campaign_id!r} must be made of A-Z a-z 0-9 . _ : -")
-    return "/campaigns/" + campaign_id.replace(".", "%2E")

@@ -1,4 +1,4 @@
-"""autobid campaign warm-start"""
+"""autobid campaign|portfolio warm-start"""
 
 import asyncio
 import json
@@ -9,26 +9,38 @@ import click
 
 from autobid import limits
 from autobid.campaign import CampaignConfig
-from autobid.cli import log_options, terminal
+from autobid.cli import log_options, managing, terminal
+from autobid.cli.managing import Resource
 from autobid.errors import UsageError
 
 
-@click.command("warm-start")
-@click.argument("campaign_id", metavar="ID")
-@click.argument("log", type=click.Path(dir_okay=False, allow_dash=True))
-@click.option("--timezone", default="UTC", help="Of times that name none.")
-@log_options.describe_log
-def warm_start(campaign_id: str, log: str, url: str, timezone: str, **layout: Any) -> None:
-    """Teach a campaign the prices in LOG, so that it bids well from the start. No spend is booked."""
+def warm_start(resource: Resource) -> click.Command:
+    @click.command(
+        "warm-start",
+        help=f"Teach a {resource.noun} the prices in LOG, so that it bids well from the start. "
+        "No spend is booked.",
+    )
+    @click.argument("name", metavar="ID")
+    @click.argument("log", type=click.Path(dir_okay=False, allow_dash=True))
+    @click.option("--timezone", default="UTC", help="Of times that name none.")
+    @log_options.describe_log
+    @managing.url
+    def command(name: str, log: str, url: str, timezone: str, **layout: Any) -> None:
+        _warm_start(url, resource.path(name), name, log, timezone, layout)
+
+    return command
+
+
+def _warm_start(url: str, path: str, name: str, log: str, timezone: str, layout: dict[str, Any]) -> None:
     from autobid.auction_log import read_log, words
     from autobid.prices.window import ROWS
 
     CampaignConfig.of(target_roi=1, max_bid=1, timezone=timezone)  # refuses an unknown zone
     read = read_log(log, log_options.layout_from(layout, timezone=timezone))
     examples = read.market.examples(ROWS)
-    asyncio.run(_teach(url, campaign_id, examples))
+    asyncio.run(_teach(url, path, examples))
     lines = [
-        f"{campaign_id} learned from {len(examples):,} of {words.count(len(read.market), 'auction')}: "
+        f"{name} learned from {len(examples):,} of {words.count(len(read.market), 'auction')}: "
         f"the latest that tell of a price, up to the {ROWS:,} that it keeps.",
         *words.reading(
             read.columns, read.market.features, read.unused, words.span(read.market.time, timezone)
@@ -38,16 +50,16 @@ def warm_start(campaign_id: str, log: str, url: str, timezone: str, **layout: An
     click.echo("\n".join(lines))
 
 
-async def _teach(url: str, campaign_id: str, examples: Sequence[object]) -> None:
-    from autobid.cli.remote import Remote, campaign_path
+async def _teach(url: str, path: str, examples: Sequence[object]) -> None:
+    from autobid.cli.remote import Remote
 
     async with Remote(url) as service:
-        await service.call("GET", campaign_path(campaign_id))
+        await service.call("GET", path)
         if not examples:
             raise UsageError("nothing to learn: no row has a competing bid, or a bid that lost")
         with terminal.progress("teaching", len(examples)) as advance:
             for items in _batches(examples):
-                await service.call("POST", f"{campaign_path(campaign_id)}/prices", {"items": items})
+                await service.call("POST", f"{path}/prices", {"items": items})
                 advance(len(items))
 
 

@@ -1,0 +1,81 @@
+"""What the commands for campaigns and for portfolios share."""
+
+import asyncio
+import json
+import re
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from autobid import limits
+from autobid.campaign import CAMPAIGN_ID_PATTERN
+from autobid.cli import options, terminal
+from autobid.errors import UsageError
+
+url = options.setting(
+    "--url", default="http://127.0.0.1:8000", callback=options.http_url, help="The service."
+)
+yes = click.option("--yes", "-y", is_flag=True, help="Do not ask, even on a terminal.")
+
+
+@dataclass(frozen=True)
+class Resource:
+    """A kind of thing that a running service keeps by id."""
+
+    noun: str
+
+    def path(self, name: str) -> str:
+        """Dots are encoded too, as a client would resolve ".."."""
+        if not re.fullmatch(CAMPAIGN_ID_PATTERN, name):
+            raise UsageError(f"{self.noun}_id: {name!r} must be made of A-Z a-z 0-9 . _ : -")
+        return f"/{self.noun}s/{name.replace('.', '%2E')}"
+
+    def call(self, url: str, method: str, name: str, body: object = None) -> Any:
+        return _call(url, method, self.path(name), body)
+
+    def states(self, url: str, **query: Any) -> list[dict[str, Any]]:
+        states: list[dict[str, Any]] = []
+        while True:
+            page = _call(url, "GET", f"/{self.noun}s", limit=limits.PAGE_ITEMS, **query)
+            states += page["items"]
+            if not page["next"]:
+                return states
+            query["after"] = page["next"]
+
+    def delete(self, url: str, name: str, loss: str, yes: bool, as_json: bool) -> None:
+        if not yes and sys.stdin.isatty():
+            click.confirm(f"Delete {name} and {loss}?", abort=True, err=True)
+        self.call(url, "DELETE", name)
+        click.echo(json.dumps({"deleted": name}) if as_json else f"deleted {name}")
+
+
+CAMPAIGNS, PORTFOLIOS = Resource("campaign"), Resource("portfolio")
+
+
+def print_state(state: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(state))
+        return
+    config, no_bids = state.pop("config"), state.pop("no_bids", {})
+    entries = {"id": state["id"]} | config | state | {f"no bid: {why}": n for why, n in no_bids.items() if n}
+    rows = [(name, _text(entry)) for name, entry in entries.items() if entry is not None]
+    click.echo(terminal.table(rows, left=2))
+
+
+def _text(entry: object) -> str:
+    if isinstance(entry, str):
+        return entry
+    text = f"{entry:.15g}" if isinstance(entry, float) else json.dumps(entry)
+    return text if len(text) <= 70 else f"{text[:67]}..."
+
+
+def _call(url: str, method: str, path: str, body: object = None, **query: Any) -> Any:
+    from autobid.cli.remote import Remote
+
+    async def call() -> Any:
+        async with Remote(url) as service:
+            return await service.call(method, path, body, **query)
+
+    return asyncio.run(call())
