@@ -13,14 +13,22 @@ from grafana_foundation_sdk.models import dashboard as models
 FOLDER = Path(__file__).parent / "dashboards"
 SOURCE = models.DataSourceRef(type_val="prometheus", uid="autobid-prometheus")
 CHOSEN, WINDOW = '{campaign=~"$campaign"}', "[$__rate_interval]"
+PORTFOLIO = 'portfolio=~"$portfolio"'
+MEMBERS = f"autobid_campaign_info{{{PORTFOLIO}}}"
 
 
 def level(name):
-    return f"max by (campaign) (autobid_{name}{CHOSEN})"
+    return f"max by (campaign) (autobid_{name}{CHOSEN} and on (campaign) {MEMBERS})"
 
 
 def pace(name, by="campaign"):
-    return f"max by ({by}) (rate(autobid_{name}_total{CHOSEN}{WINDOW}))"
+    return f"max by ({by}) (rate(autobid_{name}_total{CHOSEN}{WINDOW}) and on (campaign) {MEMBERS})"
+
+
+def by_portfolio(series):
+    """Campaigns of no portfolio have no total, as each may count in another unit of money."""
+    members = f'max by (campaign, portfolio) (autobid_campaign_info{{{PORTFOLIO}, portfolio!=""}})'
+    return f"sum by (portfolio) ({members} * on (campaign) group_left () max by (campaign) ({series}))"
 
 
 def quantile(share, name, by="le", labels=""):
@@ -87,11 +95,24 @@ def campaign_panels():
     ]
 
 
+def portfolio_panels():
+    spend, value = by_portfolio("autobid_spend_total"), by_portfolio("autobid_value_total")
+    queries = {
+        "Spend": spend,
+        "Value": value,
+        "ROI": f"{value} / ({spend} > 0)",
+        "Wins per second": by_portfolio(f"rate(autobid_wins_total{WINDOW})"),
+        "Campaigns": f"max by (portfolio) (autobid_portfolio_campaigns{{{PORTFOLIO}}})",
+        "Auctions learned": f"max by (portfolio) (autobid_portfolio_auctions_learned{{{PORTFOLIO}}})",
+    }
+    return [graph(f"{title} by portfolio", {"{{portfolio}}": query}) for title, query in queries.items()]
+
+
 def service_panels():
     def total(name, by):
         return {f"{{{{{by}}}}}": f"sum by ({by}) (rate(autobid_{name}_total{WINDOW}))"}
 
-    bidding = '{route=~"/(bid|feedback|openrtb|notices).*"}'
+    bidding = '{route=~"/(bid|choose|feedback|openrtb|notices).*"}'
     return [
         figure("Replicas that answer", "count(autobid_store_up)", "none", 1, "replicas"),
         figure("Store takes writes", "min(autobid_store_up)", "bool_yes_no", 1, "store"),
@@ -110,21 +131,25 @@ def service_panels():
     ]
 
 
-def dashboards():
-    """JSON by file name."""
-    chooser = (
-        dashboard.QueryVariable("campaign")
+def chooser(label, series):
+    return (
+        dashboard.QueryVariable(label)
         .datasource(SOURCE)
-        .query("label_values(autobid_spend_total, campaign)")
+        .query(f"label_values({series}, {label})")
         .refresh(models.VariableRefresh.ON_TIME_RANGE_CHANGED)
         .multi(True)
         .include_all(True)
         .all_value(".*")
         .current(models.VariableOption(text="All", value="$__all"))
     )
+
+
+def dashboards():
+    """JSON by file name."""
+    choosers = [chooser("portfolio", "autobid_portfolio_campaigns"), chooser("campaign", MEMBERS)]
     made = {}
     for name, panels, variables in (
-        ("campaigns", campaign_panels(), [chooser]),
+        ("campaigns", campaign_panels() + portfolio_panels(), choosers),
         ("service", service_panels(), []),
     ):
         board = (

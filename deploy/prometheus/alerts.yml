@@ -67,7 +67,7 @@ groups:
       - alert: AutobidSlowBids
         expr: >
           histogram_quantile(0.99, sum by (le) (
-            rate(autobid_request_duration_seconds_bucket{route=~"/bid|/openrtb/.*"}[5m]))) > 0.05
+            rate(autobid_request_duration_seconds_bucket{route=~"/bid|/choose|/openrtb/.*"}[5m]))) > 0.05
         for: 5m
         labels: {severity: warning}
         annotations:

@@ -2,7 +2,7 @@ import uuid
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.campaigns import HttpCampaign, fixed_price
+from tests.support.campaigns import HttpCampaign, fixed_price, winning_members
 
 
 def scrape(service):
@@ -41,6 +41,17 @@ def test_campaign_metrics_are_the_books(service, http):
     seen = scrape(service)
     assert {name: seen[f"autobid_{name}", campaign.id] for name in expected} == expected
     assert seen["autobid_no_bids_total", campaign.id, "below_floor"] == 1
+
+
+def test_metrics_name_each_campaigns_portfolio_and_what_it_has_learned(service, http, shop):
+    portfolio, *names = (uuid.uuid4().hex for _ in range(3))
+    winning_members(http, portfolio, *names)
+    learned = http.get(f"/portfolios/{portfolio}").json()["auctions_learned"]
+    seen = scrape(service)
+    assert [seen["autobid_campaign_info", name, portfolio] for name in names] == [1, 1]
+    assert seen["autobid_campaign_info", shop.id, ""] == 1
+    assert seen["autobid_portfolio_campaigns", portfolio] == 2
+    assert seen["autobid_portfolio_auctions_learned", portfolio] == learned >= 200
 
 
 def test_request_counters_cover_all_workers(service, shop):

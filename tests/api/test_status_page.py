@@ -1,6 +1,7 @@
+import pytest
 from playwright.sync_api import expect
 
-from tests.support.campaigns import HttpCampaign, fixed_price
+from tests.support.campaigns import HttpCampaign, fixed_price, winning_members
 from tests.support.processes import Service
 
 expect.set_options(timeout=30_000)
@@ -31,3 +32,28 @@ def test_the_page_asks_for_the_key_says_how_to_start_and_updates_by_itself(tmp_p
             expect(page.locator("#rows tr").last).to_contain_text(words)
     expect(page.get_by_role("status")).to_contain_text("Not up to date")
     assert {(request.method, request.url.startswith(service.url)) for request in requested} == {("GET", True)}
+
+
+def test_the_page_groups_campaigns_by_portfolio_and_totals_only_whole_ones(tmp_path, page):
+    with Service(tmp_path) as service:
+        members = winning_members(service.http, "shop", "hats", "shoes")
+        spend = sum(member.figures("spend")[0] for member in members)
+        HttpCampaign(service.http, "solo", **fixed_price())
+        service.http.put("/portfolios/unused", json={})
+        page.goto(service.url)
+        names, totals = page.locator("#rows td:first-child"), page.locator(".totals td")
+        expect(names).to_have_text(["solo", "shop", "hats", "shoes"])
+        _, size, roi, _, shown_spend, _, *counts = totals.all_inner_texts()
+        assert (size, counts) == ("2 campaigns", ["8", "2", "2"])
+        assert [float(roi), float(shown_spend)] == pytest.approx([8 / spend, spend], rel=1e-3)
+
+        for number in range(49):
+            HttpCampaign(service.http, f"other-{number}", **fixed_price())
+        expect(totals).to_have_text(["shop", "1 of 2 campaigns shown"])
+        page.get_by_label("Portfolio").select_option("shop")
+        expect(names).to_have_text(["shop", "hats", "shoes"])
+        expect(totals.nth(6)).to_have_text("8")
+        page.get_by_label("Portfolio").select_option("unused")
+        expect(totals.nth(1)).to_have_text("0 campaigns")
+        service.http.delete("/portfolios/unused")
+        expect(names).to_have_count(51)

@@ -81,3 +81,16 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "More than 1% of bids take over 50 ms."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'autobid_request_duration_seconds_bucket{route="/choose",le="0.05"}', values: "0+100x10 1090+90x20"}
+      - {series: 'autobid_request_duration_seconds_bucket{route="/choose",le="0.1"}', values: "0+100x31"}
+      - {series: 'autobid_request_duration_seconds_bucket{route="/choose",le="+Inf"}', values: "0+100x31"}
+    alert_rule_test:
+      - {alertname: AutobidSlowBids, eval_time: 10m, exp_alerts: []}
+      - alertname: AutobidSlowBids
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "More than 1% of bids take over 50 ms."}

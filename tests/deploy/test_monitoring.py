@@ -9,7 +9,7 @@ import yaml
 
 from deploy.grafana import generate
 from tests.support.callers import Callers
-from tests.support.campaigns import HttpCampaign, fixed_price
+from tests.support.campaigns import HttpCampaign, fixed_price, winning_members
 from tests.support.processes import Process, Server, Service, eventually, free_port, needs
 
 DEPLOY = Path(generate.__file__).parents[1]
@@ -52,8 +52,9 @@ def test_the_configuration_and_the_alerts(words):
 def test_every_panel_has_data_from_two_replicas_and_money_is_not_doubled(tmp_path):
     binary, address = needs("prometheus"), f"127.0.0.1:{free_port()}"
 
-    def query(expression):
+    def query(expression, portfolio=".*"):
         expression = expression.replace("$campaign", ".*").replace("$__rate_interval", "1m")
+        expression = expression.replace("$portfolio", portfolio)
         reply = httpx.get(
             f"http://{address}/api/v1/query", params={"query": expression}, trust_env=False, verify=False
         )
@@ -69,6 +70,8 @@ def test_every_panel_has_data_from_two_replicas_and_money_is_not_doubled(tmp_pat
     ):
         known = HttpCampaign(first.http, "known", **fixed_price(budget=10, daily_budget=4))
         known.bid("won", value=5), known.feedback("won", True), known.bid("open")
+        members = winning_members(first.http, "shop", "hats", "shoes")
+        spend = sum(member.figures("spend")[0] for member in members)
         targets = [f"127.0.0.1:{replica.port}" for replica in (first, second)]
         job = {"job_name": "autobid", "scrape_interval": "1s", "static_configs": [{"targets": targets}]}
         (tmp_path / "prometheus.yml").write_text(yaml.dump({"scrape_configs": [job]}))
@@ -86,8 +89,12 @@ def test_every_panel_has_data_from_two_replicas_and_money_is_not_doubled(tmp_pat
             for panel in panels:
                 results = [eventually(lambda t=target: query(t["expr"]), 20) for target in panel["targets"]]
                 shown[panel["title"]] = [
-                    n for rows in results for labels, n in rows if labels.get("campaign") == "known"
+                    n for rows in results for labels, n in rows if {"known", "shop"} & {*labels.values()}
                 ]
+            chosen = query(generate.level("spend_total"), portfolio="shop")
+    assert {labels["campaign"] for labels, _ in chosen} == {"hats", "shoes"}
+    totals = [shown[f"{title} by portfolio"][0] for title in ("Spend", "Value", "ROI", "Campaigns")]
+    assert totals == pytest.approx([spend, 8, 8 / spend, 2])
     money = {"Spend": [1], "Value": [5], "ROI": [5, 1], "ROI slack": [4], "ROI over target": [5]}
     money |= {"Held by open bids": [1], "Budget left": [0.8], "Daily budget left": [0.5]}
     assert money.items() <= shown.items()

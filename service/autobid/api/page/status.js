@@ -1,7 +1,7 @@
 "use strict";
 // Everything from the service goes into the page as text, never as markup.
 
-const EVERY_MS = 2000, PAGE = 50;
+const EVERY_MS = 2000, PAGE = 50, LARGEST_PAGE = 1000;
 const $ = (id) => document.getElementById(id);
 const cursors = [];  // of the pages before this one
 let following = null, timer, round = 0;
@@ -9,6 +9,8 @@ let following = null, timer, round = 0;
 const amount = (x) => x === null ? "–" : x.toLocaleString("en-US",
   Math.abs(x) >= 10 ? {minimumFractionDigits: 2, maximumFractionDigits: 2} : {maximumSignificantDigits: 4});
 const count = (n) => Math.round(n).toLocaleString("en-US");
+const counted = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+const number = (text) => element("td", "number", text);
 
 function element(tag, className, ...children) {
   const made = document.createElement(tag);
@@ -24,6 +26,13 @@ async function get(path) {
   const body = await reply.json();
   if (!reply.ok) throw Object.assign(new Error(body.detail), {status: reply.status});
   return body;
+}
+
+async function getAll(path, query = {}) {
+  const page = await get(`${path}?${new URLSearchParams({limit: LARGEST_PAGE, ...query})}`);
+  if (!page.next) return page;
+  const rest = await getAll(path, {...query, after: page.next});
+  return {items: [...page.items, ...rest.items], next: null, partial: page.partial || rest.partial};
 }
 
 function condition({config, roi, roi_slack, spend, spend_today, budget_left, daily_budget_left, pending}) {
@@ -51,12 +60,49 @@ function budgets({config, spend, spend_today}) {
 
 function row(campaign, isChosen) {
   const link = Object.assign(element("a", "", campaign.id), {href: `#${campaign.id}`, title: campaign.id});
-  const [words, tone] = condition(campaign), number = (text) => element("td", "number", text);
-  return element("tr", isChosen ? "chosen" : "",
+  const [words, tone] = condition(campaign);
+  return element("tr", `${isChosen ? "chosen" : ""} ${campaign.config.portfolio ? "member" : ""}`,
     element("td", "", link), element("td", tone, words),
     ...[campaign.roi, campaign.config.target_roi, campaign.spend].map((x) => number(amount(x))),
     element("td", "", ...budgets(campaign)),
     number(amount(campaign.value)), number(count(campaign.auctions)), number(count(campaign.wins)));
+}
+
+// Totals are shown only if all its campaigns are on the page.
+function portfolioRow(id, members, size) {
+  const name = Object.assign(element("td", "", id), {title: id}), all = counted(size, "campaign");
+  if (members.length < size) {
+    const rest = element("td", "quiet", `${count(members.length)} of ${all} shown`);
+    return element("tr", "totals", name, Object.assign(rest, {colSpan: 8}));
+  }
+  const [spend, value, auctions, wins] = ["spend", "value", "auctions", "wins"]
+    .map((figure) => members.reduce((sum, campaign) => sum + campaign[figure], 0));
+  return element("tr", "totals", name, element("td", "quiet", all),
+    ...[amount(spend ? value / spend : null), "", amount(spend), "", amount(value), count(auctions), count(wins)].map(number));
+}
+
+// Campaigns of no portfolio come first, and have no total, as each may count in another unit of money.
+function rows(page, portfolios, chosen) {
+  const groups = new Map([["", []], [$("portfolio").value, []]]);
+  for (const campaign of page.items) {
+    const id = campaign.config.portfolio ?? "";
+    if (!groups.has(id)) groups.set(id, []);
+    groups.get(id).push(campaign);
+  }
+  const sizes = new Map(portfolios.map(({id, campaigns}) => [id, campaigns]));
+  const isWhole = !page.next && !cursors.length && !page.partial;
+  return [...groups.keys()].sort().flatMap((id) => {
+    const members = groups.get(id), size = isWhole ? members.length : sizes.get(id) ?? members.length;
+    return [...id ? [portfolioRow(id, members, size)] : [], ...members.map((campaign) => row(campaign, campaign === chosen))];
+  });
+}
+
+// The options are left alone unless they differ, as replacing them would close an open menu.
+function offer(portfolios) {
+  const menu = $("portfolio"), ids = ["", ...portfolios.map(({id}) => id)], chosen = menu.value;
+  $("filter").hidden = !portfolios.length;
+  if (menu.length === ids.length && ids.every((id, i) => menu.options[i].value === id)) return;
+  menu.replaceChildren(...ids.map((id) => new Option(id || "all campaigns", id, false, id === chosen)));
 }
 
 function facts(campaign) {
@@ -116,28 +162,32 @@ function chart({curve, envelope}) {
 }
 
 async function load() {
-  const page = await get(`campaigns?${new URLSearchParams({limit: PAGE, ...cursors.length && {after: cursors.at(-1)}})}`);
+  const {items: portfolios} = await getAll("portfolios");
+  const portfolio = portfolios.find(({id}) => id === $("portfolio").value)?.id;
+  const page = portfolio ? await getAll("campaigns", {portfolio})
+    : await get(`campaigns?${new URLSearchParams({limit: PAGE, ...cursors.length && {after: cursors.at(-1)}})}`);
   const chosen = page.items.find((campaign) => `#${campaign.id}` === location.hash) ?? page.items[0];
   const query = ["value", "segment"].filter((id) => $(id).value && $(id).validity.valid).map((id) => [id, $(id).value]);
   query.push(["features", features()]);
   const landscape = chosen && await get(`campaigns/${chosen.id}/landscape?${new URLSearchParams(query)}`)
     .catch(() => ({curve: [], effects: [], value: null}));  // it may just have been deleted
-  return {page, chosen, landscape};
+  return {page, portfolios, chosen, landscape};
 }
 
-function show({page, chosen, landscape}) {
+function show({page, portfolios, chosen, landscape}) {
   following = page.next;
   $("login").hidden = true;
-  $("list").hidden = !chosen && !cursors.length;
+  offer(portfolios);
+  $("list").hidden = !chosen && !cursors.length && !$("portfolio").value;
   $("empty").hidden = !$("list").hidden;
   $("detail").hidden = !chosen;
   $("previous").hidden = !cursors.length;
   $("next").hidden = !following;
   const focused = $("rows").contains(document.activeElement) && document.activeElement.hash;
-  $("rows").replaceChildren(...page.items.map((campaign) => row(campaign, campaign === chosen)));
+  $("rows").replaceChildren(...rows(page, portfolios, chosen));
   [...$("rows").querySelectorAll("a")].find((link) => link.hash === focused)?.focus({preventScroll: true});
   if (!chosen) return;
-  $("name").textContent = chosen.id;
+  $("name").textContent = chosen.id + (chosen.config.portfolio ? `, with the prices of ${chosen.config.portfolio}` : "");
   $("value").placeholder = landscape.value ?? "any";
   $("facts").replaceChildren(...pairs(facts(chosen)));
   $("effects").replaceChildren(...pairs(effects(landscape)));
@@ -159,7 +209,7 @@ async function refresh() {
   } catch (error) {
     if (mine !== round) return;
     if (error.status === 401 || error.status === 403) {
-      for (const id of ["list", "empty", "detail"]) $(id).hidden = true;
+      for (const id of ["filter", "list", "empty", "detail"]) $(id).hidden = true;
       $("login").hidden = false;
       return notify(sessionStorage.getItem("key") ? "That is not the admin key." : "", "bad");
     }
@@ -179,6 +229,7 @@ $("login").onsubmit = (event) => {
 };
 $("auction").onsubmit = (event) => event.preventDefault();
 $("auction").oninput = window.onhashchange = refresh;
+$("portfolio").onchange = () => { cursors.length = 0; refresh(); };
 $("next").onclick = () => { if (following) cursors.push(following); following = null; refresh(); };
 $("previous").onclick = () => { cursors.pop(); refresh(); };
 refresh();
