@@ -17,6 +17,7 @@ from autobid.strict import WHOLE, Amount
 Reason = Literal["paused", "not_running", "budget_exhausted", "roi_guard", "below_floor", "not_worth_it"]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 ChoiceReason = Literal[Reason, "no_candidates"]
+OUTRANKED = "outranked"  # a candidate would have bid, but another was chosen
 Status = Literal["settled", "late", "duplicate"]
 
 AuctionId = Annotated[str, Field(min_length=1, max_length=limits.TEXT_CHARS)]
@@ -67,6 +68,8 @@ class ChosenAsk(Ask):
 class ExchangeAsk(Ask):
     """An exchange takes no bid of 0, and in a fixed-price deal only the floor."""
 
+    stamp: float
+    """Of the settings that it was matched by. Under any others it gets SettingsChanged."""
     fixed_price: bool
     remember_hours: int
     """For a bill that may come later than the campaign usually waits; else 0."""
@@ -137,8 +140,14 @@ class Ending(IntEnum):
     VOID = 4  # lost for a reason that says nothing of prices
 
 
+UNKNOWN_LOSS = 2**16 - 1  # in place of a code
+
+
 class Notice(Report):
     ending: Ending
+    loss_code: NotRequired[int]
+    frees_win: NotRequired[bool]
+    """The loss takes back a win that has not been billed."""
 
 
 class Receipt(TypedDict):

@@ -172,6 +172,25 @@ class CampaignChange(Strict):
         return CampaignConfig.of(**config.model_dump() | changes)
 
 
+class Funnel(BaseModel):
+    """Why a campaign is not winning: where its requests went, from first to last."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    requests: int
+    """Impressions that were sent to it or to its portfolio's address, and choices that named it."""
+    filtered: dict[str, int]
+    """Those that it may not buy, by reason."""
+    no_bids: dict[str, int]
+    """Those that it could have bought, by reason. `outranked`: another campaign was chosen."""
+    bids: int
+    losses: dict[str, int]
+    wins: int
+    """Billed or not."""
+    bills: int
+    """The wins that are booked."""
+
+
 class CampaignState(BaseModel):
     """A campaign's settings and books."""
 
@@ -216,3 +235,6 @@ class CampaignState(BaseModel):
     """The sum of win_probability over the bids that are no longer pending."""
     reports: int
     """Outcomes reported, without repeats."""
+    losses: dict[str, int]
+    """An exchange's loss notices, by code."""
+    funnel: Funnel

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from autobid import limits
 from autobid.strict import WHOLE, Amount, Seconds, Strict
+from autobid.targeting import Targeting, ValueFactors
 
 Format = Literal["banner", "video", "audio", "native"]
 Label = Annotated[str, Field(min_length=1, max_length=limits.TEXT_CHARS)]
@@ -44,6 +45,12 @@ class OpenRtbSettings(Strict):
     currency: Annotated[str, Field(pattern="^[A-Z]{3}$")] = "USD"
     default_value: Amount | None = None
     """Of an impression that has no `imp.ext.autobid.value`."""
+    value_factors: ValueFactors = {}
+    """By feature and label. Those that apply multiply `default_value`."""
+    targeting: Targeting = {}
+    """By feature. An impression must pass every rule."""
+    deals: Annotated[list[Label], Field(max_length=limits.TARGETED_LABELS)] | None = None
+    """The deals that it may join; by default any."""
     creatives: Annotated[list[Creative], Field(min_length=1, max_length=limits.CREATIVES)]
     seat: Label | None = None
     assume_first_price: bool = False
@@ -53,6 +60,12 @@ class OpenRtbSettings(Strict):
     """`bid` ignores the amounts in notices, for an exchange that fills them with 0 or in another currency."""
     billing_timeout_s: Seconds = 3_600
     """How long a win keeps its hold and waits for its bill. Auctions are remembered at least this long."""
+    loss_frees_win: bool = False
+    """A loss notice frees the hold of a win that awaits its bill, as after an ad fails to load."""
+    min_to_win_macro: Annotated[str, Field(pattern="^[A-Z_]{1,64}$")] = "AUCTION_MIN_TO_WIN"
+    """As the exchange spells it."""
+    gzip: bool = False
+    """Compress a reply with this campaign's bid if the request has `Accept-Encoding: gzip`."""
     network_ms: Annotated[float, Field(ge=0, le=10_000, allow_inf_nan=False)] = 10
     """The part of `tmax` that the way here and back takes."""
 

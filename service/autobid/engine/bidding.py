@@ -154,7 +154,8 @@ def _for_exchange(ask: Ask, proposal: Proposal) -> Proposal:
 
 def rehearsal(cached: CachedCampaign, ask: Ask) -> Answer:
     """The policy's answer, with no trace in the store."""
-    (proposal,) = map(_for_exchange, [ask], _plans([(cached, [ask])])[0].proposals or [NOT_WORTH_IT])
+    call = Call(cached.policy, [ask], cached.balances(cached.now()), cached.draw)
+    (proposal,) = map(_for_exchange, [ask], cached.kind.plans([call])[0].proposals or [NOT_WORTH_IT])
     if stopped := cached.stopped(cached.now()):
         proposal = Proposal(None, reason=stopped)
     bid, chance, *_, reason = proposal
@@ -164,3 +165,12 @@ def rehearsal(cached: CachedCampaign, ask: Ask) -> Answer:
         "win_probability": chance,
         "reason": reason,
     }
+
+
+def affords(cached: CachedCampaign, ask: Ask) -> bool:
+    """Whether it would bid, and the ledger would agree, by the books as this worker last saw them."""
+    bid, books = rehearsal(cached, ask)["bid"], cached.balances(cached.now())
+    if bid is None or bid > min(books.budget_left, books.daily_budget_left):
+        return False
+    short = cached.config.target_roi * bid - ask["value"]
+    return not cached.kind.guarded or short <= max(books.slack - books.slack_held, 1e-12 * ask["value"])

@@ -6,11 +6,12 @@ from typing import cast
 
 from autobid import limits
 from autobid.auction import Answer, Ask, Reason
-from autobid.engine.bidding import Declined
+from autobid.engine.bidding import Declined, rehearsal
 from autobid.engine.cached_portfolio import CachedPortfolio
 from autobid.engine.candidates import Candidates
 from autobid.engine.contest import Contest
 from autobid.engine.dispatcher import Dispatcher
+from autobid.engine.tally import Tally
 from autobid.engine.trainer import Trainer
 from autobid.errors import InvalidRequest, Refusal, StoreUnavailable, UnknownCampaign
 from autobid.policies.adaptive.choice import scores
@@ -22,9 +23,15 @@ class Chooser:
     """Choices that arrive in one turn of the event loop are made together."""
 
     def __init__(
-        self, store: Store, candidates: Candidates, bids: Dispatcher[Ask, Answer], trainer: Trainer
+        self,
+        store: Store,
+        candidates: Candidates,
+        bids: Dispatcher[Ask, Answer],
+        trainer: Trainer,
+        tally: Tally,
     ) -> None:
         self._store, self._candidates, self._bids, self._trainer = store, candidates, bids, trainer
+        self._tally = tally
         self._waiting: list[Contest] = []
         self._next: asyncio.Task[None] | None = None
         self._tasks: set[asyncio.Task[None]] = set()
@@ -39,7 +46,18 @@ class Chooser:
         self._waiting += contests
         await asyncio.shield(self._next)
 
-    async def rank(self, contests: Sequence[Contest]) -> None:
+    async def rehearse(self, contests: Sequence[Contest]) -> None:
+        """The same with no trace in the store."""
+        await self._rank(contests)
+        for contest in contests:
+            if not contest.result:
+                contest.pick()
+                if cached := contest.campaign(contest.holder):
+                    contest.settle(rehearsal(cached, contest.ask()))
+                else:
+                    contest.give_up()
+
+    async def _rank(self, contests: Sequence[Contest]) -> None:
         await self._admit(contests)
         if refused := [contest for contest in contests if isinstance(contest.result, InvalidRequest)]:
             await self._candidates.reload(_names(refused))  # one may have joined through another worker
@@ -68,12 +86,16 @@ class Chooser:
     async def _decide(self, contests: list[Contest]) -> None:
         if contests is self._waiting:
             self._next = None
-        await self.rank(contests)
-        while contests := [contest for contest in contests if not contest.result]:
-            for contest in contests:
+        await self._rank(contests)
+        while undecided := [contest for contest in contests if not contest.result]:
+            for contest in undecided:
                 contest.pick()
-            await self._claim([contest for contest in contests if contest.needs_claim])
-            await self._ask([contest for contest in contests if not contest.result])
+            await self._claim([contest for contest in undecided if contest.needs_claim])
+            await self._ask([contest for contest in undecided if not contest.result])
+        counts = self._tally.counts()
+        for contest in contests:
+            if isinstance(contest.result, dict) and not contest.is_repeat:
+                contest.count_passed(counts)
 
     async def _claim(self, contests: list[Contest]) -> None:
         if not contests:
@@ -86,7 +108,10 @@ class Chooser:
                 contest.follow(*holder)
 
     async def _ask(self, contests: list[Contest]) -> None:
-        for learner in {contest.give_up() for contest in contests if not contest.holder}:
+        unwanted = [contest for contest in contests if not contest.holder]
+        for contest in unwanted:
+            contest.give_up()
+        for learner in {contest.observe_no_bid() for contest in unwanted}:
             if learner:
                 self._trainer.observed(learner)
                 if learner.exact:

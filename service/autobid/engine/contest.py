@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any, cast, get_args
 
-from autobid.auction import Answer, ChoiceReason, Chosen, ChosenAsk
+from autobid.auction import OUTRANKED, Answer, ChoiceReason, Chosen, ChosenAsk
 from autobid.engine.cached_campaign import CachedCampaign
 from autobid.engine.cached_portfolio import CachedPortfolio
 from autobid.errors import Conflict, InvalidRequest, Refusal, UnknownCampaign
@@ -37,10 +37,13 @@ Entrant = tuple[str, float, Mapping[str, Any]]
 class Contest:
     """An auction whose id we make ourselves cannot be repeated, and needs no claim."""
 
-    def __init__(self, auction_id: str | None, entrants: Sequence[Entrant]) -> None:
+    def __init__(
+        self, auction_id: str | None, entrants: Sequence[Entrant], stamps: Sequence[float] = ()
+    ) -> None:
         self.auction_id, self.needs_claim = auction_id or secrets.token_hex(12), bool(auction_id)
-        self.entrants = entrants
+        self.entrants, self._stamps = entrants, stamps  # of the settings by which each was matched, if it was
         self.result: Chosen | Refusal | None = None
+        self.is_repeat = False
         self.portfolio: CachedPortfolio | None = None
         self.contenders: list[Contender] = []
         self.holder: str | None = None  # the campaign to ask next
@@ -48,6 +51,7 @@ class Contest:
         self._running: list[CachedCampaign] = []  # beside the contenders
         self._scores: list[float] = []
         self._unknown: list[str] = []
+        self._declined: list[str] = []
         self._refused, self._keep_s = NOBODY, 0.0
 
     def admit(self, found: Mapping[str, CachedCampaign | Refusal]) -> None:
@@ -84,6 +88,9 @@ class Contest:
         best = max(self._scores, default=0)
         self.holder = self._running[self._scores.index(best)].id if best > 0 else None
 
+    def campaign(self, campaign_id: str | None) -> CachedCampaign | None:
+        return next((cached for cached in self._running if cached.id == campaign_id), None)
+
     def claim(self) -> Claim:
         assert self.portfolio
         wanted = holder_code(self.holder) if self.holder else _CODE_OF[self._reason()]
@@ -93,6 +100,7 @@ class Contest:
         """Takes up whatever the claim says, whoever made it."""
         if is_ours:
             return
+        self.is_repeat = True
         if code in _NO_BID:
             self.result = self._answer(None, None, 0, _NO_BID[code])
         elif holders := [name for name, _, _ in self.entrants if holder_code(name) == code]:
@@ -103,14 +111,19 @@ class Contest:
             )
 
     def ask(self) -> ChosenAsk:
-        name, value, view = next(entrant for entrant in self.entrants if entrant[0] == self.holder)
+        place = [entrant[0] for entrant in self.entrants].index(str(self.holder))
+        name, value, view = self.entrants[place]
         ask = {**view, "campaign_id": name, "auction_id": self.auction_id, "value": value}
-        return cast(ChosenAsk, ask | {"highest_fair": self._highest_fair()})
+        if self._stamps:
+            ask["stamp"] = self._stamps[place]
+        ask["highest_fair"] = self._highest_fair()
+        return cast(ChosenAsk, ask)
 
     def decline(self, reason: ChoiceReason | None) -> None:
         """The holder's ledger has refused for good, or with no reason, the holder is gone."""
         assert self.holder
         self._refused, self.reasons[self.holder] = holder_code(self.holder), reason or "no_candidates"
+        self._declined.append(self.holder)
         if not reason and self.holder not in self._unknown:
             self._unknown.append(self.holder)
         for place, cached in enumerate(self._running):
@@ -124,12 +137,12 @@ class Contest:
         """
         holder = None if answer["bid"] is None else self.holder
         self.result = self._answer(holder, answer["bid"], answer["win_probability"], answer["reason"])
-        self._count_passed()
 
-    def give_up(self) -> CachedCampaign | None:
-        """No one bids. Returns the campaign, if any runs, through which its model heard of the auction."""
-        self.result, self.holder = self._answer(None, None, 0, self._reason()), None
-        self._count_passed()
+    def give_up(self) -> None:
+        self.result = self._answer(None, None, 0, self._reason())
+
+    def observe_no_bid(self) -> CachedCampaign | None:
+        """Returns the campaign, if any runs, through which its model heard of the auction."""
         if not self._running:
             return None
         model, view = self._running[0].model, self.contenders[0][1]
@@ -137,6 +150,22 @@ class Contest:
         model.auctions.append((key_of(self.auction_id, 0), self._highest_fair(), floor, math.nan))
         model.asks.append(view)
         return self._running[0]
+
+    def count_passed(self, counts: dict[str, dict[str, int]]) -> None:
+        """Why each of the other candidates did not bid. The ledgers have counted those that were asked."""
+        for name, reason in self.reasons.items():
+            if name not in self._declined:
+                counts[name][reason] += 1
+        for cached, score, (fair, view, standing, _) in zip(
+            self._running, self._scores, self.contenders, strict=True
+        ):
+            if (member := cached.member) and cached.id != self.holder and score > -math.inf:
+                counts[cached.id][
+                    OUTRANKED if score > 0 else standing.objection(fair, view.get("floor") or 0.0)
+                ] += 1
+                member.passed += 1
+                if not member.passed % RESOLVE_EVERY:
+                    cached.standing = None
 
     def _stand(self, cached: CachedCampaign) -> bool:
         """False if it is not running."""
@@ -149,13 +178,6 @@ class Contest:
                 cast(Adaptive, cached.policy), cached.balances(now), cached.member.demand
             )
         return not stopped
-
-    def _count_passed(self) -> None:
-        for cached in self._running:
-            if (member := cached.member) and cached.id != self.holder and cached.id not in self.reasons:
-                member.passed += 1
-                if not member.passed % RESOLVE_EVERY:
-                    cached.standing = None
 
     def _highest_fair(self) -> float:
         return max([contender[0] for contender in self.contenders], default=0.0)

@@ -9,7 +9,7 @@ from autobid.engine.batcher import Batcher
 from autobid.engine.cached_campaign import CachedCampaign
 from autobid.engine.campaign_cache import CampaignCache
 from autobid.engine.trainer import Trainer
-from autobid.errors import Refusal
+from autobid.errors import Refusal, SettingsChanged
 
 Item = TypeVar("Item", Ask, Report)
 Result = TypeVar("Result")
@@ -26,27 +26,33 @@ class Dispatcher(Generic[Item, Result]):
     async def send(self, items: Sequence[Item]) -> list[Result | Refusal]:
         """Results in the same order."""
         if len(items) == 1:
-            return await self.to_one(items)
-        groups: dict[str, list[Item]] = {}
-        for item in items:
-            groups.setdefault(item["campaign_id"], []).append(item)
+            return await self._to_one(items)
+        groups: dict[object, list[Item]] = {}
+        keys = [(item["campaign_id"], item.get("stamp")) for item in items]
+        for key, item in zip(keys, items, strict=True):
+            groups.setdefault(key, []).append(item)
         if len(groups) == 1:
-            return await self.to_one(items)
-        results = await asyncio.gather(*map(self.to_one, groups.values()))
+            return await self._to_one(items)
+        results = await asyncio.gather(*map(self._to_one, groups.values()))
         in_order = dict(zip(groups, map(iter, results), strict=True))
-        return [next(in_order[item["campaign_id"]]) for item in items]
+        return [next(in_order[key]) for key in keys]
 
-    async def to_one(self, items: Sequence[Item], is_ready: IsReady | None = None) -> list[Result | Refusal]:
-        campaign_id = items[0]["campaign_id"]
+    async def _to_one(self, items: Sequence[Item]) -> list[Result | Refusal]:
+        campaign_id, stamp = items[0]["campaign_id"], items[0].get("stamp")
         results: list[Result | Refusal] = []
         try:
             cached = self._cache.get(campaign_id)
             if cached and not (cached.outdated or cached.model.is_gone):  # the batcher checks the rest
+                if stamp not in (None, cached.stored.terms.stamp):
+                    cached.outdated = True  # one of the two is stale, and it may be the cache
+                    raise SettingsChanged
                 results = await self.batcher.submit(cached, items)
             while len(results) < len(items):
                 if cached and cached.exact:
                     await self._trainer.flush(cached.model)
-                cached = await self._cache.prepare(campaign_id, is_ready or self._is_ready)
+                cached = await self._cache.prepare(campaign_id, self._is_ready)
+                if stamp not in (None, cached.stored.terms.stamp):
+                    raise SettingsChanged
                 results += await self.batcher.submit(cached, items[len(results) :])
             if cached and cached.exact:
                 await self._trainer.flush(cached.model)

@@ -2,14 +2,14 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from typing import cast
 
 from autobid import limits
 from autobid.auction import Answer, Ask, Choice, Chosen, Example, Features, Receipt, Report
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignState
 from autobid.engine.batcher import Batcher
-from autobid.engine.bidding import Bidding, rehearsal
+from autobid.engine.bidding import Bidding, affords, rehearsal
 from autobid.engine.cached_campaign import CachedCampaign
 from autobid.engine.cached_portfolio import CachedPortfolio
 from autobid.engine.campaign_cache import CampaignCache
@@ -21,6 +21,7 @@ from autobid.engine.landscape import Landscape, landscape
 from autobid.engine.portfolios import PortfolioAdmin
 from autobid.engine.settling import Settling
 from autobid.engine.state import state_of
+from autobid.engine.tally import Tally
 from autobid.engine.trainer import Trainer
 from autobid.engine.warm_start import warm_start
 from autobid.errors import Refusal, SettingsChanged
@@ -48,7 +49,8 @@ class Engine:
             Batcher(store, Settling(trainer)), cache, trainer, CachedCampaign.can_settle
         )
         self._candidates = Candidates(cache, self._bids.batcher)
-        self.chooser = Chooser(store, self._candidates, self._bids, trainer)
+        self.tally = Tally(self._campaigns)
+        self.chooser = Chooser(store, self._candidates, self._bids, trainer, self.tally)
 
     async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
         for ask in asks:
@@ -67,30 +69,33 @@ class Engine:
         await self.chooser.decide(contests)
         return cast(list[Chosen | Refusal], [contest.result for contest in contests])
 
-    async def bid_as(self, campaign: Stored, asks: Sequence[Ask]) -> list[Answer | Refusal]:
-        """For asks that depend on the settings: under any others, they get SettingsChanged."""
+    async def rehearse(self, asks: Sequence[Ask]) -> list[Answer]:
+        """The answers, with no trace in the store."""
+        return [
+            rehearsal(await self._cache.prepare(ask["campaign_id"], CachedCampaign.can_settle), ask)
+            for ask in asks
+        ]
 
-        def is_ready(cached: CachedCampaign) -> bool:
-            if not cached.outdated and cached.stored.terms.stamp != campaign.terms.stamp:
-                raise SettingsChanged
-            return cached.can_bid()
+    def affords(self, campaign: Stored, ask: Ask) -> bool:
+        """Of a campaign that this worker has yet to load: whether the floor is under the fair price."""
+        cached = self._cache.get(campaign.id)
+        return (
+            affords(cached, ask)
+            if cached
+            else (ask.get("floor") or 0) * campaign.config.target_roi <= ask["value"]
+        )
 
-        if not asks:
-            return []
-        await self._cache.prepare(campaign.id, is_ready)
-        return await self._bids.to_one(asks, is_ready)
-
-    async def rehearse(self, campaign: Stored, asks: Sequence[Ask]) -> list[Answer]:
-        cached = await self._cache.prepare(campaign.id, CachedCampaign.can_settle)
-        return [rehearsal(cached, ask) for ask in asks]
-
-    async def count_skips(self, campaign: Stored, reasons: Sequence[str]) -> None:
-        if not await self._campaigns.count_skips(campaign, reasons):
+    async def count_skips(self, campaign: Stored, counts: Mapping[str, int]) -> None:
+        if not await self._campaigns.count({campaign.id: counts}, campaign.terms.stamp):
             raise SettingsChanged
 
-    def cached(self, campaign_id: str) -> Stored | None:
-        cached = self._cache.get(campaign_id)
-        return cached.stored if cached else None
+    async def members(self, portfolio_id: str) -> tuple[list[Stored], bool]:
+        """In the order of their ids, and whether no dead shard's are missing."""
+        found: list[Stored] = []
+        after, misses = None, self.shards.misses
+        while ids := await self.portfolios.members(portfolio_id, after, READ_TOGETHER):
+            found, after = found + await self._read(ids, portfolio_id), ids[-1]
+        return found, self.shards.misses == misses
 
     async def stored(self, campaign_id: str, fresh: bool = False) -> Stored:
         """This worker's copy, which may be stale unless it is read afresh."""
@@ -137,6 +142,7 @@ class Engine:
         self._cache.drop(campaign_id)
 
     async def state(self, campaign_id: str) -> CampaignState:
+        await self.tally.flush_if_small()
         return state_of(await self._campaigns.read(campaign_id))
 
     async def landscape(
@@ -167,16 +173,10 @@ class Engine:
             ids = await self.portfolios.members(portfolio, after, limit + 1)
         else:
             ids = await self.shards.ids(INDEX_KEY, campaign_key, self._campaigns.ids, after, limit + 1)
-        shown, states = ids[:limit], []
+        shown, states = ids[:limit], list[CampaignState]()
         for start in range(0, len(shown), READ_TOGETHER):
-            some = shown[start : start + READ_TOGETHER]
-            found = await self.shards.read(campaign_key, self._campaigns.read_many, some)
-            states += [
-                state_of(stored)
-                for stored in found
-                if isinstance(stored, Stored) and portfolio in (None, stored.config.portfolio)
-            ]
-        return sorted(states, key=lambda state: state.id), shown[-1] if len(ids) > limit else None
+            states += map(state_of, await self._read(shown[start : start + READ_TOGETHER], portfolio))
+        return states, shown[-1] if len(ids) > limit else None
 
     async def pages(self) -> AsyncIterator[list[CampaignState]]:
         """Every campaign, a few at a time. Reading a campaign also expires what is due in it."""
@@ -197,10 +197,18 @@ class Engine:
 
     async def aclose(self) -> None:
         await self.chooser.close()
+        await self.tally.flush()
         await self.shards.close()
         await self._cache.close()
         await self._trainer.close()
         await self._store.close()
+
+    async def _read(self, ids: Sequence[str], portfolio: str | None) -> list[Stored]:
+        found = await self.shards.read(campaign_key, self._campaigns.read_many, ids)
+        wanted = (
+            one for one in found if isinstance(one, Stored) and portfolio in (None, one.config.portfolio)
+        )
+        return sorted(wanted, key=lambda stored: stored.id)
 
     async def _current_portfolio(self, portfolio_id: str) -> CachedPortfolio:
         portfolio = await self._cache.portfolio(portfolio_id, fresh=True)

@@ -21,6 +21,7 @@ _AT_ONCE = 50
 class PortfolioAdmin:
     def __init__(self, store: Store, shards: Shards) -> None:
         self._store, self._shards = store, shards
+        self.edits = 0  # of members, through this worker
         self._campaigns, self._portfolios = Campaigns(store), Portfolios(store)
         self.create, self.read, self.members = (
             self._portfolios.create,
@@ -52,6 +53,7 @@ class PortfolioAdmin:
                             "delete them, or set their portfolio to null"
                         )
             if await self._portfolios.delete(stored):
+                self.edits += 1
                 return
 
     @asynccontextmanager
@@ -75,6 +77,7 @@ class PortfolioAdmin:
                     await self._list_if_member(
                         portfolio_id, campaign_id
                     )  # it may have joined in the meantime
+                self.edits += 1
 
     async def move_learning(self, campaign: Stored, portfolio_id: str | None) -> None:
         """After it joined or left. It leaves with a copy, and the one of the two that saw more stays."""

@@ -60,10 +60,9 @@ class Settling:
         pack, digest, ticks = wire.REPORT.pack, wire.digest, cached.stored.price.nearest
         for tag, report in enumerate(reports, self._tag):
             price, ending = report.get("price"), report.get("ending") or report["won"]
+            amount, loss = NONE if price is None else ticks(price), report.get("loss_code", 0)
             parts.append(
-                pack(
-                    digest(report["auction_id"]), ending, NONE if price is None else ticks(price), tag % TAGS
-                )
+                pack(digest(report["auction_id"]), ending, amount, tag % TAGS, loss, report.get("frees_win"))
             )
         self._tag += len(reports)
         return b"".join(parts)

@@ -1,15 +1,18 @@
 """A campaign's stored books, in the caller's unit."""
 
 import math
+from collections import Counter
 
-from autobid.auction import REASONS
-from autobid.campaign import CampaignState
+from autobid.auction import OUTRANKED, REASONS
+from autobid.campaign import CampaignState, Funnel
 from autobid.days import day_at
 from autobid.engine.bidding import CONSTRAINTS
 from autobid.policies import POLICIES
 from autobid.store.campaigns import Stored
 from autobid.store.layout import joined
 from autobid.store.wire import CERTAIN
+
+_PASSED = {*REASONS, OUTRANKED}  # why a choice passed a campaign over
 
 
 def state_of(stored: Stored) -> CampaignState:
@@ -27,6 +30,19 @@ def state_of(stored: Stored) -> CampaignState:
     def left(cap: float | None, used: int) -> float | None:
         return None if cap is None else price(max(stored.price.at_most(cap) - used, 0))
 
+    refused = {reason: int(getattr(books, reason)) for reason in REASONS}
+    passed = {reason: count for reason, count in stored.skipped.items() if reason in _PASSED}
+    skipped = {reason: count for reason, count in stored.skipped.items() if reason not in _PASSED}
+    withdrawn = skipped.get("tmax", 0)  # bids that were never sent
+    funnel = Funnel(
+        requests=int(books.auctions) + sum(stored.skipped.values()) - withdrawn,
+        filtered={reason: count for reason, count in skipped.items() if reason != "tmax"},
+        no_bids=dict(Counter(refused) + Counter(passed) + Counter(tmax=withdrawn)),
+        bids=int(books.bids) - withdrawn,
+        losses=stored.losses,
+        wins=int(books.wins + books.unbilled),
+        bills=int(books.wins),
+    )
     return CampaignState(
         id=stored.id,
         config=config,
@@ -47,11 +63,13 @@ def state_of(stored: Stored) -> CampaignState:
         dual=math.exp(books.log_dual),
         stage=POLICIES[config.policy].stage(config, int(books.turns)),
         binding=CONSTRAINTS[int(books.binding)],
-        no_bids={reason: int(getattr(books, reason)) for reason in REASONS} | stored.skipped,
+        no_bids=refused | skipped,
         timeouts=int(books.timeouts),
         late_wins=int(books.late_wins),
         unbooked_bills=int(books.unbooked_bills),
         odd_bills=int(books.odd_bills),
         expected_wins=books.expected_wins / CERTAIN,
         reports=int(books.reports),
+        losses=stored.losses,
+        funnel=funnel,
     )

@@ -1,140 +1,184 @@
-"""From a bid request to a bid response."""
+"""From a bid request to its bids, for one campaign or for a portfolio."""
 
 import asyncio
-import math
 import secrets
 import time
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-from autobid.auction import Answer, Ending, ExchangeAsk, Notice
+from autobid.auction import Answer, Chosen, Ending, ExchangeAsk, Notice
 from autobid.engine import Engine
-from autobid.errors import Refusal, SettingsChanged
-from autobid.openrtb.cpm import as_cpm, per_impression
-from autobid.openrtb.matching import Match, match
-from autobid.openrtb.notices import TEST_AUCTION, notice_urls
+from autobid.engine.contest import Contest
+from autobid.errors import InvalidRequest, Refusal, SettingsChanged
+from autobid.openrtb.offers import Offer, Offers
 from autobid.openrtb.request import BidRequest
-from autobid.store.campaigns import Stored
+from autobid.openrtb.response import Bid
+from autobid.openrtb.roster import Roster
+from autobid.openrtb.rosters import Rosters
 
-_MARKUP_TYPES = {"banner": 1, "video": 2, "audio": 3, "native": 4}
+MOST_TRIES = 4  # while settings keep changing
+
+
+class Call(NamedTuple):
+    name: str  # of the campaign or the portfolio
+    is_portfolio: bool
+    sent: Any
+    request: BidRequest
+    exchange: str | None
 
 
 class Reply(NamedTuple):
-    response: dict[str, Any] | None
+    bids: list[Bid]
     reasons: list[str]  # of the impressions without a bid
 
 
 class Bidder:
     def __init__(self, engine: Engine) -> None:
-        self._engine = engine
+        self._engine, self._rosters = engine, Rosters(engine)
         self._stragglers: set[asyncio.Task[None]] = set()
 
-    async def reply(self, campaign_id: str, request: BidRequest, base_url: str, arrived: float) -> Reply:
+    async def reply(self, call: Call, arrived: float) -> Reply:
         """`arrived` is on the monotonic clock. At `tmax` the answer is no bid, whatever the store does."""
-        work = asyncio.create_task(self._reply(campaign_id, request, base_url))
-        if request.tmax <= 0:
-            return await work
-        settings = (known := self._engine.cached(campaign_id)) and known.config.openrtb
-        deadline = arrived + (request.tmax - (settings.network_ms if settings else 0)) / 1000
+        if call.request.tmax <= 0:
+            return await self._reply(call)
+        work, known = (
+            asyncio.create_task(self._reply(call)),
+            self._rosters.known(call.name, call.is_portfolio),
+        )
+        deadline = arrived + (call.request.tmax - (known.network_ms if known else 0)) / 1000
         await asyncio.wait([work], timeout=max(deadline - time.monotonic(), 0))
-        if work.done() and (work.exception() or not work.result().response or time.monotonic() <= deadline):
+        if work.done() and (work.exception() or not work.result().bids or time.monotonic() <= deadline):
             return work.result()
-        straggler = asyncio.create_task(self._withdraw(campaign_id, request, work))
+        straggler = asyncio.create_task(self._withdraw(call.request, work))
         self._stragglers.add(straggler)
         straggler.add_done_callback(self._stragglers.discard)
-        return Reply(None, ["tmax"])
+        return Reply([], ["tmax"])
 
     async def aclose(self) -> None:
         await asyncio.gather(*self._stragglers)
+        await self._rosters.close()
 
-    async def _reply(self, campaign_id: str, request: BidRequest, base_url: str) -> Reply:
-        fresh = bool(request.test)
-        while True:
-            campaign = await self._engine.stored(campaign_id, fresh)
-            with suppress(SettingsChanged):
-                return await self._reply_as(campaign, request, base_url)
+    async def _reply(self, call: Call) -> Reply:
+        """An impression whose campaign's settings have changed is matched again."""
+        reply, fresh = Reply([], []), bool(call.request.test) and not call.is_portfolio
+        load = self._rosters.of_portfolio if call.is_portfolio else self._rosters.of_campaign
+        waiting, failure = list(range(len(call.request.imp))), None
+        for _ in range(MOST_TRIES):
+            roster, again = await load(call.name, fresh), []
+            offers = Offers(roster, call.sent, call.request, call.exchange, self._affords)
+            for wave in _waves(call.request, waiting):
+                for number, refusal in await self._bid_on(call, roster, offers, wave, reply):
+                    if isinstance(refusal, SettingsChanged):
+                        again.append(number)
+                    else:
+                        failure = refusal
+                        reply.reasons.append(refusal.code)
+            if not (waiting := again):
+                break
             fresh = True
+        reply.reasons.extend([SettingsChanged.code] * len(waiting))
+        if failure and not reply.bids:
+            raise failure
+        return reply
 
-    async def _reply_as(self, campaign: Stored, request: BidRequest, base_url: str) -> Reply:
-        settings = campaign.config.openrtb
-        verdicts = [match(request, imp, settings) for imp in request.imp]
-        matches = [verdict for verdict in verdicts if isinstance(verdict, Match)]
-        reasons: list[str] = [verdict for verdict in verdicts if not isinstance(verdict, Match)]
-        asks = [_ask(campaign, request, found) for found in matches]
-        answers: Sequence[Answer | Refusal]
-        if request.test:
-            answers = await self._engine.rehearse(campaign, asks)
-        else:
-            if reasons:
-                await self._engine.count_skips(campaign, reasons)
-            answers = await self._engine.bid_as(campaign, asks)
-        if answers and isinstance(answers[0], Refusal):
-            raise answers[0]
-        bids = []
-        for found, answer in zip(matches, answers, strict=True):
-            if isinstance(answer, Refusal):
-                reasons.append(answer.code)
-            elif answer["bid"] is None:
-                reasons.append(str(answer["reason"]))
+    async def _bid_on(
+        self, call: Call, roster: Roster, offers: Offers, wave: list[int], reply: Reply
+    ) -> list[tuple[int, Refusal]]:
+        """Adds to the reply, and returns the impressions that were refused."""
+        request, engine = call.request, self._engine
+        wanted: dict[int, list[Offer]] = {}
+        filtered: list[str] = []
+        for number in wave:
+            pod = request.imp[number].pod
+            shown = (
+                {bid.offer.match.ad for bid in reply.bids if bid.imp.pod == pod} if pod is not None else set()
+            )
+            found, skipped = offers.on(number, shown)
+            if call.is_portfolio and not request.test:
+                engine.tally.add_each(roster.ids, skipped)
+            if found:
+                wanted[number] = found
             else:
-                auction_id = answer["auction_id"]
-                urls = notice_urls(base_url, campaign, TEST_AUCTION if request.test else auction_id)
-                terms = {"cid": campaign.id, "exp": max(int(campaign.config.remembered_s), found.imp.exp, 1)}
-                bids.append(_bid(found, auction_id, answer["bid"]) | urls | terms)
-        if not bids or not settings:
-            return Reply(None, reasons)
-        seat = {"bid": bids} | ({"seat": settings.seat} if settings.seat else {})
-        return Reply({"id": request.id, "cur": settings.currency, "seatbid": [seat]}, reasons)
+                filtered += [reason for reason, campaigns in skipped.items() if campaigns] or [
+                    "no_candidates"
+                ]
+        try:
+            if filtered and not call.is_portfolio and not request.test:
+                await engine.count_skips(roster.campaigns[0], Counter(filtered))
+        except SettingsChanged as changed:
+            return [(number, changed) for number in wave]
+        reply.reasons.extend(filtered)
+        refused = []
+        for (number, found), answer in zip(
+            wanted.items(), await self._answers(call, [*wanted.values()]), strict=True
+        ):
+            if isinstance(answer, Refusal):
+                refused.append((number, answer))
+            elif answer["bid"] is None:
+                reply.reasons.append(str(answer["reason"]))
+            else:
+                offer = next(one for one in found if one.buyer.id == answer.get("campaign_id", one.buyer.id))
+                reply.bids.append(Bid(request.imp[number], offer, answer["auction_id"], answer["bid"]))
+        return refused
 
-    async def _withdraw(self, campaign_id: str, request: BidRequest, work: asyncio.Task[Reply]) -> None:
+    async def _answers(self, call: Call, wanted: list[list[Offer]]) -> Sequence[Answer | Chosen | Refusal]:
+        """Each auction's id is our own, as two exchanges may use the same request id."""
+        engine = self._engine
+        if not wanted:
+            return []
+        if not call.is_portfolio:
+            asks = [_ask(offer) for (offer,) in wanted]
+            return await (engine.rehearse(asks) if call.request.test else engine.bid(asks))
+        contests = [
+            Contest(
+                None,
+                [(buyer.id, value, view) for buyer, value, view, _ in offers],
+                [offer.buyer.stored.terms.stamp for offer in offers],
+            )
+            for offers in wanted
+        ]
+        await (engine.chooser.rehearse if call.request.test else engine.chooser.decide)(contests)
+        results = cast(list[Chosen | Refusal], [contest.result for contest in contests])
+        # The roster alone named the candidates, so if they are not of one portfolio, one has left.
+        return [SettingsChanged() if isinstance(result, InvalidRequest) else result for result in results]
+
+    def _affords(self, offer: Offer) -> bool:
+        return self._engine.affords(offer.buyer.stored, _ask(offer))
+
+    async def _withdraw(self, request: BidRequest, work: asyncio.Task[Reply]) -> None:
         """Frees the holds of bids that were never sent. If this fails too, their timeout does it."""
         with suppress(Refusal):
-            if (response := (await work).response) and not request.test:
+            if (bids := (await work).bids) and not request.test:
                 notices: list[Notice] = [
-                    {"campaign_id": campaign_id, "auction_id": bid["id"], "won": False, "ending": Ending.VOID}
-                    for bid in response["seatbid"][0]["bid"]
+                    {
+                        "campaign_id": offer.buyer.id,
+                        "auction_id": auction_id,
+                        "won": False,
+                        "ending": Ending.VOID,
+                    }
+                    for _, offer, auction_id, _ in bids
                 ]
                 await self._engine.feedback(notices)
-                await self._engine.count_skips(
-                    await self._engine.stored(campaign_id), ["tmax"] * len(notices)
-                )
+                for campaign_id, count in Counter(bid.offer.buyer.id for bid in bids).items():
+                    await self._engine.count_skips(await self._engine.stored(campaign_id), {"tmax": count})
 
 
-def _ask(campaign: Stored, request: BidRequest, found: Match) -> ExchangeAsk:
-    """The auction id is our own, as two exchanges may use the same request id."""
-    creative = found.creative
-    size = f"{creative.w}x{creative.h}" if creative.format == "banner" else None
-    return {
-        "campaign_id": campaign.id,
-        "auction_id": secrets.token_hex(12),
-        "value": found.value,
-        "floor": per_impression(found.floor),
-        "segment": "/".join(
-            filter(None, (request.publisher, creative.format, size, found.deal.id if found.deal else None))
-        ),
-        "fixed_price": found.is_fixed,
-        "remember_hours": math.ceil(found.imp.exp / 3_600) * (found.imp.exp > campaign.config.remembered_s),
-    }
+def _waves(request: BidRequest, numbers: list[int]) -> list[list[int]]:
+    """Impressions that can be decided together. A pod's are decided one after the other."""
+    waves: list[list[int]] = [[]]
+    slots: Counter[str | None] = Counter()
+    for number in numbers:
+        pod = request.imp[number].pod
+        if slots[pod] == len(waves):
+            waves.append([])
+        waves[slots[pod]].append(number)
+        slots[pod] += pod is not None
+    return waves
 
 
-def _bid(found: Match, auction_id: str, amount: float) -> dict[str, Any]:
-    creative = found.creative
-    details = {
-        "dealid": found.deal and found.deal.id,
-        "adomain": creative.adomain,
-        "cat": creative.cat,
-        "attr": creative.attr,
-        "w": creative.w,
-        "h": creative.h,
-        "dur": creative.duration_s,
-        "protocol": creative.protocol,
-    }
-    return {
-        "id": auction_id,
-        "impid": found.imp.id,
-        "price": found.floor if found.is_fixed else max(as_cpm(amount), found.floor),
-        "crid": creative.id,
-        "mtype": _MARKUP_TYPES[creative.format],
-        "adm": creative.adm,
-    } | {name: entry for name, entry in details.items() if entry}
+def _ask(offer: Offer) -> ExchangeAsk:
+    campaign = offer.buyer.stored
+    ask = {"campaign_id": campaign.id, "auction_id": secrets.token_hex(12), "value": offer.value}
+    return cast(ExchangeAsk, {**ask, **offer.view, "stamp": campaign.terms.stamp})

@@ -10,9 +10,11 @@ from autobid.openrtb.request import BidRequest, Deal, Impression, Priced, Size, 
 # In the order of the checks. If nothing fits, the reason is that of whatever got furthest.
 Skip = Literal[
     "no_openrtb_settings",
+    "targeting",
     "quantity",
     "expiry",
     "private_auction",
+    "deal",
     "seat",
     "auction_type",
     "currency",
@@ -23,6 +25,7 @@ Skip = Literal[
     "blocked_attribute",
     "blocked_category",
     "blocked_advertiser",
+    "repeated_creative",
     "no_value",
     "tmax",
 ]
@@ -31,45 +34,56 @@ FIRST_PRICE, FIXED_PRICE, PRIVATE_TYPES = 1, 3, 500
 
 
 class Match(NamedTuple):
-    imp: Impression
+    """One way to bid.
+
+    It holds for any impression that differs only in its ids, `ext` or the amount of its floor.
+    """
+
     creative: Creative
+    adm: str  # the markup to send
     deal: Deal | None
-    floor: float  # CPM
-    is_fixed: bool
-    value: float
+    own_floor: float  # CPM, by the deal or by the ad's length
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.deal is not None and self.deal.at == FIXED_PRICE
+
+    @property
+    def is_guaranteed(self) -> bool:
+        return self.deal is not None and self.deal.guar == 1
+
+    @property
+    def ad(self) -> tuple[str, str]:
+        """Two campaigns may have the same."""
+        return self.creative.id, self.creative.adm
+
+    def floor(self, of_impression: float) -> float:
+        """A deal's floors replace the impression's."""
+        return self.own_floor if self.deal else max(self.own_floor, of_impression)
 
 
-def match(request: BidRequest, imp: Impression, settings: OpenRtbSettings | None) -> Match | Skip:
-    """A guaranteed deal, or else the lowest floor of the deals and the open auction; a deal at a tie."""
-    if settings is None:
-        return "no_openrtb_settings"
+def match(request: BidRequest, imp: Impression, settings: OpenRtbSettings) -> list[Match] | Skip:
+    """By deal, with the open auction last, and within each in the order of the creatives."""
     if imp.qty.multiplier != 1:
         return "quantity"
     if imp.exp > limits.EXPIRY_HOURS * 3_600:
         return "expiry"
-    value = settings.default_value if imp.ext.autobid.value is None else imp.ext.autobid.value
-    ways: list[Deal | None] = [*imp.pmp.deals, *([] if imp.pmp.private_auction else [None])]
+    deals = [deal for deal in imp.pmp.deals if settings.deals is None or deal.id in settings.deals]
+    ways: list[Deal | None] = [*deals, *([] if imp.pmp.private_auction else [None])]
     creatives = _candidates(request, imp, settings.creatives)
-    reasons: set[Skip] = {"private_auction"}
+    reasons: set[Skip] = {"deal" if len(deals) < len(imp.pmp.deals) else "private_auction"}
     matches = []
     for deal in ways:
         for creative, unfit in creatives:
-            floor = _floor(imp, deal, creative)
-            reason = next(_against_terms(request, imp, deal, floor, settings), unfit)
+            found = Match(creative, creative.adm, deal, _own_floor(imp, deal, creative))
+            reason = next(_against_terms(request, imp, deal, found.floor(imp.bidfloor), settings), unfit)
             if not reason and deal and deal.wadomain and not _all_under(creative.adomain, deal.wadomain):
                 reason = "blocked_advertiser"
             if reason:
                 reasons.add(reason)
-            elif value is None:
-                return "no_value"
             else:
-                matches.append(
-                    Match(imp, creative, deal, floor, bool(deal and deal.at == FIXED_PRICE), value)
-                )
-                break
-    if not matches:
-        return max(reasons, key=_ORDER.index)
-    return min(matches, key=lambda found: (not (found.deal and found.deal.guar == 1), found.floor))
+                matches.append(found)
+    return matches or max(reasons, key=_ORDER.index)
 
 
 def _candidates(
@@ -81,9 +95,8 @@ def _candidates(
     return allowed or [max(judged, key=lambda pair: _ORDER.index(pair[1]))]
 
 
-def _floor(imp: Impression, deal: Deal | None, creative: Creative) -> float:
-    """A deal's floors replace the impression's."""
-    floor, timed = max((deal or imp).bidfloor, 0.0), deal or getattr(imp, creative.format)
+def _own_floor(imp: Impression, deal: Deal | None, creative: Creative) -> float:
+    floor, timed = max(deal.bidfloor, 0.0) if deal else 0.0, deal or getattr(imp, creative.format)
     return max(floor, timed.floor_for(creative.duration_s)) if timed and creative.duration_s else floor
 
 
@@ -164,9 +177,17 @@ def _is_within(category: str, broader: str) -> bool:
 
 
 def _all_under(domains: list[str], parents: Iterable[str]) -> bool:
-    endings = tuple(f".{_host(parent)}" for parent in parents)
-    return bool(domains) and all(f".{_host(domain)}".endswith(endings) for domain in domains)
+    endings = tuple(f".{host_of(parent)}" for parent in parents)
+    return bool(domains) and all(f".{host_of(domain)}".endswith(endings) for domain in domains)
 
 
-def _host(domain: str) -> str:
-    return domain.lower().rpartition("://")[2].partition("/")[0].strip(" .").removeprefix("www.")
+def host_of(domain: str) -> str:
+    return (
+        domain.lower()
+        .rpartition("://")[2]
+        .partition("/")[0]
+        .partition("?")[0]
+        .partition(":")[0]
+        .strip(" .")
+        .removeprefix("www.")
+    )

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 from autobid import limits
-from autobid.auction import Ending, Notice
+from autobid.auction import UNKNOWN_LOSS, Ending, Notice
 from autobid.engine import Engine
 from autobid.errors import Forbidden, Refusal, UnknownCampaign
 from autobid.openrtb.cpm import per_impression
@@ -15,11 +15,11 @@ from autobid.store.campaigns import Stored
 Kind = Literal["win", "billing", "loss"]
 TEST_AUCTION = "test"
 
-_MACROS = "price=${AUCTION_PRICE}&min_to_win=${AUCTION_MIN_TO_WIN}&currency=${AUCTION_CURRENCY}"
-_TOKEN = re.compile(r"([\w.:-]{1,128})~(\w{1,64})~(win|billing|loss)~([0-3])~[0-9a-f]{32}", re.ASCII)
+_MACROS = "price=${AUCTION_PRICE}&min_to_win=${%s}&currency=${AUCTION_CURRENCY}"
+_TOKEN = re.compile(r"([\w.:-]{1,128})~(\w{1,64})~(win|billing|loss)~([0-7])~[0-9a-f]{32}", re.ASCII)
 _DECIMAL = re.compile(r"(\d{1,30}\.?\d{0,40}|\.\d{1,40})([eE][+-]?\d{1,2})?", re.ASCII)
-_BOOKS, _IGNORES_AMOUNTS = 1, 2  # the flags in a token
-_WON, _ABOUT_PRICE = 0, (100, 101, 102)
+_BOOKS, _IGNORES_AMOUNTS, _FREES_WIN = 1, 2, 4  # the flags in a token
+_WON, _OUTBID, _ABOUT_PRICE = 0, 102, (100, 101, 102)
 
 
 def notice_urls(base: str, campaign: Stored, auction_id: str) -> dict[str, str]:
@@ -29,8 +29,9 @@ def notice_urls(base: str, campaign: Stored, auction_id: str) -> dict[str, str]:
 
     def url(kind: Kind, books: bool) -> str:
         flags = _BOOKS * books + _IGNORES_AMOUNTS * (settings.book_at == "bid")
+        flags += _FREES_WIN * (kind == "loss" and settings.loss_frees_win)
         token = _signed(f"{campaign.id}~{auction_id}~{kind}~{flags}", campaign.secret)
-        return f"{base}/notices/{kind}?token={token}&{_MACROS}"
+        return f"{base}/notices/{kind}?token={token}&{_MACROS % settings.min_to_win_macro}"
 
     on_win = settings.book_on == "win"
     urls = {"nurl": url("win", on_win), "lurl": url("loss", on_win) + "&reason=${AUCTION_LOSS}"}
@@ -50,6 +51,8 @@ async def take_notice(engine: Engine, kind: Kind, query: Mapping[str, str]) -> N
     if kind == "loss" and code != _WON:
         # With no code, it is a loss as much as silence would be.
         ending = Ending.LOST if code is None or code in _ABOUT_PRICE else Ending.VOID
+        if minimum is None and code in (None, _OUTBID):
+            minimum = price or None  # the winner's; an exchange that keeps it to itself may write 0
     notice: Notice = {
         "campaign_id": campaign.id,
         "auction_id": auction_id,
@@ -58,6 +61,10 @@ async def take_notice(engine: Engine, kind: Kind, query: Mapping[str, str]) -> N
         "price": None if price is None else per_impression(price),
         "competing_bid": None if minimum is None or ending is Ending.VOID else per_impression(minimum),
     }
+    if ending in (Ending.LOST, Ending.VOID):
+        is_code = code is not None and code.is_integer() and code < UNKNOWN_LOSS
+        notice["loss_code"] = int(code) if code and is_code else UNKNOWN_LOSS
+        notice["frees_win"] = bool(flags & _FREES_WIN)
     (receipt,) = await engine.feedback([notice])
     if isinstance(receipt, Refusal):
         raise receipt

@@ -5,6 +5,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from autobid import limits
+from autobid.auction import Features
 from autobid.errors import Malformed, describe
 
 Entry = TypeVar("Entry")
@@ -99,6 +100,8 @@ class Slot(Size, _Timed):
     protocols: Many[Code] = []
     protocol: Many[Code] = []  # its name before 2.2
     poddur: Code = 0
+    podid: Label = ""
+    sequence: Code = 0  # a pod's slots have it before 2.6
     minduration: Code = 0
     maxduration: Code = 0
     rqddurs: Many[Code] = []
@@ -124,6 +127,8 @@ class Marketplace(_Loose):
 
 class _Ours(_Loose):
     value: Annotated[Number, Field(ge=0)] | None = None
+    values: dict[str, Annotated[Number, Field(ge=0)]] = {}  # by campaign
+    features: Features = {}
 
 
 class _Extension(_Loose):
@@ -146,18 +151,10 @@ class Impression(Priced):
     qty: _Quantity = _Quantity()
     ext: Extra[_Extension] = _Extension()
 
-
-class _Named(_Loose):
-    id: Label = ""
-    domain: Label = ""
-    bundle: Label = ""
-
-    def label(self) -> str:
-        return self.id or self.domain or self.bundle
-
-
-class _Venue(_Named):
-    publisher: Extra[_Named] = _Named()
+    @property
+    def pod(self) -> str | None:
+        slot = self.video or self.audio
+        return (slot.podid or ("" if slot.sequence > 0 else None)) if slot else None
 
 
 class BidRequest(_Loose):
@@ -172,14 +169,6 @@ class BidRequest(_Loose):
     badv: Many[str] = []
     wseat: Many[str] = []
     bseat: Many[str] = []
-    site: Extra[_Venue] | None = None
-    app: Extra[_Venue] | None = None
-    dooh: Extra[_Venue] | None = None
-
-    @property
-    def publisher(self) -> str:
-        venue = self.site or self.app or self.dooh
-        return (venue.publisher.label() or venue.label()) if venue else ""
 
 
 def bid_request(given: Any) -> BidRequest:

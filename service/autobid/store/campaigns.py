@@ -3,7 +3,7 @@
 import asyncio
 import json
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from autobid.store.connection import Store
 from autobid.store.layout import BOOKS, FORMAT, INDEX_KEY, READABLE_FORMATS, TERMS, Books, Terms, campaign_key
 from autobid.store.pool import Argument
 
-_FIELDS = "config", "decimals", "secret", "skipped"
+_FIELDS = "config", "decimals", "secret", "skipped", "losses"
 _FORMAT_1 = bytes([wire.Verdict.OTHER_FORMAT]) + b"1"
 MOST_READS = 16  # that a caller waits for while holds time out; the sweep frees the rest
 
@@ -32,6 +32,7 @@ class Stored:
     terms: Terms
     books: Books
     skipped: dict[str, int]  # impressions that never became auctions, by reason
+    losses: dict[str, int]  # loss notices, by code
 
 
 class Campaigns:
@@ -92,12 +93,16 @@ class Campaigns:
         if not stored_format:
             raise UnknownCampaign(campaign_id)
 
-    async def count_skips(self, stored: Stored, reasons: Sequence[str]) -> bool:
-        """False if the settings are no longer those of `stored`."""
-        args: list[Argument] = [int(stored.terms.stamp), secrets.token_bytes(8), *reasons]
-        return bool(
-            (await self._store.run(scripts.SKIP, [campaign_key(stored.id)], args))[0] == wire.Verdict.DONE
+    async def count(self, counts: Mapping[str, Mapping[str, int]], stamp: float = 0) -> bool:
+        """Of impressions that never reached these campaigns' ledgers. False if one has not that stamp."""
+        keys = [campaign_key(name) for name in counts]
+        requests = {
+            key: json.dumps([stamp, theirs]) for key, theirs in zip(keys, counts.values(), strict=True)
+        }
+        replies = await self._each(
+            scripts.COUNT, keys, lambda some: [secrets.token_bytes(8), *map(requests.__getitem__, some)]
         )
+        return all(reply[0] == wire.Verdict.DONE for reply in replies)
 
     async def enlist(self, campaign_id: str) -> None:
         await self._store.command("ZADD", INDEX_KEY, 0, campaign_id, durable=True)
@@ -137,9 +142,13 @@ class Campaigns:
             await self._store.run(format_1.UPGRADE, [key], [terms, new_terms])
 
     async def _read_once(self, ids: Sequence[str]) -> list[list[Any]]:
-        keys = [campaign_key(name) for name in ids]
+        return await self._each(scripts.READ, [campaign_key(name) for name in ids], lambda _: _FIELDS)
+
+    async def _each(
+        self, script: scripts.Script, keys: list[str], args: Callable[[list[str]], Sequence[Argument]]
+    ) -> list[Any]:
         groups = [[key] for key in keys] if self._store.is_cluster else [keys]
-        replies = await asyncio.gather(*(self._store.run(scripts.READ, group, _FIELDS) for group in groups))
+        replies = await asyncio.gather(*(self._store.run(script, group, args(group)) for group in groups))
         return [reply for group in replies for reply in group]
 
 
@@ -150,7 +159,7 @@ def _new_terms(config: CampaignConfig, price: Scale, value: Scale, guarded: bool
 def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
     if refusal := wire.refusal_in(reply[0], campaign_id):
         return refusal
-    _, terms, books, config, decimals, secret, skipped = reply
+    _, terms, books, config, decimals, secret, skipped, losses = reply
     price, value = map(Scale, json.loads(decimals))
     return Stored(
         campaign_id,
@@ -161,6 +170,7 @@ def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
         Terms._make(TERMS.unpack(terms)),
         wire.books_in(books),
         json.loads(skipped or "{}"),
+        json.loads(losses or "{}"),
     )
 
 

@@ -49,6 +49,7 @@ class Books(NamedTuple):
     pending: float
     timeouts: float
     late_wins: float
+    unbilled: float  # win notices that no bill has followed
     unbooked_bills: float
     odd_bills: float
     expected_wins: float  # in ten-thousandths

@@ -58,7 +58,7 @@ def script(*parts: str, flags: str = "", durable: bool = False, prelude: str = "
 BID = script(*_LEDGER, "bid", durable=True)
 SETTLE = script(*_LEDGER, "settle", durable=True)
 READ = script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
-SKIP = script("common", "campaign", "skip")
+COUNT = script("common", "campaign", "count")
 LATEST_FIT = script("common", "model", "latest_fit", flags="no-writes")
 OBSERVE = script("common", "model", "observe")
 TRAINING_DATA = script("common", "model", "training_data")

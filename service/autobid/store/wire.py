@@ -14,7 +14,7 @@ PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBB")
 ANSWER = struct.Struct("<BdBHB")  # reason, bid, its shift, probability, one of these three:
 REPEAT_OF_NO_BID, NEW, REPEAT_OF_BID = 0, 1, 2
 SETTLE_HEADER = struct.Struct("<d")  # stamp
-REPORT = struct.Struct(f"<{ID_BYTES}sBdI")  # id, ending, price, tag
+REPORT = struct.Struct(f"<{ID_BYTES}sBdIH?")  # id, ending, price, tag, loss code or 0, whether it frees a win
 RECEIPT = struct.Struct("<BbdB")  # status, the outcome's flags if it is news, the bid, its shift
 
 NONE = -1  # in place of an amount or a version

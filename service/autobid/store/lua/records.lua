@@ -4,6 +4,8 @@
 --   late         that outcome came when the bid had no hold
 --   held         the bid has its hold
 --   closed       it has lost its hold before, and was counted then
+--   told_lost    an exchange's loss notice has been counted
+--   freed        that notice takes back a win's hold, whichever comes first
 --   reason       why there was no bid, or 0
 --   bid, shift, probability, value, rate, day   the answer, and the terms under which it was given
 --   time, renewed   when that was, and how much later it was last repeated
@@ -35,14 +37,16 @@ local function unpack_record(packed)
     struct.unpack(RECORD, packed)
   return {
     outcome = state % 4, late = state % 8 >= 4, held = state % 16 >= 8, closed = state % 32 >= 16,
+    told_lost = state % 128 >= 64, freed = state >= 128,
     reason = kind % 16, shift = (kind - kind % 16) / 16, bid = bid, probability = probability, value = value,
-    rate = rate, time = time, day = day, tag = tag, queue = queue, place = state < 32 and place,
+    rate = rate, time = time, day = day, tag = tag, queue = queue, place = state % 64 < 32 and place,
     renewed = #packed > RECORD_BYTES and struct.unpack(RENEWED, packed, RECORD_BYTES + 1) or 0,
   }
 end
 
 local function pack_record(r)
   local state = r.outcome + (r.late and 4 or 0) + (r.held and 8 or 0) + (r.closed and 16 or 0) + (r.place and 0 or 32)
+    + (r.told_lost and 64 or 0) + (r.freed and 128 or 0)
   local packed = struct.pack(RECORD, state, r.reason + 16 * r.shift, r.bid, r.probability, r.value, r.rate,
     r.time, r.day, r.tag, r.queue, r.place or 0)
   return r.renewed > 0 and packed .. struct.pack(RENEWED, r.renewed) or packed

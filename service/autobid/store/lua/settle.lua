@@ -1,10 +1,11 @@
 -- Books reports: frees the hold and books a win once.
 -- ARGV[1 + i] is a header and reports for the campaign KEYS[i]; see wire.py.
 
-local HEADER, REPORT, RECEIPT = '<d', '<BdI4', '<c1bdB'
-local REPORT_BYTES = ID_BYTES + 13
+local HEADER, REPORT, RECEIPT = '<d', '<BdI4HB', '<c1bdB'
+local REPORT_BYTES = ID_BYTES + 16
 local SETTLED, LATE, DUPLICATE, UNKNOWN, NEVER_BID, OVER_BID = '\0', '\1', '\2', '\3', '\4', '\5'
 local BILLED, VOID, OUTCOMES = 2, 4, {[0] = LOST, WON, WON, CLAIMED, LOST} -- by Ending, in auction.py
+local UNKNOWN_LOSS, MOST_LOSS_CODES = 65535, 32
 local ODD_SHARE = 0.1 -- of the bid. A first-price auction that charges less suggests a wrong unit or currency
 
 local function book_win(books, record, price)
@@ -41,18 +42,34 @@ local function apply(campaign, record, ending, price, tag)
   price = price < 0 and record.bid or shifted(price, record.shift)
   if outcome == WON and price > record.bid and ending ~= BILLED then return OVER_BID end
 
-  if was ~= CLAIMED then
+  if was ~= CLAIMED or not record.held then
     record.late = (has_bid and not record.held) or age(campaign, record) >= queue_of(campaign, record).timeout
   end
   record.outcome, record.tag, books.version = outcome, tag, books.version + 1
   close(books, record, record.late, ending ~= VOID)
-  set_hold(books, record, outcome == CLAIMED)
+  set_hold(books, record, outcome == CLAIMED and not record.freed)
+  books.unbilled = math.max(books.unbilled + (outcome == CLAIMED and 1 or was == CLAIMED and -1 or 0), 0)
   if outcome == WON then book_win(books, record, math.min(price, record.bid)) end
   local status = record.late and LATE or SETTLED
   if was == CLAIMED then return status, true end -- the model has heard of it
 
   books.reports = books.reports + 1
   return status, true, flags
+end
+
+-- An exchange's first loss notice for an auction, whatever else was said of it.
+local function count_loss(campaign, record, code, frees_win)
+  record.told_lost, record.freed = true, frees_win
+  if frees_win and record.outcome == CLAIMED then
+    set_hold(campaign.books, record, false)
+    campaign.books.version = campaign.books.version + 1
+  end
+  local losses, codes = cjson.decode(redis.call('HGET', campaign.key, 'losses') or '{}'), 0
+  for _ in pairs(losses) do codes = codes + 1 end
+  local name = code == UNKNOWN_LOSS and 'unknown' or tostring(code)
+  if not losses[name] and codes >= MOST_LOSS_CODES then name = 'other' end
+  losses[name] = (losses[name] or 0) + 1
+  redis.call('HSET', campaign.key, 'losses', cjson.encode(losses))
 end
 
 -- A signed bill for an auction that is gone. It gets a record, so that its repeats are not counted.
@@ -76,11 +93,16 @@ local function settle(key, request)
   local receipts, known = {}, {}
   for i = 1, count do
     local id = fields[i]
-    local ending, price, tag = struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES + ID_BYTES)
+    local ending, price, tag, loss, frees_win =
+      struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES + ID_BYTES)
     local record = known[id] or found[i + 4] and unpack_record(found[i + 4])
     local status, changed, flags = UNKNOWN, false, nil
     if record and record.reason ~= FORGOTTEN then
       status, changed, flags = apply(campaign, record, ending, price, tag)
+      if loss > 0 and not record.told_lost then
+        count_loss(campaign, record, loss, frees_win == 1)
+        changed = true
+      end
     elseif not record and ending == BILLED then
       record, changed = count_unbooked(campaign, id), true
     end

@@ -1,0 +1,98 @@
+"""What each campaign that may buy an impression would offer: with which creative, in which deal, at what
+value.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Set
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+from autobid.openrtb import features
+from autobid.openrtb.cpm import per_impression
+from autobid.openrtb.matching import Match, Skip
+from autobid.openrtb.request import BidRequest, Impression
+from autobid.openrtb.roster import Buyer, Roster, Way
+
+_OF_NO_KIND = {"id", "ext", "tagid", "bidfloor"}  # of an impression
+_REQUEST_TERMS = sorted(BidRequest.model_fields.keys() - {"id", "imp", "tmax", "test"})
+_IMPRESSION_TERMS = sorted(Impression.model_fields.keys() - _OF_NO_KIND)
+
+
+class Offer(NamedTuple):
+    buyer: Buyer
+    value: float
+    view: Mapping[str, Any]  # what an ask has beside the campaign, the id and the value
+    match: Match
+
+
+class Offers:
+    """For one request, as it was sent and as it was read."""
+
+    def __init__(
+        self,
+        roster: Roster,
+        sent: Any,
+        request: BidRequest,
+        exchange: str | None,
+        affords: Callable[[Offer], bool],
+    ) -> None:
+        self._roster, self._sent, self._request, self._affords = roster, sent, request, affords
+        self._labels, self._publisher = features.of_request(sent, exchange)
+        self._terms = _digest([sent.get(name) for name in _REQUEST_TERMS])
+
+    def on(self, number: int, shown: Set[tuple[str, str]]) -> tuple[list[Offer], dict[Skip, int]]:
+        """And the other campaigns by reason. `shown` is the ads that this impression's pod has already."""
+        imp, sent = self._request.imp[number], self._sent["imp"]
+        sent = [one for one in sent if one not in (None, "")][number] if isinstance(sent, list) else sent
+        labels = self._labels | features.of_impression(sent, imp.ext.autobid.features)
+        kind = _digest(self._terms, imp.bidfloor > 0, [sent.get(name) for name in _IMPRESSION_TERMS])
+        matching, skipped = self._roster.matching(self._request, imp, kind, labels)
+        views: dict[tuple[Any, ...], dict[str, Any]] = {}
+        offers = []
+        for place, ways in matching:
+            buyer = self._roster.buyers[place]
+            if shown:
+                ways = [way for way in ways if way.match.ad not in shown]
+            worthwhile = [offer for way in ways if (offer := self._offer(buyer, way, imp, labels, views))]
+            if worthwhile:
+                offers.append(self._best(worthwhile) if len(worthwhile) > 1 else worthwhile[0])
+            else:
+                reason: Skip = "no_value" if ways else "repeated_creative"
+                skipped[reason] = skipped.get(reason, 0) | 1 << place
+        return offers, skipped
+
+    def _offer(
+        self,
+        buyer: Buyer,
+        way: Way,
+        imp: Impression,
+        labels: features.Labels,
+        views: dict[tuple[Any, ...], Any],
+    ) -> Offer | None:
+        """Campaigns that see the auction alike get one view of it, and so one lookup of prices."""
+        found, ours = way.match, imp.ext.autobid
+        waits_longer = imp.exp > 0 and imp.exp > buyer.stored.config.remembered_s
+        if not (view := views.get(key := (found.own_floor, waits_longer, *way.labels.values()))):
+            view = views[key] = {
+                "floor": per_impression(found.floor(imp.bidfloor)),
+                "segment": features.segment(self._publisher, found),
+                "features": labels | way.labels,
+                "fixed_price": found.is_fixed,
+                "remember_hours": math.ceil(imp.exp / 3_600) * waits_longer,
+            }
+        value = ours.values.get(buyer.id, ours.value)
+        if value is None:
+            value = buyer.default_value(view["features"]) or None
+        return None if value is None else Offer(buyer, value, view, found)
+
+    def _best(self, offers: list[Offer]) -> Offer:
+        """A guaranteed deal that it can pay for, or else the lowest floor; a deal at a tie."""
+        offers.sort(key=lambda offer: offer.view["floor"])
+        cheapest = next((offer for offer in offers if offer.match.is_guaranteed), None)
+        if cheapest and self._affords(cheapest):
+            return cheapest
+        return next((offer for offer in offers if not offer.match.is_guaranteed), offers[0])
+
+
+def _digest(*parts: object) -> bytes:
+    return blake2b(ascii(parts).encode(), digest_size=16).digest()

@@ -1,0 +1,54 @@
+"""The bid response."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from autobid.openrtb.cpm import as_cpm
+from autobid.openrtb.notices import TEST_AUCTION, notice_urls
+from autobid.openrtb.offers import Offer
+from autobid.openrtb.request import BidRequest, Impression
+
+_MARKUP_TYPES = {"banner": 1, "video": 2, "audio": 3, "native": 4}
+
+
+class Bid(NamedTuple):
+    imp: Impression
+    offer: Offer
+    auction_id: str
+    amount: float
+
+
+def response(request: BidRequest, bids: Sequence[Bid], base_url: str) -> dict[str, Any]:
+    """There is one bid at least, and all are in one currency."""
+    by_seat: dict[str | None, list[dict[str, Any]]] = {}
+    for bid in bids:
+        by_seat.setdefault(bid.offer.buyer.settings.seat, []).append(_entry(request, bid, base_url))
+    seats = [{"bid": entries} | ({"seat": seat} if seat else {}) for seat, entries in by_seat.items()]
+    return {"id": request.id, "cur": bids[0].offer.buyer.settings.currency, "seatbid": seats}
+
+
+def _entry(request: BidRequest, bid: Bid, base_url: str) -> dict[str, Any]:
+    imp, found, campaign = bid.imp, bid.offer.match, bid.offer.buyer.stored
+    creative, floor = found.creative, found.floor(imp.bidfloor)
+    details = {
+        "dealid": found.deal and found.deal.id,
+        "adomain": creative.adomain,
+        "cat": creative.cat,
+        "attr": creative.attr,
+        "w": creative.w,
+        "h": creative.h,
+        "dur": creative.duration_s,
+        "protocol": creative.protocol,
+    }
+    return {
+        "id": bid.auction_id,
+        "impid": imp.id,
+        "price": floor if found.is_fixed else max(as_cpm(bid.amount), floor),
+        "cid": campaign.id,
+        "crid": creative.id,
+        "mtype": _MARKUP_TYPES[creative.format],
+        "adm": found.adm,
+        "exp": max(int(campaign.config.remembered_s), imp.exp, 1),
+        **notice_urls(base_url, campaign, TEST_AUCTION if request.test else bid.auction_id),
+        **{name: entry for name, entry in details.items() if entry},
+    }

@@ -1,0 +1,153 @@
+"""The campaigns behind one address, indexed so that those which cannot match cost next to nothing.
+
+A set of campaigns is a whole number with a bit for each.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from autobid import limits
+from autobid.creatives import OpenRtbSettings
+from autobid.engine.tally import places_in
+from autobid.openrtb import features
+from autobid.openrtb.features import Labels
+from autobid.openrtb.matching import Match, Skip, match
+from autobid.openrtb.request import BidRequest, Impression
+from autobid.store.campaigns import Stored
+from autobid.targeting import OF_THE_BID, plain
+
+MOST_VERDICTS = 200_000  # that are remembered; each is of one campaign on one kind of impression
+
+
+class Way(NamedTuple):
+    match: Match
+    labels: Labels  # of the bid
+
+
+class Buyer:
+    """A campaign, with its rules in the form in which labels are compared."""
+
+    def __init__(self, stored: Stored, settings: OpenRtbSettings) -> None:
+        self.id, self.stored, self.settings = stored.id, stored, settings
+        self.rules = {
+            plain(name): (set(map(plain, rule.allow or [])), set(map(plain, rule.block)))
+            for name, rule in settings.targeting.items()
+        }
+        self._factors = [
+            (plain(name), {plain(label): factor for label, factor in by_label.items()})
+            for name, by_label in settings.value_factors.items()
+        ]
+
+    def default_value(self, labels: Labels) -> float | None:
+        value = self.settings.default_value
+        if value and self._factors:
+            found = (
+                next((factors[label] for label in _standing_for(name, labels) if label in factors), 1)
+                for name, factors in self._factors
+            )
+            return min(float(f"{value * math.prod(found):.12g}"), limits.AMOUNT)
+        return value
+
+    def ways(self, request: BidRequest, imp: Impression) -> list[Way] | Skip:
+        matches = match(request, imp, self.settings)
+        if isinstance(matches, str):
+            return matches
+        ways = [Way(found, features.of_bid(found)) for found in matches]
+        for name in OF_THE_BID & self.rules.keys():
+            allowed, blocked = self.rules[name]
+            ways = [
+                way
+                for way in ways
+                if (label := way.labels.get(name)) not in blocked and (not allowed or label in allowed)
+            ]
+        return ways or "targeting"
+
+
+class _Feature:
+    def __init__(self) -> None:
+        self.restricted = 0
+        self.allowing: dict[str, int] = defaultdict(int)
+        self.blocking: dict[str, int] = defaultdict(int)
+
+
+class _Verdicts:
+    """On one kind of impression, for the campaigns that have met it."""
+
+    def __init__(self) -> None:
+        self.judged = self.matching = 0
+        self.ways: dict[int, list[Way]] = {}
+        self.skipped: dict[Skip, int] = defaultdict(int)
+
+
+class Roster:
+    def __init__(self, campaigns: Sequence[Stored]) -> None:
+        self.campaigns = campaigns
+        self.ids = tuple(stored.id for stored in campaigns)
+        self.buyers = {
+            place: Buyer(stored, stored.config.openrtb)
+            for place, stored in enumerate(campaigns)
+            if stored.config.openrtb
+        }
+        self.network_ms = max((buyer.settings.network_ms for buyer in self.buyers.values()), default=0)
+        self._able = sum(1 << place for place in self.buyers)
+        self._unable = (1 << len(campaigns)) - 1 - self._able
+        self._features: dict[str, _Feature] = defaultdict(_Feature)
+        self._verdicts: dict[Hashable, _Verdicts] = {}
+        self._remembered = 0
+        for place, buyer in self.buyers.items():
+            for name in buyer.rules.keys() - OF_THE_BID:
+                (allowed, blocked), feature = buyer.rules[name], self._features[name]
+                feature.restricted |= bool(allowed) << place
+                for label in allowed:
+                    feature.allowing[label] |= 1 << place
+                for label in blocked:
+                    feature.blocking[label] |= 1 << place
+
+    def matching(
+        self, request: BidRequest, imp: Impression, kind: Hashable, labels: Labels
+    ) -> tuple[list[tuple[int, list[Way]]], dict[Skip, int]]:
+        """The places of the campaigns that may bid, with their ways, and the others by reason.
+
+        Impressions of one `kind` match alike.
+        """
+        targeted = self._targeted(labels)
+        verdicts = self._verdicts.get(kind) or self._new_verdicts(kind)
+        for place in places_in(targeted & ~verdicts.judged):
+            self._remembered += 1
+            if isinstance(ways := self.buyers[place].ways(request, imp), str):
+                verdicts.skipped[ways] |= 1 << place
+            else:
+                self._remembered += len(ways)
+                verdicts.ways[place], verdicts.matching = ways, verdicts.matching | 1 << place
+        verdicts.judged |= targeted
+        skipped = {reason: theirs & targeted for reason, theirs in verdicts.skipped.items()}
+        skipped["targeting"] = skipped.get("targeting", 0) | self._able & ~targeted
+        skipped["no_openrtb_settings"] = self._unable
+        return [(place, verdicts.ways[place]) for place in places_in(targeted & verdicts.matching)], skipped
+
+    def _targeted(self, labels: Labels) -> int:
+        targeted = self._able
+        for name, feature in self._features.items():
+            allowed = ~feature.restricted
+            for label in _standing_for(name, labels):
+                allowed |= feature.allowing.get(label, 0)
+                targeted &= ~feature.blocking.get(label, 0)
+            targeted &= allowed
+        return targeted
+
+    def _new_verdicts(self, kind: Hashable) -> _Verdicts:
+        self._remembered += 20
+        if self._remembered > MOST_VERDICTS:
+            self._verdicts, self._remembered = {}, 0
+        verdicts = self._verdicts[kind] = _Verdicts()
+        return verdicts
+
+
+def _standing_for(name: str, labels: Mapping[str, str]) -> Iterator[str]:
+    """The feature's label, if it has one, and after a domain those that it is under."""
+    label = labels.get(name)
+    while label:
+        yield label
+        label = label.partition(".")[2] if name == "domain" else None
