@@ -1,8 +1,9 @@
 """A campaign's `openrtb` settings: its creatives, and how to deal with an exchange."""
 
-from typing import Annotated, Literal, Self
+import json
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from autobid import limits
 from autobid.strict import WHOLE, Amount, Seconds, Strict
@@ -21,16 +22,36 @@ class Creative(Strict):
     w: Count | None = None
     h: Count | None = None
     adm: Annotated[str, Field(min_length=1)]
-    """The markup, sent as it is."""
+    """The markup, sent as it is. A native one is JSON, and is arranged as each request asks."""
     adomain: list[Label] = []
     cat: list[Label] = []
+    cattax: Count | None = None
+    """The taxonomy of `cat`; by default 1, IAB Content Categories 1.0."""
     attr: list[Count] = []
+    apis: list[Count] = []
+    """The API frameworks that the markup needs."""
+    language: Label | None = None
+    bundle: Label | None = None
+    """Of the app that is advertised."""
+    adid: Label | None = None
+    iurl: Annotated[str, Field(min_length=1, max_length=limits.URL_BYTES)] | None = None
+    ext: dict[str, Any] | None = None
+    """Whatever else an exchange wants in a bid."""
     secure: bool = True
     """Whether the markup loads everything over HTTPS."""
     mime: Label | None = None
     """This and the next two are for video and audio, and are checked if given."""
     duration_s: Count | None = None
     protocol: Count | None = None
+
+    @field_validator("ext")
+    @classmethod
+    def _can_be_sent(cls, ext: dict[str, Any] | None) -> dict[str, Any] | None:
+        try:
+            json.dumps(ext, allow_nan=False, ensure_ascii=False).encode()
+        except (TypeError, ValueError):
+            raise ValueError("must be JSON, with finite numbers and valid Unicode") from None
+        return ext
 
     @model_validator(mode="after")
     def _has_its_size(self) -> Self:

@@ -11,6 +11,7 @@ FEATURES = 16
 FEATURE_NAME_CHARS = 64
 PRICE_POINTS = 10_000  # in a price_distribution
 CREATIVES = 100
+NATIVE_ASSETS = 100  # that one native request asks for
 TARGETED_LABELS = 10_000  # in one list of a campaign's targeting, value factors or deals
 VALUE_FACTOR = 1_000
 AMOUNT = 1e18

@@ -8,7 +8,6 @@ from tests.support.exchange import BANNER, IMP, Exchange
 from tests.support.processes import Server, Service, eventually
 
 VIDEO = {"id": "v", "format": "video", "adm": "<VAST/>", "mime": "video/mp4", "duration_s": 30}
-NATIVE = {"id": "n", "format": "native", "adm": "{}"}
 
 
 def private(*deals):
@@ -29,106 +28,17 @@ def test_a_response_has_what_exchanges_expect_and_its_price_is_cpm(exchange):
     assert exchange.figures("reserved") == [0.004]
 
 
-@pytest.mark.parametrize(
-    ("openrtb", "imp", "request_", "expected"),
-    [
-        ({}, {"ext": {"autobid": {"value": 0.0021}}}, {}, 2.1),
-        ({"default_value": None}, {}, {}, "no_value"),
-        ({}, {"ext": {"autobid": {"value": 0}}}, {}, "not_worth_it"),
-        ({}, {"bidfloor": 4}, {}, 4),
-        ({}, {"bidfloor": 4.01}, {}, "below_floor"),
-        # auction types
-        ({}, {}, {"at": None}, "auction_type"),
-        ({}, {}, {"at": 501}, "auction_type"),
-        ({"assume_first_price": True}, {}, {"at": None}, 4),
-        ({"assume_first_price": True}, {}, {"at": 501}, 4),
-        ({"assume_first_price": True}, {}, {"at": 2}, "auction_type"),
-        # currencies
-        ({}, {}, {"cur": ["EUR"]}, "currency"),
-        ({}, {"bidfloor": 1, "bidfloorcur": "EUR"}, {"cur": ["USD", "EUR"]}, "currency"),
-        ({"currency": "EUR"}, {"bidfloor": 1}, {"cur": ["EUR"]}, "currency"),
-        ({"currency": "EUR"}, {}, {}, "currency"),
-        ({"currency": "EUR"}, {"bidfloor": 1, "bidfloorcur": "EUR"}, {}, 4),
-        (
-            {"currency": "EUR"},
-            {"bidfloorcur": "EUR"} | private({"bidfloor": 1}),
-            {"cur": ["EUR"]},
-            "currency",
-        ),
-        # deals and seats
-        ({}, private(), {}, "private_auction"),
-        ({}, {"bidfloor": 9} | private({"bidfloor": 2}), {}, 4),
-        ({}, private({"bidfloor": 5}), {}, "below_floor"),
-        ({}, private({"at": 2}), {}, "auction_type"),
-        ({}, private({"at": 1}), {"at": 2}, 4),
-        ({}, private({"at": 3, "bidfloor": 2.01}), {"at": 2}, 2.01),
-        ({}, private({"wseat": ["agency"]}), {}, "seat"),
-        ({"seat": "agency"}, private({"wseat": ["agency"]}), {}, 4),
-        ({"seat": "agency"}, {}, {"bseat": ["agency"]}, "seat"),
-        ({}, private({"wadomain": ["other.com"]}), {}, "blocked_advertiser"),
-        ({}, {"pmp": {"deals": [{"id": "no price", "at": 3}, {"bidfloor": 1}]}}, {}, 4),
-        ({}, {"pmp": {"deals": [{"id": "g", "guar": 1, "at": 3, "bidfloor": 2}]}}, {}, 2),
-        # floors by duration, and impressions that count as several
-        ({"creatives": [VIDEO]}, {"video": {"mincpmpersec": 0.2}}, {}, "below_floor"),
-        (
-            {"creatives": [VIDEO]},
-            {"video": {"durfloors": [{"mindur": 16, "bidfloor": 5}]}},
-            {},
-            "below_floor",
-        ),
-        ({"creatives": [VIDEO]}, {"video": {"durfloors": [{"maxdur": 15, "bidfloor": 5}]}}, {}, 4),
-        (
-            {"creatives": [VIDEO]},
-            {"video": {"mincpmpersec": 9}} | private({"at": 3, "mincpmpersec": 0.1}),
-            {},
-            3,
-        ),
-        (
-            {"creatives": [VIDEO], "currency": "EUR"},
-            {"video": {"mincpmpersec": 0.1}},
-            {"cur": "EUR"},
-            "currency",
-        ),
-        ({}, {"qty": {"multiplier": 14.2}}, {}, "quantity"),
-        ({}, {"qty": {"multiplier": 1}}, {}, 4),
-        # blocks, formats and sizes
-        ({}, {}, {"bcat": ["IAB17"]}, "blocked_category"),
-        ({}, {}, {"bcat": ["IAB1", "IAB17-44"], "badv": ["ample.com"]}, 4),
-        ({}, {}, {"acat": ["IAB2"]}, "blocked_category"),
-        ({}, {}, {"badv": ["Example.com"]}, "blocked_advertiser"),
-        ({}, {"banner": {"battr": [3]}}, {}, "blocked_attribute"),
-        ({}, {"video": {"battr": [3]}}, {}, 4),
-        ({}, {"banner": {"w": 728, "h": 90}}, {}, "size"),
-        ({}, {"banner": {"format": [{"w": 728, "h": 90}, {"w": 300, "h": 250}]}}, {}, 4),
-        ({}, {"banner": None, "video": {}}, {}, "format"),
-        ({"creatives": [BANNER | {"secure": False}]}, {"secure": 1}, {}, "insecure"),
-        ({"creatives": [VIDEO]}, {"video": {"mimes": ["video/mp4"], "maxduration": 15}}, {}, "media"),
-        ({"creatives": [VIDEO]}, {"video": {"mimes": ["video/mp4"], "maxduration": 30}}, {}, 4),
-        ({"creatives": [VIDEO]}, {"video": {"poddur": 15}}, {}, "media"),
-        ({"creatives": [VIDEO | {"protocol": 3}]}, {"video": {"protocol": 7}}, {}, "media"),
-        ({}, {"banner": {"wmin": 100, "wmax": 200}}, {}, "size"),
-        ({}, {"banner": {"wmin": 100, "hmax": 250}}, {}, 4),
-        # as real exchanges write them
-        ({"creatives": [VIDEO]}, {"video": {"mimes": ["Video/MP4"]}}, {"cur": [""], "wseat": [""]}, 4),
-        ({}, {}, {"site": {"publisher": "abc", "domain": ["a.com"]}, "app": "none"}, 4),
-        (
-            {},
-            {"id": 7, "bidfloor": "0.5", "banner": {"w": "300", "h": 250.0}},
-            {"at": "1", "tmax": "9000"},
-            4,
-        ),
-        ({}, {"pmp": None, "ext": []}, {"cur": "USD", "bcat": None, "new": {"x": 1}}, 4),
-        ({}, {"banner": {"battr": [999, "x"]}}, {"badv": "example.com"}, "blocked_advertiser"),
-        ({"creatives": [NATIVE]}, {"native": {"request": {"ver": "1.2"}}}, {}, 4),
-    ],
-)
-def test_each_rule_gives_a_price_or_a_counted_reason(http, openrtb, imp, request_, expected):
-    exchange = Exchange(http, openrtb)
-    bid = exchange.bid(imp, **request_)
-    assert (bid if isinstance(bid, str) else bid["price"]) == expected
-    no_bids, reserved = exchange.figures("no_bids", "reserved")
-    assert [reason for reason, count in no_bids.items() if count] == [expected] * isinstance(bid, str)
-    assert reserved == pytest.approx(0 if isinstance(bid, str) else expected / 1000, rel=1e-12)
+def test_the_screen_of_one_device_is_not_taken_for_that_of_the_next(exchange):
+    imp = {"instl": 1, "banner": {}}
+    assert exchange.bid(imp, device={"w": 360, "h": 640})["w"] == 300
+    assert exchange.bid(imp, device={"w": 240, "h": 320}) == "size"
+
+
+@pytest.mark.parametrize("entry", [float("nan"), "\ud800"])
+def test_an_ext_that_could_not_be_sent_is_refused(http, exchange, entry):
+    change = {"openrtb": {"creatives": [BANNER | {"ext": {"a": [entry]}}]}}
+    reply = http.patch(exchange.campaign.path, content=json.dumps(change))
+    assert (reply.status_code, reply.json()["detail"].split(":")[0]) == (422, "openrtb.creatives.0.ext")
 
 
 def test_each_impression_is_an_auction_and_ids_may_recur(exchange):

@@ -1,11 +1,12 @@
 """Whether a campaign may bid on an impression: with which creative, and on which terms."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple, get_args
 
 from autobid import limits
 from autobid.creatives import Creative, OpenRtbSettings
-from autobid.openrtb.request import BidRequest, Deal, Impression, Priced, Size, Slot
+from autobid.openrtb import native
+from autobid.openrtb.request import BidRequest, Deal, Impression, Priced, Screen, Size, Slot, is_between
 
 # In the order of the checks. If nothing fits, the reason is that of whatever got furthest.
 Skip = Literal[
@@ -21,16 +22,27 @@ Skip = Literal[
     "format",
     "size",
     "media",
+    "api",
     "insecure",
+    "blocked_type",
     "blocked_attribute",
+    "language",
+    "taxonomy",
     "blocked_category",
     "blocked_advertiser",
+    "blocked_app",
+    "native_markup",
+    "native_request",
+    "native_assets",
     "repeated_creative",
     "no_value",
     "tmax",
 ]
 _ORDER: tuple[Skip, ...] = get_args(Skip)
 FIRST_PRICE, FIXED_PRICE, PRIVATE_TYPES = 1, 3, 500
+TEXT_AD, IMAGE_AD, SCRIPT_AD, IFRAME_AD = 1, 2, 3, 4
+LINEAR, NON_LINEAR = 1, 2
+DEFAULT_TAXONOMY, NO_LANGUAGE = 1, "xx"
 
 
 class Match(NamedTuple):
@@ -62,6 +74,12 @@ class Match(NamedTuple):
         return self.own_floor if self.deal else max(self.own_floor, of_impression)
 
 
+class _Candidate(NamedTuple):
+    creative: Creative
+    adm: str
+    unfit: Skip | None
+
+
 def match(request: BidRequest, imp: Impression, settings: OpenRtbSettings) -> list[Match] | Skip:
     """By deal, with the open auction last, and within each in the order of the creatives."""
     if imp.qty.multiplier != 1:
@@ -74,8 +92,8 @@ def match(request: BidRequest, imp: Impression, settings: OpenRtbSettings) -> li
     reasons: set[Skip] = {"deal" if len(deals) < len(imp.pmp.deals) else "private_auction"}
     matches = []
     for deal in ways:
-        for creative, unfit in creatives:
-            found = Match(creative, creative.adm, deal, _own_floor(imp, deal, creative))
+        for creative, adm, unfit in creatives:
+            found = Match(creative, adm, deal, _own_floor(imp, deal, creative))
             reason = next(_against_terms(request, imp, deal, found.floor(imp.bidfloor), settings), unfit)
             if not reason and deal and deal.wadomain and not _all_under(creative.adomain, deal.wadomain):
                 reason = "blocked_advertiser"
@@ -86,13 +104,27 @@ def match(request: BidRequest, imp: Impression, settings: OpenRtbSettings) -> li
     return matches or max(reasons, key=_ORDER.index)
 
 
-def _candidates(
-    request: BidRequest, imp: Impression, creatives: list[Creative]
-) -> Sequence[tuple[Creative, Skip | None]]:
-    """Those that the impression allows, or else the one that got furthest, with what stopped it."""
-    judged = [(one, next(_against_creative(request, imp, one), None)) for one in creatives]
-    allowed = [(one, None) for one, reason in judged if not reason]
-    return allowed or [max(judged, key=lambda pair: _ORDER.index(pair[1]))]
+def _candidates(request: BidRequest, imp: Impression, creatives: list[Creative]) -> list[_Candidate]:
+    """Those that the impression allows, or else the one that got furthest."""
+    judged = [_judged(request, imp, creative) for creative in creatives]
+    allowed = [one for one in judged if not one.unfit]
+    if imp.instl == 1 and (banner := imp.banner):  # a smaller ad only where none has the very size
+        allowed.sort(
+            key=lambda one: one.creative.format == "banner" and not _fits(*_size(one.creative), banner)
+        )
+    return allowed or [max(judged, key=lambda one: _ORDER.index(one.unfit))]
+
+
+def _judged(request: BidRequest, imp: Impression, creative: Creative) -> _Candidate:
+    unfit = next(_against_creative(request, imp, creative), None)
+    if unfit or creative.format != "native":
+        return _Candidate(creative, creative.adm, unfit)
+    if not (markup := native.read(creative.adm)):
+        return _Candidate(creative, "", "native_markup")
+    if not (asked := imp.native and imp.native.asked):
+        return _Candidate(creative, "", "native_request")
+    adm = native.arrange(markup, creative, asked)
+    return _Candidate(creative, adm or "", None if adm else "native_assets")
 
 
 def _own_floor(imp: Impression, deal: Deal | None, creative: Creative) -> float:
@@ -123,14 +155,30 @@ def _against_creative(request: BidRequest, imp: Impression, creative: Creative) 
     if slot is None:
         yield "format"
         return
-    if creative.format == "banner" and not _fits(creative.w or 0, creative.h or 0, slot):
+    is_banner, (w, h) = creative.format == "banner", _size(creative)
+    if is_banner and not (_fits_screen(w, h, slot, request.device) if imp.instl == 1 else _fits(w, h, slot)):
         yield "size"
-    if creative.format in ("video", "audio") and not _plays(creative, slot):
+    if creative.format in ("video", "audio") and not slot.plays(creative):
         yield "media"
+    if creative.format == "video" and not _has_linearity(creative.adm, slot.linearity):
+        yield "media"
+    if not set(creative.apis) <= set(slot.api):
+        yield "api"
     if imp.secure and not creative.secure:
         yield "insecure"
+    if is_banner and slot.btype and _banner_types(creative.adm) & set(slot.btype):
+        yield "blocked_type"
     if set(creative.attr) & set(slot.battr):
         yield "blocked_attribute"
+    yield from _against_content(request, creative)
+
+
+def _against_content(request: BidRequest, creative: Creative) -> Iterator[Skip]:
+    if not _speaks(creative.language, request.wlang + request.wlangb):
+        yield "language"
+    is_comparable = (creative.cattax or DEFAULT_TAXONOMY) == (request.cattax or DEFAULT_TAXONOMY)
+    if creative.cat and (request.bcat or request.acat) and not is_comparable:
+        yield "taxonomy"
     covered = [any(_is_within(cat, allowed) for allowed in request.acat) for cat in creative.cat]
     if any(_is_within(cat, bad) for cat in creative.cat for bad in request.bcat) or (
         request.acat and not all(covered or [False])
@@ -138,12 +186,18 @@ def _against_creative(request: BidRequest, imp: Impression, creative: Creative) 
         yield "blocked_category"
     if any(_all_under([domain], request.badv) for domain in creative.adomain):
         yield "blocked_advertiser"
+    if creative.bundle and creative.bundle.lower() in map(str.lower, request.bapp):
+        yield "blocked_app"
+
+
+def _size(creative: Creative) -> tuple[int, int]:
+    return creative.w or 0, creative.h or 0
 
 
 def _fits(w: int, h: int, slot: Slot) -> bool:
     if sizes := [size for size in (slot, *slot.format) if size.w or size.h or size.wratio]:
         return any(_has_size(w, h, size) for size in sizes)
-    return _is_between(w, slot.wmin, slot.wmax) and _is_between(h, slot.hmin, slot.hmax)
+    return _is_in_range(w, h, slot)
 
 
 def _has_size(w: int, h: int, size: Size) -> bool:
@@ -152,27 +206,41 @@ def _has_size(w: int, h: int, size: Size) -> bool:
     return w * size.hratio == h * size.wratio and w >= size.wmin
 
 
-def _plays(creative: Creative, slot: Slot) -> bool:
-    seconds = creative.duration_s
-    offers = (
-        (creative.mime and creative.mime.lower(), [mime.lower() for mime in slot.mimes]),
-        (creative.protocol, slot.protocols or slot.protocol),
-        (seconds, slot.rqddurs),
-    )
-    if any(ours and theirs and ours not in theirs for ours, theirs in offers):
-        return False
-    return not seconds or all(
-        _is_between(seconds, slot.minduration, most) for most in (slot.maxduration, slot.poddur)
-    )
+def _fits_screen(w: int, h: int, slot: Slot, device: Screen | None) -> bool:
+    """An interstitial's sizes are the screen's. One of 1x1 stands for the device's."""
+    screens = [(size.w, size.h) for size in (slot, *slot.format) if size.w > 1 and size.h > 1]
+    if not screens and device and device.w > 0 and device.h > 0:
+        screens = [(device.w, device.h)]
+    if not screens:
+        return _fits(w, h, slot)
+    return _is_in_range(w, h, slot) and any(w <= wide and h <= high for wide, high in screens)
 
 
-def _is_between(number: int, least: int, most: int) -> bool:
-    """A bound of 0 is none."""
-    return least <= number and not 0 < most < number
+def _is_in_range(w: int, h: int, slot: Slot) -> bool:
+    return is_between(w, slot.wmin, slot.wmax) and is_between(h, slot.hmin, slot.hmax)
+
+
+def _banner_types(adm: str) -> set[int]:
+    """As `btype` numbers them."""
+    markup = adm.lower()
+    active = {kind for kind, tag in ((SCRIPT_AD, "<script"), (IFRAME_AD, "<iframe")) if tag in markup}
+    return active or {IMAGE_AD if "<img" in markup else TEXT_AD}
+
+
+def _has_linearity(vast: str, wanted: int) -> bool:
+    """VAST that does not say, as a wrapper need not, is taken to be linear."""
+    is_overlay = "<NonLinear" in vast
+    return {LINEAR: "<Linear" in vast or not is_overlay, NON_LINEAR: is_overlay}.get(wanted, True)
+
+
+def _speaks(language: str | None, allowed: list[str]) -> bool:
+    if not language or not allowed or language.lower() == NO_LANGUAGE:
+        return True
+    return any(_is_within(language, one) or _is_within(one, language) for one in allowed)
 
 
 def _is_within(category: str, broader: str) -> bool:
-    """IAB7-39 is within IAB7, and IAB17 is not within IAB1."""
+    """IAB7-39 is within IAB7, and en-GB within en, but IAB17 is not within IAB1."""
     return f"{category}-".upper().startswith(f"{broader}-".upper())
 
 

@@ -14,7 +14,7 @@ from autobid.openrtb.request import BidRequest, Impression
 from autobid.openrtb.roster import Buyer, Roster, Way
 
 _OF_NO_KIND = {"id", "ext", "tagid", "bidfloor"}  # of an impression
-_REQUEST_TERMS = sorted(BidRequest.model_fields.keys() - {"id", "imp", "tmax", "test"})
+_REQUEST_TERMS = sorted(BidRequest.model_fields.keys() - {"id", "imp", "tmax", "test", "device"})
 _IMPRESSION_TERMS = sorted(Impression.model_fields.keys() - _OF_NO_KIND)
 
 
@@ -45,7 +45,8 @@ class Offers:
         imp, sent = self._request.imp[number], self._sent["imp"]
         sent = [one for one in sent if one not in (None, "")][number] if isinstance(sent, list) else sent
         labels = self._labels | features.of_impression(sent, imp.ext.autobid.features)
-        kind = _digest(self._terms, imp.bidfloor > 0, [sent.get(name) for name in _IMPRESSION_TERMS])
+        screen = imp.instl and self._request.device
+        kind = _digest(self._terms, imp.bidfloor > 0, screen, [sent.get(name) for name in _IMPRESSION_TERMS])
         matching, skipped = self._roster.matching(self._request, imp, kind, labels)
         views: dict[tuple[Any, ...], dict[str, Any]] = {}
         offers = []

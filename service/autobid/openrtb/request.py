@@ -1,11 +1,14 @@
 """The parts of a bid request that we read, as loosely as exchanges write them."""
 
-from typing import Annotated, Any, TypeVar
+from functools import cached_property
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import from_json
 
 from autobid import limits
 from autobid.auction import Features
+from autobid.creatives import Creative
 from autobid.errors import Malformed, describe
 
 Entry = TypeVar("Entry")
@@ -42,6 +45,23 @@ def _with_ids(deals: Any) -> list[Any]:
     return [deal for deal in _listed(deals) if _object(deal).get("id") not in (None, "")]
 
 
+def unwrapped(native: Any) -> tuple[dict[str, Any] | None, bool]:
+    """A native request or response, from text or an object, and whether it had the wrapper of 1.0."""
+    try:
+        while isinstance(native, str):  # some encode it twice
+            native = from_json(native, allow_inf_nan=False)
+    except (TypeError, ValueError):
+        return None, False
+    if not isinstance(native, dict):
+        return None, False
+    return (native["native"], True) if isinstance(native.get("native"), dict) else (native, False)
+
+
+def is_between(number: int, least: int, most: int) -> bool:
+    """A bound of 0 is none."""
+    return least <= number and not 0 < most < number
+
+
 Many = Annotated[list[Entry], BeforeValidator(_listed)]
 Code = Annotated[int, BeforeValidator(_code)]
 Number = Annotated[float, Field(le=limits.AMOUNT, allow_inf_nan=False), BeforeValidator(_no_flag)]
@@ -51,7 +71,7 @@ Extra = Annotated[Entry, BeforeValidator(_object)]
 Label = Annotated[str, BeforeValidator(lambda given: given if type(given) in (str, int) else "")]
 
 
-class _Loose(BaseModel):
+class Loose(BaseModel):
     model_config = ConfigDict(extra="ignore", coerce_numbers_to_str=True)
 
     @model_validator(mode="before")
@@ -64,7 +84,7 @@ class _Loose(BaseModel):
         return given
 
 
-class Size(_Loose):
+class Size(Loose):
     w: Code = 0
     h: Code = 0
     wratio: Code = 0
@@ -72,13 +92,13 @@ class Size(_Loose):
     wmin: Code = 0
 
 
-class _DurationFloor(_Loose):
+class _DurationFloor(Loose):
     mindur: Code = 0
     maxdur: Code = 0
     bidfloor: Number = 0
 
 
-class _Timed(_Loose):
+class _Timed(Loose):
     mincpmpersec: Number = 0
     durfloors: Many[_DurationFloor] = []
 
@@ -96,18 +116,89 @@ class Slot(Size, _Timed):
     hmax: Code = 0
     format: Many[Size] = []
     battr: Many[Code] = []
+    btype: Many[Code] = []
+    api: Many[Code] = []
+    linearity: Code = 0
     mimes: Many[str] = []
     protocols: Many[Code] = []
     protocol: Many[Code] = []  # its name before 2.2
     poddur: Code = 0
+    maxseq: Code = 0
     podid: Label = ""
     sequence: Code = 0  # a pod's slots have it before 2.6
     minduration: Code = 0
     maxduration: Code = 0
     rqddurs: Many[Code] = []
 
+    def plays(self, creative: Creative) -> bool:
+        seconds = creative.duration_s
+        offers = (
+            (creative.mime and creative.mime.lower(), [mime.lower() for mime in self.mimes]),
+            (creative.protocol, self.protocols or self.protocol),
+            (seconds, self.rqddurs),
+        )
+        if any(ours and theirs and ours not in theirs for ours, theirs in offers):
+            return False
+        return not seconds or all(
+            is_between(seconds, self.minduration, most) for most in (self.maxduration, self.poddur)
+        )
 
-class Priced(_Loose):
+
+class _Text(Loose):
+    type: Code = 0
+    len: Code = 0
+
+
+class Picture(Size):
+    type: Code = 0
+    hmin: Code = 0
+    mimes: Many[str] = []
+
+
+class Asset(Loose):
+    id: Code = 0  # many encoders leave out a 0
+    required: Code = 0
+    title: _Text | None = None
+    data: _Text | None = None
+    img: Picture | None = None
+    video: Slot | None = None
+
+
+class _Tracking(Loose):
+    event: Code = 0
+    methods: Many[Code] = []
+
+
+class NativeRequest(Loose):
+    is_wrapped: bool
+    ver: Label = ""
+    assets: Annotated[Many[Asset], Field(max_length=limits.NATIVE_ASSETS)] = []
+    eventtrackers: Many[_Tracking] = []
+
+    @model_validator(mode="after")
+    def _numbered(self) -> Self:
+        if not any("id" in asset.model_fields_set for asset in self.assets):
+            for place, asset in enumerate(self.assets):
+                asset.id = place
+        if len({asset.id for asset in self.assets}) < len(self.assets):
+            raise ValueError("two assets have the same id")
+        return self
+
+
+class NativeSlot(Slot):
+    request: Any = None
+
+    @cached_property
+    def asked(self) -> NativeRequest | None:
+        """None if it cannot be read, which leaves the impression's other formats open."""
+        given, is_wrapped = unwrapped(self.request)
+        try:
+            return None if given is None else NativeRequest.model_validate(given | {"is_wrapped": is_wrapped})
+        except ValidationError:
+            return None
+
+
+class Priced(Loose):
     bidfloor: Number = 0
     bidfloorcur: str = "USD"
 
@@ -120,22 +211,22 @@ class Deal(Priced, _Timed):
     wadomain: Many[str] = []
 
 
-class Marketplace(_Loose):
+class Marketplace(Loose):
     private_auction: Code = 0
     deals: Annotated[list[Deal], BeforeValidator(_with_ids)] = []
 
 
-class _Ours(_Loose):
+class _Ours(Loose):
     value: Annotated[Number, Field(ge=0)] | None = None
     values: dict[str, Annotated[Number, Field(ge=0)]] = {}  # by campaign
     features: Features = {}
 
 
-class _Extension(_Loose):
+class _Extension(Loose):
     autobid: _Ours = _Ours()
 
 
-class _Quantity(_Loose):
+class _Quantity(Loose):
     multiplier: Number = 1
 
 
@@ -144,7 +235,8 @@ class Impression(Priced):
     banner: Slot | None = None
     video: Slot | None = None
     audio: Slot | None = None
-    native: Slot | None = None
+    native: NativeSlot | None = None
+    instl: Code = 0
     secure: Code = 0
     exp: Code = 0
     pmp: Marketplace = Marketplace()
@@ -153,20 +245,32 @@ class Impression(Priced):
 
     @property
     def pod(self) -> str | None:
-        slot = self.video or self.audio
-        return (slot.podid or ("" if slot.sequence > 0 else None)) if slot else None
+        """Slots that show that they are of a pod, but do not name it, are taken to be of the same."""
+        if not (slot := self.video or self.audio):
+            return None
+        return slot.podid or ("" if max(slot.sequence, slot.poddur, slot.maxseq) > 0 else None)
 
 
-class BidRequest(_Loose):
+class Screen(Loose):
+    w: Code = 0
+    h: Code = 0
+
+
+class BidRequest(Loose):
     id: Id
     imp: Annotated[Many[Impression], Field(min_length=1, max_length=limits.BATCH_ITEMS)]
     at: Code | None = None
     tmax: Code = 0
     test: Code = 0
     cur: Many[str] = []
+    device: Extra[Screen] | None = None
+    cattax: Code = 0
     bcat: Many[str] = []
     acat: Many[str] = []
     badv: Many[str] = []
+    bapp: Many[str] = []
+    wlang: Many[str] = []
+    wlangb: Many[str] = []
     wseat: Many[str] = []
     bseat: Many[str] = []
 
