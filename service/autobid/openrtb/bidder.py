@@ -12,6 +12,7 @@ from autobid.auction import Answer, Chosen, Ending, ExchangeAsk, Notice
 from autobid.engine import Engine
 from autobid.engine.contest import Contest
 from autobid.errors import InvalidRequest, Refusal, SettingsChanged
+from autobid.openrtb.matching import Skip
 from autobid.openrtb.offers import Offer, Offers
 from autobid.openrtb.request import BidRequest
 from autobid.openrtb.response import Bid
@@ -89,6 +90,7 @@ class Bidder:
         """Adds to the reply, and returns the impressions that were refused."""
         request, engine = call.request, self._engine
         wanted: dict[int, list[Offer]] = {}
+        left_out: dict[int, dict[Skip, int]] = {}
         filtered: list[str] = []
         for number in wave:
             pod = request.imp[number].pod
@@ -96,8 +98,7 @@ class Bidder:
                 {bid.offer.match.ad for bid in reply.bids if bid.imp.pod == pod} if pod is not None else set()
             )
             found, skipped = offers.on(number, shown)
-            if call.is_portfolio and not request.test:
-                engine.tally.add_each(roster.ids, skipped)
+            left_out[number] = skipped
             if found:
                 wanted[number] = found
             else:
@@ -116,11 +117,15 @@ class Bidder:
         ):
             if isinstance(answer, Refusal):
                 refused.append((number, answer))
+                del left_out[number]  # it is counted when it is matched again, or by no campaign
             elif answer["bid"] is None:
                 reply.reasons.append(str(answer["reason"]))
             else:
                 offer = next(one for one in found if one.buyer.id == answer.get("campaign_id", one.buyer.id))
                 reply.bids.append(Bid(request.imp[number], offer, answer["auction_id"], answer["bid"]))
+        if call.is_portfolio and not request.test:
+            for skipped in left_out.values():
+                engine.tally.add_each(roster.ids, skipped)
         return refused
 
     async def _answers(self, call: Call, wanted: list[list[Offer]]) -> Sequence[Answer | Chosen | Refusal]:

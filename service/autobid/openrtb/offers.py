@@ -73,7 +73,9 @@ class Offers:
         """Campaigns that see the auction alike get one view of it, and so one lookup of prices."""
         found, ours = way.match, imp.ext.autobid
         waits_longer = imp.exp > 0 and imp.exp > buyer.stored.config.remembered_s
-        if not (view := views.get(key := (found.own_floor, waits_longer, *way.labels.values()))):
+        if not (
+            view := views.get(key := (found.own_floor, found.is_fixed, waits_longer, *way.labels.values()))
+        ):
             view = views[key] = {
                 "floor": per_impression(found.floor(imp.bidfloor)),
                 "segment": features.segment(self._publisher, found),

@@ -35,6 +35,7 @@ class Buyer:
             plain(name): (set(map(plain, rule.allow or [])), set(map(plain, rule.block)))
             for name, rule in settings.targeting.items()
         }
+        self._deals = set(map(plain, settings.deals or []))
         self._factors = [
             (plain(name), {plain(label): factor for label, factor in by_label.items()})
             for name, by_label in settings.value_factors.items()
@@ -51,7 +52,11 @@ class Buyer:
         return value
 
     def ways(self, request: BidRequest, imp: Impression) -> list[Way] | Skip:
-        matches = match(request, imp, self.settings)
+        settings = self.settings
+        if self._deals:  # as this request spells them
+            ours = [deal.id for deal in imp.pmp.deals if plain(deal.id) in self._deals]
+            settings = settings.model_copy(update={"deals": ours})
+        matches = match(request, imp, settings)
         if isinstance(matches, str):
             return matches
         ways = [Way(found, features.of_bid(found)) for found in matches]

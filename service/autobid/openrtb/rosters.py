@@ -44,7 +44,7 @@ class Rosters:
         return roster
 
     async def of_portfolio(self, portfolio_id: str, fresh: bool) -> Roster:
-        """A request waits only for a roster that is known to be stale, or has not been checked for a while."""
+        """A request waits only for a roster that is known to be stale, or was not checked for a while."""
         kept = self._portfolios.get(portfolio_id)
         if kept and fresh:
             kept.revision = None

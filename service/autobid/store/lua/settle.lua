@@ -67,7 +67,8 @@ local function count_loss(campaign, record, code, frees_win)
   local losses, codes = cjson.decode(redis.call('HGET', campaign.key, 'losses') or '{}'), 0
   for _ in pairs(losses) do codes = codes + 1 end
   local name = code == UNKNOWN_LOSS and 'unknown' or tostring(code)
-  if not losses[name] and codes >= MOST_LOSS_CODES then name = 'other' end
+  local is_rejection = code ~= UNKNOWN_LOSS and (code < 100 or code > 103) -- `other` must hold nothing else
+  if is_rejection and not losses[name] and codes >= MOST_LOSS_CODES then name = 'other' end
   losses[name] = (losses[name] or 0) + 1
   redis.call('HSET', campaign.key, 'losses', cjson.encode(losses))
 end
