@@ -61,6 +61,20 @@ def figure(title, query, unit, good_from, legend="{{campaign}}", span=12):
     )
 
 
+def funnel_panels():
+    def split(name, label):
+        return {f"{{{{{label}}}}}": f"sum by ({label}) ({pace(name, f'campaign, {label}')})"}
+
+    steps = {"requests": "funnel_requests", "bids": "bids", "wins": "funnel_wins", "bills": "wins"}
+    totals = {step: f"sum({pace(name)})" for step, name in steps.items()}
+    return [
+        graph("Why am I not winning? From requests to bills, per second", totals).span(24),
+        graph("Filtered per second", split("funnel_filtered", "reason")),
+        graph("No-bids per second", split("funnel_no_bids", "reason")),
+        graph("Losses per second, by code", split("funnel_losses", "code")),
+    ]
+
+
 def campaign_panels():
     def left(cap):
         return f"{level(cap + '_left')} / {level(cap)}"
@@ -74,6 +88,7 @@ def campaign_panels():
         ),
         figure("Budget left", left("budget"), "percentunit", 0.05),
         figure("Daily budget left", left("daily_budget"), "percentunit", 0.05),
+        *funnel_panels(),
         graph("ROI", pair(("ROI", level("roi")), ("target", level("roi_target")))),
         graph("ROI slack", level("roi_slack")),
         graph("Dual", level("dual")),
@@ -82,9 +97,6 @@ def campaign_panels():
         graph("Held by open bids", level("reserved")),
         graph("Auctions and bids per second", pair(("auctions", pace("auctions")), ("bids", pace("bids")))),
         graph("Wins per second", pair(("actual", pace("wins")), ("predicted", pace("expected_wins")))),
-        graph(
-            "No-bids per second", {"{{reason}}": f"sum by (reason) ({pace('no_bids', 'campaign, reason')})"}
-        ),
         graph("Timeouts per second", pace("timeouts")),
         graph("Late wins", level("late_wins_total")),
         graph(

@@ -31,6 +31,17 @@ groups:
         annotations:
           summary: "{{ $labels.campaign }} is charged far under its bids: the unit or currency may be wrong."
 
+      - alert: AutobidBidsRejected
+        # Codes 100 to 103 are auctions lost fairly: to a floor, a higher bid or a deal.
+        expr: >
+          sum by (campaign) (max by (campaign, code) (
+            increase(autobid_funnel_losses_total{code!~"10[0-3]|unknown"}[10m])))
+          > 10 + 0.2 * max by (campaign) (increase(autobid_bids_total[10m]))
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "An exchange rejects the bids of {{ $labels.campaign }}: its losses by code say why."
+
       - alert: AutobidFeedbackStopped
         # A caller who reports only wins is rightly silent while few are expected.
         expr: >

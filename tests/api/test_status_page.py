@@ -2,6 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.campaigns import HttpCampaign, fixed_price, winning_members
+from tests.support.exchange import Exchange
 from tests.support.processes import Service
 
 expect.set_options(timeout=30_000)
@@ -57,3 +58,20 @@ def test_the_page_groups_campaigns_by_portfolio_and_totals_only_whole_ones(tmp_p
         expect(totals.nth(1)).to_have_text("0 campaigns")
         service.http.delete("/portfolios/unused")
         expect(names).to_have_count(51)
+
+
+def test_the_page_says_why_a_campaign_is_not_winning(tmp_path, page):
+    with Service(tmp_path) as service:
+        Exchange(service.http).meet_every_fate()
+        page.goto(service.url)
+        steps = [
+            "Requests",
+            "Filtered: size",
+            "No bid: below floor",
+            "Bids",
+            "Lost: code 202",
+            "Wins",
+            "Bills",
+        ]
+        expect(page.locator("#funnel dt")).to_have_text(steps)
+        expect(page.locator("#funnel dd")).to_have_text(["5", "1", "1", "3", "1", "2", "1"])

@@ -4,6 +4,27 @@ evaluation_interval: 1m
 tests:
   - interval: 1m
     input_series:
+      - {series: 'autobid_funnel_losses_total{campaign="rejected",code="202",instance="a"}', values: "0+15x20"}
+      - {series: 'autobid_funnel_losses_total{campaign="rejected",code="3",instance="a"}', values: "0+15x20"}
+      - {series: 'autobid_funnel_losses_total{campaign="outbid",code="100"}', values: "0+25x20"}
+      - {series: 'autobid_funnel_losses_total{campaign="outbid",code="102"}', values: "0+25x20"}
+      - {series: 'autobid_funnel_losses_total{campaign="outbid",code="103"}', values: "0+25x20"}
+      - {series: 'autobid_funnel_losses_total{campaign="outbid",code="unknown"}', values: "0+25x20"}
+      - {series: 'autobid_funnel_losses_total{campaign="seldom",code="202",instance="a"}', values: "0+15x20"}
+      - {series: 'autobid_funnel_losses_total{campaign="seldom",code="202",instance="b"}', values: "0+15x20"}
+      - {series: 'autobid_funnel_losses_total{campaign="tiny",code="202"}', values: "0+1x20"}
+      - {series: 'autobid_bids_total{campaign="rejected"}', values: "0+100x20"}
+      - {series: 'autobid_bids_total{campaign="outbid"}', values: "0+100x20"}
+      - {series: 'autobid_bids_total{campaign="seldom"}', values: "0+100x20"}
+      - {series: 'autobid_bids_total{campaign="tiny"}', values: "0+1x20"}
+    promql_expr_test:
+      - expr: count by (alertname, campaign) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="AutobidBidsRejected",campaign="rejected"}', value: 1}
+
+  - interval: 1m
+    input_series:
       - {series: 'autobid_unbooked_bills_total{campaign="forgot"}', values: "0x5 1x15"}
       - {series: 'autobid_unbooked_bills_total{campaign="long-ago"}', values: "3x20"}
       - {series: 'autobid_odd_bills_total{campaign="yen"}', values: "0+9x20"}

@@ -10,6 +10,7 @@ import yaml
 from deploy.grafana import generate
 from tests.support.callers import Callers
 from tests.support.campaigns import HttpCampaign, fixed_price, winning_members
+from tests.support.exchange import Exchange
 from tests.support.processes import Process, Server, Service, eventually, free_port, needs
 
 DEPLOY = Path(generate.__file__).parents[1]
@@ -35,6 +36,21 @@ def test_the_dashboards_name_the_provisioned_data_source():
 def test_the_metrics_are_clean(http, shop):
     shop.bid("a")
     assert promtool("check", "metrics", stdin=http.get("/metrics").text) == (0, "")
+
+
+def test_the_metrics_have_the_funnel(http):
+    exchange = Exchange(http)
+    exchange.meet_every_fate()
+    ours = f'campaign="{exchange.campaign.id}"'
+    lines = {line.replace(ours, "") for line in http.get("/metrics").text.splitlines() if ours in line}
+    assert {line.removeprefix("autobid_funnel_") for line in lines if "_funnel_" in line} == {
+        "requests_total{} 5",
+        'filtered_total{,reason="size"} 1',
+        'no_bids_total{,reason="below_floor"} 1',
+        'losses_total{,code="202"} 1',
+        "wins_total{} 2",
+    }
+    assert {"autobid_bids_total{} 3", "autobid_wins_total{} 1", "autobid_auctions_total{} 4"} <= lines
 
 
 @pytest.mark.parametrize(
@@ -72,6 +88,7 @@ def test_every_panel_has_data_from_two_replicas_and_money_is_not_doubled(tmp_pat
         known.bid("won", value=5), known.feedback("won", True), known.bid("open")
         members = winning_members(first.http, "shop", "hats", "shoes")
         spend = sum(member.figures("spend")[0] for member in members)
+        Exchange(first.http).meet_every_fate()
         targets = [f"127.0.0.1:{replica.port}" for replica in (first, second)]
         job = {"job_name": "autobid", "scrape_interval": "1s", "static_configs": [{"targets": targets}]}
         (tmp_path / "prometheus.yml").write_text(yaml.dump({"scrape_configs": [job]}))

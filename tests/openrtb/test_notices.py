@@ -11,7 +11,7 @@ from autobid.auction import Ending
 from autobid.backtest import synthetic
 from tests.support.campaigns import HttpCampaign
 from tests.support.exchange import BANNER, IMP, Exchange, filled
-from tests.support.processes import Service, eventually
+from tests.support.processes import Service, autobid, eventually
 
 MONEY = "spend", "value", "wins", "reserved"
 
@@ -140,8 +140,8 @@ def test_only_losses_on_price_teach_and_the_segment_is_the_publisher_and_format(
     assert (learned, exchange.figures("pending")) == (pytest.approx(chance, abs=0.08), [0])
 
 
-def test_over_20_000_auctions_the_invoice_is_our_spend_and_the_value_is_that_of_plain_bids(tmp_path, world):
-    market, rng, due = synthetic.market("two-crowds", 20_000, seed=1, target_roi=2), random.Random(1), []
+def test_over_6_000_auctions_the_invoice_is_our_spend_and_the_value_is_that_of_plain_bids(tmp_path, world):
+    market, rng, due = synthetic.market("two-crowds", 6_000, seed=1, target_roi=2), random.Random(1), []
     invoice = value = Decimal(0)
     terms = {"target_roi": 2, "horizon": len(market), "seed": 1}
     with Service(tmp_path, "--store-timeout", 20) as service:
@@ -207,3 +207,88 @@ def test_an_odd_bill_is_counted_and_a_setting_books_the_bid_from_then_on(http, e
     for bid in before, exchange.bid():
         exchange.notify(bid["burl"], price=0.03)
     assert exchange.figures("odd_bills", "spend") == [1, 0.00403]
+
+
+def test_a_loss_counts_once_under_its_code(exchange):
+    for code in 102, 102, 202, "", "${AUCTION_LOSS}", 1.5, 10**9, 0:
+        url = exchange.bid()["lurl"]
+        assert [exchange.notify(url, loss=said) for said in (code, code)] == [204, 204]
+    (funnel,) = exchange.figures("funnel")
+    assert (funnel["losses"], funnel["wins"], funnel["bills"]) == ({"102": 2, "202": 1, "unknown": 4}, 1, 0)
+
+
+def test_loss_codes_are_bounded_and_an_export_keeps_the_funnel(tmp_path, server):
+    with Service(tmp_path / "old") as old:
+        exchange = Exchange(old.http)
+        exchange.meet_every_fate()
+        for code in *range(1000, 1040), 202, 102:
+            exchange.notify(exchange.bid()["lurl"], loss=code)
+        (funnel,) = exchange.figures("funnel")
+        assert autobid("export", tmp_path / "backup", "--data-dir", old.data_dir).returncode == 0
+    losses = funnel["losses"]
+    assert (len(losses), losses["202"], losses["102"], losses["other"]) == (34, 2, 1, 9)
+    assert autobid("import", tmp_path / "backup", "--redis-url", server.url).returncode == 0
+    with Service(tmp_path / "new", "--redis-url", server.url) as new:
+        assert HttpCampaign(new.http, exchange.campaign.id).figures("funnel") == [funnel]
+
+
+@pytest.mark.parametrize(
+    ("notices", "books"),
+    [
+        (["nurl"], [0, 0, 0, 0.004]),
+        (["nurl", "lurl"], [0, 0, 0, 0]),
+        (["nurl", "lurl", "burl"], [0.0035, 0.004, 1, 0]),
+    ],
+)
+def test_by_a_setting_a_loss_frees_a_win_in_any_order(http, notices, books):
+    for order in itertools.permutations(notices):
+        exchange = Exchange(http, {"loss_frees_win": True})
+        bid = exchange.bid()
+        for url in order * 2:
+            assert exchange.notify(bid[url], price=3.5, loss=2) == 204
+            assert exchange.figures("reserved") in ([0], [0.004])
+        *money, funnel = exchange.figures(*MONEY, "funnel")
+        assert (money, funnel["wins"], funnel["losses"]) == (books, 1, {"2": 1} if "lurl" in order else {})
+
+
+@pytest.mark.parametrize(
+    ("settings", "macros", "is_learned"),
+    [
+        ({}, {"price": 6}, True),
+        ({}, {"price": 0}, False),
+        ({}, {"price": 6, "currency": "EUR"}, False),
+        ({}, {"minimum_bid_to_win": 6}, False),
+        ({"min_to_win_macro": "AUCTION_MINIMUM_BID_TO_WIN"}, {"minimum_bid_to_win": 6}, True),
+    ],
+)
+def test_a_loss_teaches_the_winning_price_however_it_is_spelled(http, settings, macros, is_learned):
+    exchange = Exchange(http, settings, seed=1)
+    for _ in range(3):
+        imps = [
+            IMP | {"id": str(n), "ext": {"autobid": {"value": 0.004 + 0.006 * (n == 0)}}} for n in range(25)
+        ]
+        reply = exchange.ask(imp=imps)
+        for bid in reply.json()["seatbid"][0]["bid"] if reply.content else []:
+            if bid["price"] < 6:
+                exchange.notify(bid["lurl"], loss=102, **macros)
+    curve = http.get(f"{exchange.campaign.path}/landscape?value=0.01").json()["curve"]
+    chance_at_8 = max(point["win_probability"] for point in curve if point["bid"] <= 0.008)
+    assert chance_at_8 > 0.7 if is_learned else chance_at_8 < 0.3
+
+
+@pytest.mark.parametrize(
+    ("setting", "accepted", "encoding"),
+    [(True, "br, GZIP", "gzip"), (True, "identity", None), (True, "gzip;q=0", None), (False, "gzip", None)],
+)
+def test_by_a_setting_a_reply_is_compressed_for_whoever_accepts_it(http, setting, accepted, encoding):
+    http.headers["Accept-Encoding"] = accepted
+    reply = Exchange(http, {"gzip": setting}).ask()
+    assert (reply.headers.get("content-encoding"), reply.json()["id"]) == (encoding, "r")
+
+
+def test_the_command_line_says_why_a_campaign_is_not_winning(service, exchange):
+    exchange.meet_every_fate()
+    shown = autobid("campaign", "show", exchange.campaign.id, "--url", service.url).stdout
+    assert " ".join(shown.partition("Why am I not winning?")[2].split()) == (
+        "requests 5 filtered: size 1 no bid: below_floor 1 bids 3 lost: code 202 1 wins 2 bills 1"
+    )

@@ -3,6 +3,7 @@
 import re
 
 from tests.support.campaigns import HttpCampaign
+from tests.support.portfolios import HttpPortfolio
 
 BANNER = {
     "id": "c1",
@@ -35,6 +36,29 @@ class Exchange:
 
     def notify(self, url, method="GET", **macros):
         return self.http.request(method, filled(url, macros), headers={"Authorization": ""}).status_code
+
+    def meet_every_fate(self):
+        """Five impressions: filtered, without a bid, rejected, won, and billed."""
+        assert [self.bid({"banner": {"w": 1, "h": 1}}), self.bid({"bidfloor": 99})] == ["size", "below_floor"]
+        for url in "lurl", "nurl", "burl":
+            assert self.notify(self.bid()[url], loss=202) == 204
+
+
+class PortfolioExchange(Exchange):
+    """It sends all to one address. Members are new, and so bid their values."""
+
+    def __init__(self, http):
+        self.http, self.portfolio = http, HttpPortfolio(http)
+        self.path = f"/openrtb/portfolios/{self.portfolio.id}"
+
+    def member(self, cpm, openrtb=(), **settings):
+        openrtb = {"default_value": cpm / 1000, "creatives": [BANNER]} | dict(openrtb)
+        return self.portfolio.member(**{"max_bid": 0.02, "openrtb": openrtb} | settings)
+
+    def buyer(self, one=(), **request):
+        """The campaign that bids, or the reason for none."""
+        bid = self.bid(one, **request)
+        return bid if isinstance(bid, str) else bid["cid"]
 
 
 def filled(url, macros):

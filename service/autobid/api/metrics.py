@@ -80,6 +80,11 @@ CAMPAIGN_FAMILIES = (
     OfCampaign("late_wins_total", "Wins booked after a timeout or a loss.", lambda c: c.late_wins),
     OfCampaign("unbooked_bills_total", "Bills for auctions that were forgotten.", lambda c: c.unbooked_bills),
     OfCampaign("odd_bills_total", "Wins charged under a tenth of the bid.", lambda c: c.odd_bills),
+    OfCampaign("funnel_requests_total", "Impressions and choices offered.", lambda c: c.funnel.requests),
+    OfCampaign("funnel_filtered_total", "Requests that it may not buy.", lambda c: c.funnel.filtered),
+    OfCampaign("funnel_no_bids_total", "Requests that it may buy, with no bid.", lambda c: c.funnel.no_bids),
+    OfCampaign("funnel_losses_total", "An exchange's loss notices.", lambda c: c.funnel.losses, by="code"),
+    OfCampaign("funnel_wins_total", "Wins, billed or not.", lambda c: c.funnel.wins),
 )
 PORTFOLIO_FAMILIES = (
     OfPortfolio("portfolio_campaigns", "Campaigns in the portfolio.", lambda p: p.campaigns),

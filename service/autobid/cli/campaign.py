@@ -101,7 +101,7 @@ def list_(url: str, as_json: bool, **filters: str | None) -> None:
 @url
 @options.as_json
 def show(campaign_id: str, url: str, as_json: bool) -> None:
-    """Show a campaign's settings and books."""
+    """Show a campaign's settings and books, and where its requests went."""
     print_state(CAMPAIGNS.call(url, "GET", campaign_id), as_json)
 
 

@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 import sys
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ url = options.setting(
     "--url", default="http://127.0.0.1:8000", callback=options.http_url, help="The service."
 )
 yes = click.option("--yes", "-y", is_flag=True, help="Do not ask, even on a terminal.")
+_CAUSES = {"filtered": "filtered:", "no_bids": "no bid:", "losses": "lost: code"}
 
 
 @dataclass(frozen=True)
@@ -58,10 +60,23 @@ def print_state(state: dict[str, Any], as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(state))
         return
-    config, no_bids = state.pop("config"), state.pop("no_bids", {})
-    entries = {"id": state["id"]} | config | state | {f"no bid: {why}": n for why, n in no_bids.items() if n}
+    config, funnel = state.pop("config"), state.pop("funnel", None)
+    figures = {name: entry for name, entry in state.items() if name not in ("no_bids", "losses")}
+    entries = {"id": state["id"]} | config | figures
     rows = [(name, _text(entry)) for name, entry in entries.items() if entry is not None]
     click.echo(terminal.table(rows, left=2))
+    if funnel and funnel["requests"]:
+        click.echo(f"\nWhy am I not winning?\n{terminal.table(_steps(funnel), left=1)}")
+
+
+def _steps(funnel: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = []
+    for step, figure in funnel.items():
+        if step in _CAUSES:
+            rows += [(f"  {_CAUSES[step]} {why}", f"{n:,}") for why, n in Counter(figure).most_common()]
+        else:
+            rows.append((step, f"{figure:,}"))
+    return rows
 
 
 def _text(entry: object) -> str:

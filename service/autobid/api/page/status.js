@@ -106,7 +106,6 @@ function offer(portfolios) {
 }
 
 function facts(campaign) {
-  const noBids = Object.entries(campaign.no_bids).filter(([, n]) => n);
   return [
     ["Policy, and goal", `${campaign.config.policy}, ${campaign.config.goal}`],
     ["Bids held down by", {roi: "ROI target", none: "nothing", holds: "holds of open bids"}[campaign.binding] ?? campaign.binding.replace("_", " ")],
@@ -115,11 +114,18 @@ function facts(campaign) {
     ["Wins, and predicted", `${count(campaign.wins)}, ${count(campaign.expected_wins)}`],
     ["Timeouts", count(campaign.timeouts)],
     ["Late wins", count(campaign.late_wins)],
-    ...noBids.map(([reason, n]) => [`No bid: ${reason.replaceAll("_", " ")}`, count(n)]),
   ];
 }
 
-const pairs = (rows) => rows.flatMap(([name, text]) => [element("dt", "", name), element("dd", "", text)]);
+function funnel({requests, filtered, no_bids, bids, losses, wins, bills}) {
+  const step = (name, n) => [name, count(n), "step"];
+  const gone = (how, counts) => Object.entries(counts).filter(([, n]) => n).sort(([, a], [, b]) => b - a)
+    .map(([why, n]) => [`${how} ${why.replaceAll("_", " ")}`, count(n), "cause"]);
+  return [step("Requests", requests), ...gone("Filtered:", filtered), ...gone("No bid:", no_bids),
+    step("Bids", bids), ...gone("Lost: code", losses), step("Wins", wins), step("Bills", bills)];
+}
+
+const pairs = (rows) => rows.flatMap(([name, text, kind = ""]) => [element("dt", kind, name), element("dd", kind, text)]);
 
 function effects({effects}) {
   if (!effects.length) return [["No feature so far", ""]];
@@ -190,6 +196,7 @@ function show({page, portfolios, chosen, landscape}) {
   $("name").textContent = chosen.id + (chosen.config.portfolio ? `, with the prices of ${chosen.config.portfolio}` : "");
   $("value").placeholder = landscape.value ?? "any";
   $("facts").replaceChildren(...pairs(facts(chosen)));
+  $("funnel").replaceChildren(...pairs(funnel(chosen.funnel)));
   $("effects").replaceChildren(...pairs(effects(landscape)));
   $("chart").replaceChildren(...chart(landscape));
 }
