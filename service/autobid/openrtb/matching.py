@@ -150,14 +150,25 @@ def _against_terms(
         yield "currency"
 
 
-def _against_creative(request: BidRequest, imp: Impression, creative: Creative) -> Iterator[Skip]:
+def misfit(request: BidRequest, imp: Impression, creative: Creative) -> Skip | None:
+    """Looks only at the creative's format and size."""
     slot: Slot | None = getattr(imp, creative.format)
-    if slot is None:
-        yield "format"
+    if slot is None or creative.format != "banner":
+        return None if slot else "format"
+    w, h = _size(creative)
+    return (
+        None
+        if (_fits_screen(w, h, slot, request.device) if imp.instl == 1 else _fits(w, h, slot))
+        else "size"
+    )
+
+
+def _against_creative(request: BidRequest, imp: Impression, creative: Creative) -> Iterator[Skip]:
+    if reason := misfit(request, imp, creative):
+        yield reason
         return
-    is_banner, (w, h) = creative.format == "banner", _size(creative)
-    if is_banner and not (_fits_screen(w, h, slot, request.device) if imp.instl == 1 else _fits(w, h, slot)):
-        yield "size"
+    slot: Slot = getattr(imp, creative.format)
+    is_banner = creative.format == "banner"
     if creative.format in ("video", "audio") and not slot.plays(creative):
         yield "media"
     if creative.format == "video" and not _has_linearity(creative.adm, slot.linearity):

@@ -9,11 +9,11 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from autobid import limits
-from autobid.creatives import OpenRtbSettings
+from autobid.creatives import Creative, OpenRtbSettings
 from autobid.engine.tally import places_in
 from autobid.openrtb import features
 from autobid.openrtb.features import Labels
-from autobid.openrtb.matching import Match, Skip, match
+from autobid.openrtb.matching import Match, Skip, match, misfit
 from autobid.openrtb.request import BidRequest, Impression
 from autobid.store.campaigns import Stored
 from autobid.targeting import OF_THE_BID, plain
@@ -101,7 +101,11 @@ class Roster:
         self._features: dict[str, _Feature] = defaultdict(_Feature)
         self._verdicts: dict[Hashable, _Verdicts] = {}
         self._remembered = 0
+        self._sizes: dict[Hashable, tuple[Creative, int]] = {}  # one creative of each, and who has any
         for place, buyer in self.buyers.items():
+            for creative in buyer.settings.creatives:
+                size = creative.format, creative.w, creative.h
+                self._sizes[size] = creative, self._sizes.get(size, (creative, 0))[1] | 1 << place
             for name in buyer.rules.keys() - OF_THE_BID:
                 (allowed, blocked), feature = buyer.rules[name], self._features[name]
                 feature.restricted |= bool(allowed) << place
@@ -118,7 +122,7 @@ class Roster:
         Impressions of one `kind` match alike.
         """
         targeted = self._targeted(labels)
-        verdicts = self._verdicts.get(kind) or self._new_verdicts(kind)
+        verdicts = self._verdicts.get(kind) or self._new_verdicts(request, imp, kind)
         for place in places_in(targeted & ~verdicts.judged):
             self._remembered += 1
             if isinstance(ways := self.buyers[place].ways(request, imp), str):
@@ -142,11 +146,19 @@ class Roster:
             targeted &= allowed
         return targeted
 
-    def _new_verdicts(self, kind: Hashable) -> _Verdicts:
+    def _new_verdicts(self, request: BidRequest, imp: Impression, kind: Hashable) -> _Verdicts:
+        """Among several campaigns, those with no creative that fits are judged by size, and all at once."""
         self._remembered += 20
         if self._remembered > MOST_VERDICTS:
             self._verdicts, self._remembered = {}, 0
         verdicts = self._verdicts[kind] = _Verdicts()
+        if len(self.buyers) > 1:
+            found: dict[Skip | None, int] = defaultdict(int)
+            for creative, campaigns in self._sizes.values():
+                found[misfit(request, imp, creative)] |= campaigns
+            verdicts.judged = self._able & ~found[None]
+            verdicts.skipped["size"] = verdicts.judged & found["size"]
+            verdicts.skipped["format"] = verdicts.judged & ~found["size"]
         return verdicts
 
 
