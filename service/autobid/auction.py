@@ -3,15 +3,16 @@
 Plain dictionaries, because pydantic makes these several times faster than models.
 """
 
+from datetime import datetime
 from enum import IntEnum
 from typing import Annotated, Any, Literal, NotRequired, get_args
 
-from pydantic import ConfigDict, Field, GetCoreSchemaHandler, GetPydanticSchema, with_config
+from pydantic import BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler, GetPydanticSchema, with_config
 from pydantic_core import CoreSchema, core_schema
 from typing_extensions import TypedDict
 
 from autobid import limits
-from autobid.campaign import CampaignId
+from autobid.campaign import CampaignId, parse_moment
 from autobid.strict import WHOLE, Amount
 
 Reason = Literal["paused", "not_running", "budget_exhausted", "roi_guard", "below_floor", "not_worth_it"]
@@ -168,3 +169,31 @@ class Example(TypedDict):
     floor: NotRequired[Amount | None]
     segment: NotRequired[Segment | None]
     features: NotRequired[Features | None]
+
+
+def _unix_seconds(given: object) -> object:
+    return parse_moment(given).timestamp() if isinstance(given, str) else given
+
+
+@with_config(STRICT)
+class Conversion(TypedDict):
+    """A sale, or whatever else the advertiser is paid for."""
+
+    campaign_id: CampaignId
+    conversion_id: AuctionId
+    """Unique within the campaign. A repeat counts once."""
+    value: Amount
+    auction_time: NotRequired[
+        Annotated[Amount, BeforeValidator(_unix_seconds, json_schema_input_type=Amount | datetime)] | None
+    ]
+    """When the ad was bought, with an offset or as Unix seconds. Without it, the delay is taken to be 0."""
+
+
+ConversionStatus = Literal["counted", "duplicate", "outside_window", "in_future"]
+
+
+class ConversionReceipt(TypedDict):
+    """Only `counted` changed anything."""
+
+    conversion_id: str
+    status: ConversionStatus

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from autobid import limits
+from autobid.conversion import ConversionSettings, Outlook
 from autobid.creatives import OpenRtbSettings
 from autobid.errors import InvalidRequest, describe
 from autobid.strict import WHOLE, Amount, Seconds, Strict
@@ -28,7 +29,7 @@ Constraint = Literal["none", "roi", "budget", "daily_budget", "holds"]
 _timezones = cache(available_timezones)
 
 
-def _moment(given: object) -> datetime:
+def parse_moment(given: object) -> datetime:
     try:
         moment = datetime.fromisoformat(given) if isinstance(given, str) else given
         if isinstance(moment, datetime) and moment.tzinfo is not None:
@@ -56,7 +57,7 @@ CampaignId = Annotated[str, Field(max_length=limits.CAMPAIGN_ID_CHARS, pattern=C
 TargetRoi = Annotated[float, Field(ge=limits.TARGET_ROI[0], le=limits.TARGET_ROI[1], allow_inf_nan=False)]
 MaxBid = Annotated[float, Field(ge=limits.MAX_BID[0], le=limits.MAX_BID[1], allow_inf_nan=False)]
 Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON), WHOLE]
-Moment = Annotated[datetime, BeforeValidator(_moment)]
+Moment = Annotated[datetime, BeforeValidator(parse_moment)]
 Distribution = Annotated[
     list[Annotated[list[Amount], Field(min_length=2, max_length=2)]],
     Field(min_length=1, max_length=limits.PRICE_POINTS),
@@ -94,6 +95,7 @@ class CampaignConfig(Strict):
     """With it, the same calls in the same order give the same bids."""
     portfolio: CampaignId | None = None
     """It learns prices together with this portfolio's other campaigns, and can be a candidate beside them."""
+    conversions: ConversionSettings | None = None
     openrtb: OpenRtbSettings | None = None
 
     @classmethod
@@ -147,6 +149,8 @@ class CampaignChange(Strict):
     paused: bool = Field(default_factory=bool)
     portfolio: CampaignId | None = None
     """Joins it. Null leaves."""
+    conversions: ConversionSettings | None = None
+    """Replaced as a whole."""
     openrtb: OpenRtbSettings | None = None
     """Replaced as a whole."""
 
@@ -163,6 +167,16 @@ class CampaignChange(Strict):
         for name in "horizon", "max_bid":  # the published policies take their scales from these
             if config.policy != "adaptive" and name in changes and changes[name] != getattr(config, name):
                 raise InvalidRequest(f"{name}: cannot change under {config.policy}, only under adaptive")
+        if config.conversions and "conversions" in changes:
+            if not self.conversions:
+                raise InvalidRequest(
+                    "conversions: cannot be cleared; set min_factor and max_factor to 1 instead"
+                )
+            if self.conversions.window_s != config.conversions.window_s:
+                raise InvalidRequest(
+                    f"conversions.window_s: must stay {config.conversions.window_s:g}, "
+                    "so that each counts once"
+                )
         if config.openrtb and "openrtb" in changes and not self.openrtb:
             raise InvalidRequest("openrtb: cannot be cleared, as it has the books' currency; pause instead")
         if config.openrtb and self.openrtb and self.openrtb.currency != config.openrtb.currency:
@@ -238,3 +252,13 @@ class CampaignState(BaseModel):
     losses: dict[str, int]
     """An exchange's loss notices, by code."""
     funnel: Funnel
+    conversions: int
+    converted_value: float
+    predicted_value: float
+    """The sum of the values that were sent for the wins. `value` has them corrected."""
+    predicted_roi: float | None
+    real_roi: float | None
+    """Converted value over spend. Null without the setting `conversions`, or until something is spent."""
+    value_factor: float
+    """By which the values that are sent are now multiplied."""
+    outlook: Outlook | None

@@ -12,7 +12,11 @@ def test_the_documented_examples_work_as_they_stand(http):
         for method, operation in methods.items():
             if body := operation.get("requestBody"):
                 (example,) = body["content"]["application/json"]["schema"]["examples"]
-                names = {p["name"]: next(iter(p["examples"])) for p in operation.get("parameters", [])}
+                names = {
+                    p["name"]: next(iter(p["examples"]))
+                    for p in operation.get("parameters", [])
+                    if p["required"]
+                }
                 reply = http.request(method, path.format(**names), json=example)
                 assert reply.is_success and "code" not in reply.text, (path, reply.text)
                 played.append(path)

@@ -12,7 +12,7 @@ from autobid.settings import Settings
 
 _OPEN = "/healthz", "/readyz"
 _SIGNED = "/notices/"  # the token in the URL is their key
-_BIDDING = "/bid", "/choose", "/feedback", "/openrtb/"
+_BIDDING = "/bid", "/choose", "/feedback", "/conversions", "/openrtb/"
 
 
 class Access:

@@ -1,4 +1,7 @@
-"""Bids, choices and feedback. FastAPI documents these routes; the gateway calls them through SHORTCUTS."""
+"""Bids, choices, feedback and conversions.
+
+FastAPI documents these routes; the gateway calls them through SHORTCUTS.
+"""
 
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Annotated, Any, TypeVar, cast
@@ -11,7 +14,7 @@ from autobid import limits
 from autobid.api import instruments
 from autobid.api.bodies import Reader
 from autobid.api.schema import USUAL_REFUSALS, Error, TheEngine, refusals
-from autobid.auction import Answer, Ask, Choice, Chosen, Receipt, Report
+from autobid.auction import Answer, Ask, Choice, Chosen, Conversion, ConversionReceipt, Receipt, Report
 from autobid.engine import Engine
 from autobid.errors import Refusal
 
@@ -33,6 +36,7 @@ _CHOICE = {
     "floor": 0.5,
     "candidates": [{"campaign_id": "boots", "value": 1.8}, {"campaign_id": "hats", "value": 2.4}],
 }
+_CONVERSION = {"campaign_id": "shoes", "conversion_id": "order-81", "value": 59.9}
 _OTHER = {"auction_id": "a-18"}
 
 
@@ -58,6 +62,14 @@ class Reports(TypedDict):
 
 class Receipts(TypedDict):
     items: list[Receipt | Error]
+
+
+class Conversions(TypedDict):
+    items: Annotated[list[Conversion], Field(max_length=limits.BATCH_ITEMS)]
+
+
+class ConversionReceipts(TypedDict):
+    items: list[ConversionReceipt | Error]
 
 
 @router.post("/bid", responses=refusals(404, 409))
@@ -102,6 +114,22 @@ async def feedback_batch(
     return {"items": await _each(engine.feedback, batch["items"])}
 
 
+@router.post("/conversions", responses=refusals(404, 409))
+async def convert(
+    conversion: Annotated[Conversion, Body(examples=[_CONVERSION])], engine: TheEngine
+) -> ConversionReceipt:
+    """Report what an ad really brought, to a campaign that has the setting `conversions`. Safe to repeat."""
+    return _or_raise(await engine.convert([conversion]))
+
+
+@router.post("/conversions/batch")
+async def convert_batch(
+    batch: Annotated[Conversions, Body(examples=[{"items": [_CONVERSION]}])], engine: TheEngine
+) -> ConversionReceipts:
+    """Receipts in the same order. An item that fails becomes an error and leaves the others alone."""
+    return {"items": await _each(engine.convert, batch["items"])}
+
+
 def _or_raise(results: list[Result | Refusal]) -> Result:
     if isinstance(results[0], Refusal):
         raise results[0]
@@ -125,11 +153,16 @@ def _counted(refusal: Refusal) -> dict[str, str]:
 
 
 _asks, _choices, _reports = Reader(Ask), Reader(Choice), Reader(Report)
+_conversions = Reader(Conversion)
 
 SHORTCUTS: dict[str, Callable[[bytes, Engine], Awaitable[object]]] = {
     "/bid": lambda body, engine: bid(_asks.one(body), engine),
     "/choose": lambda body, engine: choose(_choices.one(body), engine),
     "/choose/batch": lambda body, engine: choose_batch(cast(Choices, {"items": _choices.many(body)}), engine),
+    "/conversions": lambda body, engine: convert(_conversions.one(body), engine),
+    "/conversions/batch": lambda body, engine: convert_batch(
+        cast(Conversions, {"items": _conversions.many(body)}), engine
+    ),
     "/feedback": lambda body, engine: feedback(_reports.one(body), engine),
     "/bid/batch": lambda body, engine: bid_batch(cast(Asks, {"items": _asks.many(body)}), engine),
     "/feedback/batch": lambda body, engine: feedback_batch(

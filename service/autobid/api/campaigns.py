@@ -90,7 +90,9 @@ async def warm_start(
 
 @router.patch("/{campaign_id}", responses=refusals(409))
 async def update_campaign(
-    campaign_id: Id, change: Annotated[CampaignChange, Body(examples=[{"budget": 2000}])], engine: TheEngine
+    campaign_id: Id,
+    change: Annotated[CampaignChange, Body(examples=[{"budget": 2000, "conversions": {"window_s": 604800}}])],
+    engine: TheEngine,
 ) -> CampaignState:
     """Keeps what was learned and spent."""
     await engine.change(campaign_id, change)

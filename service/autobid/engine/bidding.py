@@ -52,10 +52,10 @@ class Bidding:
 
     def results(self, cached: CachedCampaign, items: list[Ask], reply: bytes) -> list[Answer | Refusal]:
         cached.just_caught_up = reply[0] == wire.Verdict.BEHIND
-        model, learns, target = cached.model, cached.kind.learns, cached.config.target_roi
+        model, learns = cached.model, cached.kind.learns
         model.must_sync |= cached.just_caught_up and cached.exact and learns
         shifted, max_bid, terms = cached.stored.price.shifted, cached.config.max_bid, cached.stored.terms
-        scale = cached.member.demand.to_common_scale if cached.member else 1.0
+        scale = cached.fair_per_value * (cached.member.demand.to_common_scale if cached.member else 1)
         answers: list[Answer | Refusal] = []
         for ask, (code, ticks, shift, chance, kind) in zip(
             items, wire.ANSWER.iter_unpack(reply[wire.BODY_START :])
@@ -80,7 +80,7 @@ class Bidding:
             if kind == wire.NEW and learns:
                 key, fair = (
                     key_of(auction_id, cached.salt),
-                    cast(ChosenAsk, ask).get("highest_fair", ask["value"] / target * scale),
+                    cast(ChosenAsk, ask).get("highest_fair", ask["value"] * scale),
                 )
                 model.auctions.append((key, fair, ask.get("floor") or 0.0, math.nan if bid is None else bid))
                 model.asks.append(ask)
@@ -108,6 +108,7 @@ def _request(cached: CachedCampaign, asks: list[Ask], plan: Plan, seconds_left: 
             math.nan if plan.log_dual is None else plan.log_dual,
             CONSTRAINTS.index(plan.binding),
             passed,
+            cached.factor_units,
         )
     ]
     pack, digest = wire.PROPOSAL.pack, wire.digest
@@ -134,7 +135,7 @@ def _plans(loads: Sequence[Load]) -> list[Plan]:
     calls = [
         Call(
             cached.policy,
-            asks,
+            cached.corrected(asks),
             cached.balances(cached.now()),
             cached.draw,
             cached.member and cached.member.demand,
@@ -154,7 +155,7 @@ def _for_exchange(ask: Ask, proposal: Proposal) -> Proposal:
 
 def rehearsal(cached: CachedCampaign, ask: Ask) -> Answer:
     """The policy's answer, with no trace in the store."""
-    call = Call(cached.policy, [ask], cached.balances(cached.now()), cached.draw)
+    call = Call(cached.policy, cached.corrected([ask]), cached.balances(cached.now()), cached.draw)
     (proposal,) = map(_for_exchange, [ask], cached.kind.plans([call])[0].proposals or [NOT_WORTH_IT])
     if stopped := cached.stopped(cached.now()):
         proposal = Proposal(None, reason=stopped)
@@ -172,5 +173,5 @@ def affords(cached: CachedCampaign, ask: Ask) -> bool:
     bid, books = rehearsal(cached, ask)["bid"], cached.balances(cached.now())
     if bid is None or bid > min(books.budget_left, books.daily_budget_left):
         return False
-    short = cached.config.target_roi * bid - ask["value"]
+    short = cached.config.target_roi * bid - cached.factor * ask["value"]
     return not cached.kind.guarded or short <= max(books.slack - books.slack_held, 1e-12 * ask["value"])

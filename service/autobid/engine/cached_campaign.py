@@ -3,19 +3,20 @@
 import math
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from autobid.auction import Reason
+from autobid.auction import Ask, Reason
 from autobid.days import Day, day_at
 from autobid.engine.cached_model import CachedModel
 from autobid.engine.cached_portfolio import CachedPortfolio, TrafficShare
+from autobid.engine.converting import factor_units
 from autobid.engine.learner import Learner
 from autobid.policies.adaptive.choice import Standing
 from autobid.policies.adaptive.demand import Demand
 from autobid.policies.base import Balances
 from autobid.store.campaigns import Stored
 from autobid.store.claims import holder_code
-from autobid.store.layout import LIMB, Books, campaign_key
+from autobid.store.layout import FACTOR_UNIT, LIMB, Books, campaign_key
 from autobid.store.observations import Context
 
 
@@ -40,6 +41,7 @@ class CachedCampaign(Learner):
         self.stored, self.id, self.key, self.member = stored, stored.id, campaign_key(stored.id), member
         self.bid_scale = stored.price.shifted(int(stored.terms.shift))
         self.books, self.heard_at = stored.books, time.monotonic()
+        self._take_factor()
         self.outdated = False  # the settings changed, or the campaign is gone
         self.just_caught_up = False
         self.hold_prices = 0.0, 0.0
@@ -59,6 +61,11 @@ class CachedCampaign(Learner):
         ahead = books.now - self.books.now
         if ahead > 0 or ahead < -1000 or (ahead == 0 and books.version >= self.books.version):
             self.books, self.heard_at, self.standing = books, time.monotonic(), None
+            if self.config.conversions:
+                self._take_factor()
+
+    def corrected(self, asks: Sequence[Ask]) -> Sequence[Ask]:
+        return asks if self.factor == 1 else [{**ask, "value": ask["value"] * self.factor} for ask in asks]
 
     def now(self) -> float:
         return self._clock() if self._clock else self.books.now / 1000 + time.monotonic() - self.heard_at
@@ -123,3 +130,9 @@ class CachedCampaign(Learner):
             day.end,
             member.share.at(turns, self.model.auctions_seen(), now) if member else 1.0,
         )
+
+    def _take_factor(self) -> None:
+        """The policy's is a hair lower, so that rounding never lifts a bid over the ledger's fair price."""
+        self.factor_units = units = factor_units(self.config, self.books)
+        self.factor = 1.0 if units == FACTOR_UNIT else units / FACTOR_UNIT * (1 - 1e-10)
+        self.fair_per_value = self.factor / self.config.target_roi

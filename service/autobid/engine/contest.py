@@ -71,7 +71,7 @@ class Contest:
                 if cached.remembered_s > self._keep_s:
                     self._keep_s = cached.remembered_s
                 if cached.standing or self._stand(cached):
-                    fair = value / cached.config.target_roi
+                    fair = value * cached.fair_per_value
                     self.contenders.append((fair, view, cached.standing, member.demand))  # type: ignore[arg-type]
                     self._running.append(cached)
         self.portfolio = portfolio

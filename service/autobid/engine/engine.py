@@ -2,11 +2,23 @@
 
 import asyncio
 import secrets
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from itertools import repeat, starmap
 from typing import cast
 
 from autobid import limits
-from autobid.auction import Answer, Ask, Choice, Chosen, Example, Features, Receipt, Report
+from autobid.auction import (
+    Answer,
+    Ask,
+    Choice,
+    Chosen,
+    Conversion,
+    ConversionReceipt,
+    Example,
+    Features,
+    Receipt,
+    Report,
+)
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignState
 from autobid.engine.batcher import Batcher
 from autobid.engine.bidding import Bidding, affords, rehearsal
@@ -16,6 +28,7 @@ from autobid.engine.campaign_cache import CampaignCache
 from autobid.engine.candidates import Candidates
 from autobid.engine.choosing import Chooser
 from autobid.engine.contest import Contest
+from autobid.engine.converting import convert
 from autobid.engine.dispatcher import Dispatcher
 from autobid.engine.landscape import Landscape, landscape
 from autobid.engine.portfolios import PortfolioAdmin
@@ -105,6 +118,22 @@ class Engine:
 
     async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]:
         return await self._reports.send(reports)
+
+    async def convert(self, items: Sequence[Conversion]) -> list[ConversionReceipt | Refusal]:
+        groups: dict[str, list[Conversion]] = {}
+        for item in items:
+            groups.setdefault(item["campaign_id"], []).append(item)
+
+        async def one(campaign_id: str, theirs: list[Conversion]) -> Iterator[ConversionReceipt | Refusal]:
+            try:
+                return iter(
+                    await convert(self._store, await self._campaigns.read(campaign_id, patient=False), theirs)
+                )
+            except Refusal as refusal:
+                return repeat(refusal)
+
+        results = dict(zip(groups, await asyncio.gather(*starmap(one, groups.items())), strict=True))
+        return [next(results[item["campaign_id"]]) for item in items]
 
     async def create(self, campaign_id: str, config: CampaignConfig) -> bool:
         """False if it exists already, with the same settings."""

@@ -7,9 +7,10 @@ from autobid.auction import OUTRANKED, REASONS
 from autobid.campaign import CampaignState, Funnel
 from autobid.days import day_at
 from autobid.engine.bidding import CONSTRAINTS
+from autobid.engine.converting import factor_units, outlook
 from autobid.policies import POLICIES
 from autobid.store.campaigns import Stored
-from autobid.store.layout import joined
+from autobid.store.layout import FACTOR_UNIT, joined
 from autobid.store.wire import CERTAIN
 
 _PASSED = {*REASONS, OUTRANKED}  # why a choice passed a campaign over
@@ -26,6 +27,15 @@ def state_of(stored: Stored) -> CampaignState:
     eve = joined(books.eve_spend_high, books.eve_spend_low)
     today, yesterday = {0.0: (last_day, eve), 1.0: (0, last_day)}.get(days_behind, (0, 0))
     reserved_today = 0 if days_behind else joined(books.day_reserved_high, books.day_reserved_low)
+
+    totals = stored.conversions
+    converted = joined(totals.converted_high, totals.converted_low)
+    predicted = won - joined(totals.correction_high, totals.correction_low)
+
+    def roi(ticks: int) -> float | None:
+        return (
+            float(ticks * 10**stored.price.decimals / (spend * 10**stored.value.decimals)) if spend else None
+        )
 
     def left(cap: float | None, used: int) -> float | None:
         return None if cap is None else price(max(stored.price.at_most(cap) - used, 0))
@@ -53,7 +63,7 @@ def state_of(stored: Stored) -> CampaignState:
         spend=price(spend),
         value=value(won),
         reserved=price(reserved),
-        roi=won * 10**stored.price.decimals / (spend * 10**stored.value.decimals) if spend else None,
+        roi=roi(won),
         roi_slack=value(joined(books.slack_high, books.slack_low)),
         roi_slack_held=value(joined(books.held_high, books.held_low)),
         budget_left=left(config.budget, spend + reserved),
@@ -72,4 +82,11 @@ def state_of(stored: Stored) -> CampaignState:
         reports=int(books.reports),
         losses=stored.losses,
         funnel=funnel,
+        conversions=int(totals.counted),
+        converted_value=value(converted),
+        predicted_value=value(predicted),
+        predicted_roi=roi(predicted),
+        real_roi=roi(converted) if config.conversions else None,
+        value_factor=factor_units(config, books) / FACTOR_UNIT,
+        outlook=outlook(stored) if config.conversions else None,
     )

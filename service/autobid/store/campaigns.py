@@ -12,10 +12,21 @@ from autobid.errors import Conflict, InvalidRequest, Refusal, UnknownCampaign
 from autobid.money import MOST_SHIFT, Scale
 from autobid.store import format_1, scripts, wire
 from autobid.store.connection import Store
-from autobid.store.layout import BOOKS, FORMAT, INDEX_KEY, READABLE_FORMATS, TERMS, Books, Terms, campaign_key
+from autobid.store.layout import (
+    BOOKS,
+    CONVERSIONS,
+    FORMAT,
+    INDEX_KEY,
+    READABLE_FORMATS,
+    TERMS,
+    Books,
+    Conversions,
+    Terms,
+    campaign_key,
+)
 from autobid.store.pool import Argument
 
-_FIELDS = "config", "decimals", "secret", "skipped", "losses"
+_FIELDS = "config", "decimals", "secret", "skipped", "losses", "conversions"
 _FORMAT_1 = bytes([wire.Verdict.OTHER_FORMAT]) + b"1"
 MOST_READS = 16  # that a caller waits for while holds time out; the sweep frees the rest
 
@@ -33,6 +44,7 @@ class Stored:
     books: Books
     skipped: dict[str, int]  # impressions that never became auctions, by reason
     losses: dict[str, int]  # loss notices, by code
+    conversions: Conversions
 
 
 class Campaigns:
@@ -159,7 +171,7 @@ def _new_terms(config: CampaignConfig, price: Scale, value: Scale, guarded: bool
 def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
     if refusal := wire.refusal_in(reply[0], campaign_id):
         return refusal
-    _, terms, books, config, decimals, secret, skipped, losses = reply
+    _, terms, books, config, decimals, secret, skipped, losses, conversions = reply
     price, value = map(Scale, json.loads(decimals))
     return Stored(
         campaign_id,
@@ -171,6 +183,7 @@ def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
         wire.books_in(books),
         json.loads(skipped or "{}"),
         json.loads(losses or "{}"),
+        Conversions._make(CONVERSIONS.unpack(conversions or bytes(CONVERSIONS.size))),
     )
 
 

@@ -13,6 +13,9 @@ INDEX_KEY, PORTFOLIOS_KEY = "autobid:campaigns", "autobid:portfolios"
 CLAIM_SLOTS = 16  # over which a portfolio's claims are spread
 LIMB = 2**48  # a total is high * LIMB + low, so it stays exact far beyond the 53 bits of a double
 CHUNK = 32  # entries in each stored piece of a log
+FACTOR_UNIT = 1_000  # a value factor is a whole number of thousandths
+PERIODS = 48  # into which a window of conversions is cut
+MEMORY = 400  # conversions, after which older evidence counts for 1 / e
 ID_BYTES = 12  # of an auction id's digest
 
 
@@ -81,6 +84,7 @@ class Books(NamedTuple):
     log_dual: float
     stage: float
     binding: float
+    factor: float  # on the values sent, in FACTOR_UNITs; 0 until it is first set
     bid_rate: float  # the share of recent auctions with a bid
 
 
@@ -102,6 +106,48 @@ class Learning(NamedTuple):
     @property
     def auctions(self) -> float:
         return self.auctions_read + self.auctions_unread
+
+
+class Conversions(NamedTuple):
+    """A campaign's running figures of conversions.
+
+    Those that are no totals are in the same ticks, but not exact.
+    """
+
+    counted: float
+    converted_high: float
+    converted_low: float
+    correction_high: float  # the wins' corrected values, less those that were sent
+    correction_low: float
+    first_win_at: float  # this and the next three: since it took conversions
+    predicted: float
+    corrected: float
+    spend: float
+    latest_at: float
+    predicted_then: float
+    orders: float  # with a value over 0
+    log_sum: float  # of their values
+    log_squares: float
+    past_predicted: float  # of the periods that have left the window
+    past_converted: float
+    recent_predicted: float  # the same, fading by MEMORY
+    recent_converted: float
+    estimated_from: float  # the count when the rest was set
+    estimated_predicted: float
+    estimated_value: float  # that those wins will have brought in the end
+    ratio: float  # of real to predicted value
+    error: float  # relative, of the estimated value
+    mean_delay: float
+
+
+class Period(NamedTuple):
+    """The wins that were bid in one part of a window, and their conversions."""
+
+    number: float
+    predicted: float
+    orders: float
+    converted: float
+    largest: float
 
 
 class Queue(NamedTuple):
@@ -134,6 +180,7 @@ class Terms(NamedTuple):
     ends: float
     timeout: float
     retention: float
+    window: float  # of conversions, or 0
 
     @classmethod
     def of(cls, config: CampaignConfig, price: Scale, value: Scale, guarded: bool, stamp: int) -> Self:
@@ -154,9 +201,11 @@ class Terms(NamedTuple):
             config.ends_at.timestamp() * 1000 if config.ends_at else math.inf,
             config.feedback_timeout_s * 1000,
             config.remembered_s * 1000,
+            config.conversions.window_s * 1000 if config.conversions else 0,
         )
 
 
 BOOKS = struct.Struct(f"<{len(Books._fields)}d")
 TERMS = struct.Struct(f"<{len(Terms._fields)}d")
+CONVERSIONS = struct.Struct(f"<{len(Conversions._fields)}d")
 LEARNING = struct.Struct(f"<{len(Learning._fields)}d")

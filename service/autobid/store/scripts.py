@@ -37,12 +37,19 @@ def codec(name: str, fields: Sequence[str]) -> str:
 
 _PRELUDE = (
     f"local FORMAT, LIMB, CHUNK = '{layout.FORMAT}', {layout.LIMB}, {layout.CHUNK}\n"
+    f"local FACTOR_UNIT = {layout.FACTOR_UNIT}\n"
     f"local ID_BYTES, REASONS = {layout.ID_BYTES}, {{{', '.join(map(repr, REASONS))}}}\n"
     f"local QUEUE_BYTES, LEARNING_BYTES = {8 * len(layout.Queue._fields)}, {layout.LEARNING.size}\n"
     + codec("learning", layout.Learning._fields)
     + codec("queue", layout.Queue._fields)
     + codec("books", layout.Books._fields)
     + codec("terms", layout.Terms._fields)
+)
+_CONVERSIONS = (
+    f"local PERIODS, MEMORY = {layout.PERIODS}, {layout.MEMORY}\n"
+    f"local CONVERSIONS_BYTES = {layout.CONVERSIONS.size}\n"
+    + codec("conversions", layout.Conversions._fields)
+    + codec("period", layout.Period._fields)
 )
 _LEDGER = "common", "money", "campaign", "records", "expiry"
 
@@ -56,7 +63,9 @@ def script(*parts: str, flags: str = "", durable: bool = False, prelude: str = "
 
 
 BID = script(*_LEDGER, "bid", durable=True)
-SETTLE = script(*_LEDGER, "settle", durable=True)
+SETTLE = script(*_LEDGER, "periods", "settle", durable=True, prelude=_CONVERSIONS)
+CONVERT = script(*_LEDGER, "periods", "convert", durable=True, prelude=_CONVERSIONS)
+SET_FACTOR = script("common", "campaign", "set_factor", prelude=_CONVERSIONS)
 READ = script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
 COUNT = script("common", "campaign", "count")
 LATEST_FIT = script("common", "model", "latest_fit", flags="no-writes")

@@ -7,8 +7,8 @@ from autobid.errors import Refusal, StoreUnavailable, UnknownCampaign
 from autobid.store.layout import BOOKS, FORMAT, ID_BYTES, Books
 
 # stamp, expected version, deadline, day, its start, its end, stage, log lambda, binding constraint, passed
-# turns
-BID_HEADER = struct.Struct("<8dBI")
+# turns, value factor
+BID_HEADER = struct.Struct("<8dBIH")
 # id, value, bid, its probability, fallback, its probability, dual step, reason, hours to remember
 PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBB")
 ANSWER = struct.Struct("<BdBHB")  # reason, bid, its shift, probability, one of these three:
@@ -35,8 +35,9 @@ class Verdict:
     MORE_TO_FORGET = 5
 
 
-def digest(auction_id: str) -> bytes:
-    return blake2b(auction_id.encode(), digest_size=ID_BYTES).digest()
+def digest(given_id: str, kind: bytes = b"") -> bytes:
+    """Of an auction's id, or with a `kind`, of another's."""
+    return blake2b(given_id.encode(), digest_size=ID_BYTES, person=kind).digest()
 
 
 def books_in(packed: bytes, offset: int = 0) -> Books:

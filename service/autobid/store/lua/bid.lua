@@ -1,7 +1,7 @@
 -- Places proposed bids. For each: the repeat, the dates, the caps and the guard, then the record and the hold.
 -- ARGV[1 + i] is a header and proposals for the campaign KEYS[i]; see wire.py.
 
-local HEADER, PROPOSAL, ANSWER = '<ddddddddBI4', '<ddHdHdBB', '<BdBHB'
+local HEADER, PROPOSAL, ANSWER = '<ddddddddBI4H', '<ddHdHdBB', '<BdBHB'
 local PROPOSAL_BYTES = ID_BYTES + 38
 local PAUSED, NOT_RUNNING, BUDGET_EXHAUSTED, ROI_GUARD, NOT_WORTH_IT, OTHER_VALUE = 1, 2, 3, 4, 6, 255
 local LOG_DUAL_BOUND, RECENT = 30, 4000
@@ -56,7 +56,7 @@ local function count_turns(books, count, bids)
 end
 
 local function place(key, request)
-  local stamp, version, deadline, day, day_start, day_end, stage, log_dual, binding, passed, first =
+  local stamp, version, deadline, day, day_start, day_end, stage, log_dual, binding, passed, factor, first =
     struct.unpack(HEADER, request)
   local fields = {}
   for at = first, #request, PROPOSAL_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
@@ -90,6 +90,7 @@ local function place(key, request)
       if reason == 0 and record.outcome < CLAIMED then reason = hold_again(campaign, id, record, stopped) end
     else
       record = new_record(campaign, value, 0)
+      record.factor = factor
       if stopped then
         reason = stopped
       else

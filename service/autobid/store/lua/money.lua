@@ -12,11 +12,14 @@ local function limbs(ticks, shift)
   return high, low
 end
 
-local function add(total, ticks, shift)
-  local high, low = limbs(ticks, shift)
+local function add_limbs(total, high, low)
   high, low = high + total[1], low + total[2]
   if low >= LIMB then high, low = high + 1, low - LIMB end
   total[1], total[2] = high, low
+end
+
+local function add(total, ticks, shift)
+  add_limbs(total, limbs(ticks, shift))
 end
 
 local ZERO = {0, 0}

@@ -8,15 +8,16 @@
 --   freed        that notice takes back a win's hold, whichever comes first
 --   reason       why there was no bid, or 0
 --   bid, shift, probability, value, rate, day   the answer, and the terms under which it was given
+--   factor       by which the value that was sent is corrected
 --   time, renewed   when that was, and how much later it was last repeated
 --   queue, place    its entry in the queues of expiry
 --   tag          of the report that set the outcome
 --
--- To save room the time, the day and the place wrap around, and `renewed` is left out if it is 0.
-local RECORD, RECORD_BYTES, RENEWED = '<BBI6HddI5BI3HH', 39, '<I5'
+-- To save room the time, the day and the place wrap around, and `renewed` and the factor are left out if they do nothing.
+local RECORD, RECORD_BYTES, RENEWED, FACTOR = '<BBI6HddI5BI3HH', 39, '<I5', '<H'
 local TIME_WRAP, DAY_WRAP, PLACE_WRAP = 2 ^ 40, 2 ^ 8, 2 ^ 16
 local UNREPORTED, LOST, CLAIMED, WON = 0, 1, 2, 3
-local FORGOTTEN = 15 -- the reason in a record that only remembers a bill which could not be booked
+local FORGOTTEN = 15 -- the reason in a record of no auction: it remembers a conversion, or a bill that came too late
 
 -- Format 1 had one queue and one tick. Its states were open, expired, then each outcome in time and late.
 local RECORD_1, RECORD_1_BYTES = '<BI6HddI5BI4I3', 38
@@ -27,7 +28,7 @@ local function unpack_record_1(packed)
   return {
     outcome = outcome, late = phase % 2 == 1, held = state == 0 or outcome == CLAIMED, closed = phase > 0,
     reason = (state - phase) / 16, shift = 0, bid = bid, probability = probability, value = value, rate = rate,
-    time = time, day = day, tag = tag, queue = 0, renewed = 0,
+    time = time, day = day, tag = tag, queue = 0, renewed = 0, factor = FACTOR_UNIT,
   }
 end
 
@@ -35,12 +36,14 @@ local function unpack_record(packed)
   if #packed == RECORD_1_BYTES then return unpack_record_1(packed) end
   local state, kind, bid, probability, value, rate, time, day, tag, queue, place =
     struct.unpack(RECORD, packed)
+  local more = #packed - RECORD_BYTES
   return {
     outcome = state % 4, late = state % 8 >= 4, held = state % 16 >= 8, closed = state % 32 >= 16,
     told_lost = state % 128 >= 64, freed = state >= 128,
     reason = kind % 16, shift = (kind - kind % 16) / 16, bid = bid, probability = probability, value = value,
     rate = rate, time = time, day = day, tag = tag, queue = queue, place = state % 64 < 32 and place,
-    renewed = #packed > RECORD_BYTES and struct.unpack(RENEWED, packed, RECORD_BYTES + 1) or 0,
+    renewed = more >= 5 and struct.unpack(RENEWED, packed, RECORD_BYTES + 1) or 0,
+    factor = more % 5 == 2 and struct.unpack(FACTOR, packed, #packed - 1) or FACTOR_UNIT,
   }
 end
 
@@ -49,7 +52,8 @@ local function pack_record(r)
     + (r.told_lost and 64 or 0) + (r.freed and 128 or 0)
   local packed = struct.pack(RECORD, state, r.reason + 16 * r.shift, r.bid, r.probability, r.value, r.rate,
     r.time, r.day, r.tag, r.queue, r.place or 0)
-  return r.renewed > 0 and packed .. struct.pack(RENEWED, r.renewed) or packed
+  if r.renewed > 0 then packed = packed .. struct.pack(RENEWED, r.renewed) end
+  return r.factor == FACTOR_UNIT and packed or packed .. struct.pack(FACTOR, r.factor)
 end
 
 local function new_record(campaign, value, reason)
@@ -57,7 +61,7 @@ local function new_record(campaign, value, reason)
   return {
     outcome = UNREPORTED, held = false, reason = reason, shift = terms.shift, bid = 0, probability = 0,
     value = value, rate = terms.rate, time = campaign.clock % TIME_WRAP, day = campaign.books.day_serial % DAY_WRAP,
-    tag = 0, queue = 0, place = 0, renewed = 0,
+    tag = 0, queue = 0, place = 0, renewed = 0, factor = FACTOR_UNIT,
   }
 end
 
@@ -66,9 +70,14 @@ local function age(campaign, record)
   return (campaign.clock - record.time - record.renewed + TIME_WRAP / 2) % TIME_WRAP - TIME_WRAP / 2
 end
 
+local function corrected_value(record)
+  if record.factor == FACTOR_UNIT then return shifted(record.value, record.shift) end
+  return shifted(math.floor(record.value * (record.factor / FACTOR_UNIT) + 0.5), record.shift)
+end
+
 -- The slack that a bid uses up if it wins.
 local function slack_hold(record)
-  local short = cost(record.rate, record.bid) - shifted(record.value, record.shift)
+  local short = cost(record.rate, record.bid) - corrected_value(record)
   return short > 0 and short or 0
 end
 

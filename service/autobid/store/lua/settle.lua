@@ -8,8 +8,19 @@ local BILLED, VOID, OUTCOMES = 2, 4, {[0] = LOST, WON, WON, CLAIMED, LOST} -- by
 local UNKNOWN_LOSS, MOST_LOSS_CODES = 65535, 32
 local ODD_SHARE = 0.1 -- of the bid. A first-price auction that charges less suggests a wrong unit or currency
 
-local function book_win(books, record, price)
-  local shift, value = record.shift, shifted(record.value, record.shift)
+local function await_conversions(campaign, record, value, price)
+  local totals, sent, tick = conversions_of(campaign), shifted(record.value, record.shift), 10 ^ record.shift
+  local bid_at = now - age(campaign, record)
+  local period = period_at(campaign, bid_at)
+  add(totals.correction, value - sent, record.shift)
+  period.predicted, totals.predicted = period.predicted + sent * tick, totals.predicted + sent * tick
+  totals.corrected, totals.spend = totals.corrected + value * tick, totals.spend + price * tick
+  if totals.first_win_at == 0 or bid_at < totals.first_win_at then totals.first_win_at = bid_at end
+end
+
+local function book_win(campaign, record, price)
+  local books, shift, value = campaign.books, record.shift, corrected_value(record)
+  if campaign.terms.window > 0 then await_conversions(campaign, record, value, price) end
   books.wins = books.wins + 1
   add(books.spend, price, shift)
   add(books.value, value, shift)
@@ -49,7 +60,7 @@ local function apply(campaign, record, ending, price, tag)
   close(books, record, record.late, ending ~= VOID)
   set_hold(books, record, outcome == CLAIMED and not record.freed)
   books.unbilled = math.max(books.unbilled + (outcome == CLAIMED and 1 or was == CLAIMED and -1 or 0), 0)
-  if outcome == WON then book_win(books, record, math.min(price, record.bid)) end
+  if outcome == WON then book_win(campaign, record, math.min(price, record.bid)) end
   local status = record.late and LATE or SETTLED
   if was == CLAIMED then return status, true end -- the model has heard of it
 
@@ -113,6 +124,7 @@ local function settle(key, request)
     known[id] = record
   end
 
+  save_conversions(campaign)
   return DONE .. save_with_queues(campaign) .. table.concat(receipts)
 end
 
