@@ -17,7 +17,7 @@ from autobid.store import conversions
 from autobid.store.campaigns import Stored
 from autobid.store.connection import Store
 from autobid.store.conversions import Counted
-from autobid.store.layout import FACTOR_UNIT, MEMORY, PERIODS, Books, Conversions, joined
+from autobid.store.layout import FACTOR_UNIT, LEAST_PERIODS, MEMORY, PERIODS, Books, Conversions, joined
 
 LEAST_TO_COME = 0.1  # of the value so far, so that the last conversions do not jerk the factor
 _Z_90 = 1.645
@@ -32,7 +32,10 @@ async def convert(store: Store, campaign: Stored, items: Sequence[Conversion]) -
     is_due = totals.orders and totals.counted > totals.estimated_from
     if is_due and (found := correction.estimate(_wins(counted, window), counted.delays)):
         orders, bounds = _effective_orders(totals), (settings.min_factor, settings.max_factor)
-        factor = correction.factor(found, orders, totals.corrected, _to_come(campaign, counted), bounds)
+        progress = correction.Progress(
+            orders, totals.predicted, totals.corrected, _to_come(campaign, counted)
+        )
+        factor = correction.factor(found, progress, bounds)
         estimates = totals._replace(
             estimated_from=totals.counted,
             estimated_predicted=totals.predicted,
@@ -84,6 +87,7 @@ def _wins(counted: Counted, window: float) -> correction.Wins:
     number, predicted, orders, converted, _ = np.array(counted.periods).T
     start = np.maximum(number * window / PERIODS, totals.first_win_at)
     oldest, newest = (np.maximum(now - time, 1) / window for time in (start, (number + 1) * window / PERIODS))
+    orders = np.minimum(orders, MEMORY / LEAST_PERIODS)
     weight = np.exp(-(orders.sum() - np.cumsum(np.append(0, orders))) / MEMORY)
     recent, past = (
         (totals.recent_predicted, totals.recent_converted),

@@ -13,6 +13,9 @@ import numpy as np
 from autobid.arrays import FloatArray
 
 PRIOR_SPREAD = 0.35  # of the log of real over predicted value
+FEW = 6  # orders; fewer say next to nothing
+ORDERS_TO_DOUBLE = 18  # the fewest that can double or halve the factor, however odd their values
+MOST_BIAS = 1e3
 CURVE_WEIGHT = 40  # conversions, after which the delays that were seen outweigh the fitted curve
 MOST_PUSH = 0.3  # of the factor. Value is concave in it, so a gap is best closed gently
 EARLY = 0.7  # the share of what is to come by which the gap should be closed
@@ -34,6 +37,13 @@ class Estimate(NamedTuple):
     mean_delay: float
 
 
+class Progress(NamedTuple):
+    orders: float  # their effective number
+    predicted: float  # the value won so far, as it was sent
+    corrected: float  # and as it was booked
+    to_come: float  # the predicted value that can still be won
+
+
 def estimate(wins: Wins, delays: FloatArray) -> Estimate | None:
     """`delays` counts conversions by equal parts of the window.
 
@@ -46,25 +56,29 @@ def estimate(wins: Wins, delays: FloatArray) -> Estimate | None:
     if not exposure[0] > 0 or not converted > 0:
         return None
     shares = _shares(delays, exposure, converted)
-    matured = wins.predicted * (lived @ shares)
+    maturity = lived @ shares
+    matured = wins.predicted * maturity
     ratio = float(wins.weight @ wins.converted / max(wins.weight @ matured, 1e-300))
-    ratio = min(max(ratio, 1e-3), 1e3)
+    if ratio > 1:  # bids never rise on delays longer than any that could have been seen
+        reached = max(float(maturity[wins.predicted > 0].max()), 1e-300, 1 / ratio)
+        ratio, matured = ratio * reached, np.minimum(matured / reached, wins.predicted)
+    ratio = min(max(ratio, 1 / MOST_BIAS), MOST_BIAS)
     awaited = ratio * float((wins.predicted - matured).sum())
     return Estimate(ratio, converted + awaited, float(shares @ (np.arange(parts) + 0.5)) / parts)
 
 
-def factor(
-    found: Estimate, orders: float, booked: float, to_come: float, bounds: tuple[float, float]
-) -> float:
-    """`booked` is the corrected value so far, and `to_come` the predicted value that can still be won.
-
-    `orders` is their effective number. The result is shrunk towards 1, and a handful moves it little.
-    """
-    push = (found.value - booked) / (EARLY * to_come * found.ratio)
-    wanted = found.ratio * (1 + min(max(push, -MOST_PUSH), MOST_PUSH))
-    trust = orders / (orders + 1 / PRIOR_SPREAD**2 + 40 / orders)
-    wanted = min(max(wanted, min(bounds[0], 1) / 1.2), max(bounds[1], 1) * 1.2)
-    return min(max(math.pow(wanted, trust), bounds[0]), bounds[1])
+def factor(found: Estimate, progress: Progress, bounds: tuple[float, float]) -> float:
+    """The estimates are shrunk towards the predictions, so that a handful of orders moves it little."""
+    orders, predicted, corrected, to_come = progress
+    trust = orders / (orders + 1 / PRIOR_SPREAD**2 + FEW**2 / orders)
+    ratio, overall = (
+        math.pow(min(max(raw, 1 / MOST_BIAS), MOST_BIAS), trust)
+        for raw in (found.ratio, found.value / predicted)
+    )
+    push = (overall * predicted - corrected) / (EARLY * to_come * ratio)
+    wanted = ratio * (1 + min(max(push, -MOST_PUSH * trust), MOST_PUSH * trust))
+    reach = 2 ** min(orders / ORDERS_TO_DOUBLE, 9)
+    return min(max(min(max(wanted, 1 / reach), reach), bounds[0]), bounds[1])
 
 
 def _shares(delays: FloatArray, exposure: FloatArray, converted: float) -> FloatArray:

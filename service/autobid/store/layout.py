@@ -15,7 +15,8 @@ LIMB = 2**48  # a total is high * LIMB + low, so it stays exact far beyond the 5
 CHUNK = 32  # entries in each stored piece of a log
 FACTOR_UNIT = 1_000  # a value factor is a whole number of thousandths
 PERIODS = 48  # into which a window of conversions is cut
-MEMORY = 400  # conversions, after which older evidence counts for 1 / e
+# Evidence counts for 1 / e after this many conversions, but not within this many periods.
+MEMORY, LEAST_PERIODS = 400, 10
 ID_BYTES = 12  # of an auction id's digest
 
 

@@ -46,7 +46,7 @@ _PRELUDE = (
     + codec("terms", layout.Terms._fields)
 )
 _CONVERSIONS = (
-    f"local PERIODS, MEMORY = {layout.PERIODS}, {layout.MEMORY}\n"
+    f"local PERIODS, MEMORY, LEAST_PERIODS = {layout.PERIODS}, {layout.MEMORY}, {layout.LEAST_PERIODS}\n"
     f"local CONVERSIONS_BYTES = {layout.CONVERSIONS.size}\n"
     + codec("conversions", layout.Conversions._fields)
     + codec("period", layout.Period._fields)

@@ -18,7 +18,7 @@ local function winsorised(totals, period)
 end
 
 local function retire(totals, period)
-  local converted, fading = winsorised(totals, period), math.exp(-period.orders / MEMORY)
+  local converted, fading = winsorised(totals, period), math.exp(-math.min(period.orders / MEMORY, 1 / LEAST_PERIODS))
   totals.past_predicted = totals.past_predicted + period.predicted
   totals.past_converted = totals.past_converted + converted
   totals.recent_predicted = totals.recent_predicted * fading + period.predicted
