@@ -9,7 +9,6 @@ import numpy as np
 
 from autobid.arrays import FloatArray
 from autobid.auction import Conversion, ConversionStatus
-from autobid.errors import SettingsChanged
 from autobid.store import scripts, wire
 from autobid.store.campaigns import Stored
 from autobid.store.connection import Store
@@ -46,11 +45,11 @@ async def count(store: Store, campaign: Stored, conversions: Sequence[Conversion
         )
         for tag, one in enumerate(conversions, secrets.randbelow(wire.TAGS))
     )
-    verdict, *parts = await store.run(scripts.CONVERT, [campaign_key(campaign.id)], [request])
-    if verdict[0] != wire.Verdict.DONE:
-        raise wire.refusal_in(verdict, campaign.id) or SettingsChanged(
-            f"campaign_id: {campaign.id!r} was replaced"
-        )
+    verdict, *parts = await store.run(
+        scripts.CONVERT, [campaign_key(campaign.id)], [request, campaign.secret]
+    )
+    if refusal := wire.refusal_in(verdict, campaign.id):
+        raise refusal
     statuses, books, totals, periods, delays = parts
     return Counted(
         [_STATUSES[code] for code in statuses],

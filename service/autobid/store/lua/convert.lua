@@ -9,8 +9,10 @@ local key, request, fields = KEYS[1], ARGV[2], {}
 for at = 1, #request, CONVERSION_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
 local campaign, found = open(key, fields)
 if not campaign then return {found} end
+-- ARGV[3] is the secret of the campaign whose ticks these are. One created since under its id has another.
+if redis.call('HGET', key, 'secret') ~= ARGV[3] then return {MISSING} end
 local window = campaign.terms.window
-if window == 0 then return {CHANGED} end
+if window == 0 then return {MISSING} end -- an import has replaced it
 if expire(campaign, 2 * #fields + 4 * CHUNK) then found = reread(key, fields) end
 
 local totals, early = conversions_of(campaign), math.min(CLOCK_ERROR, window / 10)
