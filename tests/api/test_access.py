@@ -23,6 +23,7 @@ def locked(tmp_path_factory):
         ("POST", "/feedback/batch", {"items": []}, 200),
         ("POST", "/choose", {"candidates": [{"campaign_id": "unknown", "value": 1}]}, 200),
         ("POST", "/choose/batch", {"items": []}, 200),
+        ("POST", "/conversions/batch", {"items": []}, 200),
         ("PUT", "/campaigns/c", SETTINGS, 403),
         ("PUT", "/portfolios/p", {}, 403),
         ("GET", "/portfolios", None, 403),

@@ -65,7 +65,8 @@ class Callers:
     def check(self):
         for name, ours in self.books.items():
             state = self._call(random.Random(0), "GET", f"/campaigns/{name}")
-            booked = [state[key] for key in ("wins", "late_wins", "spend", "value")]
+            sent = "predicted_value" if state["config"].get("conversions") else "value"
+            booked = [state[key] for key in ("wins", "late_wins", "spend", sent)]
             assert booked == [ours["wins"], 0, float(ours["spend"]), float(ours["value"])], (state, ours)
             self._check_holds(state, ours)
             self._check_limits(state)

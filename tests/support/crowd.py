@@ -1,4 +1,4 @@
-"""The callers, with an exchange and its invoice, a portfolio, and an operator who changes settings."""
+"""The callers, with an exchange and its invoice, a portfolio, a shop, and an operator changing settings."""
 
 import itertools
 import random
@@ -21,12 +21,16 @@ PORTFOLIO = "portfolio"
 MEMBER = {"target_roi": 1.5, "max_bid": 5, "portfolio": PORTFOLIO}
 MEMBERS = {"member": MEMBER, "member-capped": MEMBER | {"target_roi": 1, "budget": 30}}
 GUESTS = dict.fromkeys(["guest-a", "guest-b"], MEMBER)  # each joins and leaves between its caller's choices
+# A factor of at most 1 keeps the values that were sent above the target too.
+CORRECTED = {"conversions": {"window_s": 2 * TERM_S, "min_factor": 0.7, "max_factor": 1}}
+CONVERTING = {name: CAMPAIGNS[name] | CORRECTED for name in ("guarded", "fixed")}
 CAPS = {"budget": "spend", "daily_budget": "spend_today"}
 
 
 class Crowd(Callers):
     campaigns = {
-        name: settings | TERMS for name, settings in (CAMPAIGNS | ON_EXCHANGE | MEMBERS | GUESTS).items()
+        name: settings | TERMS
+        for name, settings in (CAMPAIGNS | CONVERTING | ON_EXCHANGE | MEMBERS | GUESTS).items()
     }
 
     def __init__(self, urls, seed):
@@ -48,10 +52,14 @@ class Crowd(Callers):
         members = [state["id"] for state in states if state["config"].get("portfolio") == PORTFOLIO]
         listed = self._call(rng, "GET", f"/campaigns?portfolio={PORTFOLIO}")["items"]
         assert [state["id"] for state in listed] == members
+        for state in states:
+            ours = self.books[state["id"]]
+            booked = state["conversions"], state["converted_value"]
+            assert booked == (ours["conversions"], float(ours["converted_value"])), (state, ours)
 
     def _parts(self):
         choosers = [partial(self._choose, guest) for guest in GUESTS]
-        return [*super()._parts(), self._sell, self._sell, *choosers, self._operate]
+        return [*super()._parts(), self._sell, self._sell, *choosers, self._operate, self._convert]
 
     def _check_holds(self, state, ours):
         """An exchange never repeats a request, so one that got no answer may have left a bid.
@@ -153,6 +161,28 @@ class Crowd(Callers):
             if "burl" in bid:
                 kinds = ["burl", *rng.choice([kinds, kinds, []])]
         return [filled(bid[kind], {"price": price, "min_to_win": rival, "loss": 0}) for kind in kinds]
+
+    def _convert(self, shop):
+        """Sends new orders, shuffled among repeats of these and of the ones before."""
+        rng, numbers, before = random.Random(f"{self._seed}-{shop}"), itertools.count(), []
+        while not self._stopping.wait(0.03):
+            orders = [
+                {
+                    "campaign_id": rng.choice(list(CONVERTING)),
+                    "conversion_id": f"order-{number}",
+                    "value": round(rng.uniform(0, 3), 2),
+                }
+                for number in itertools.islice(numbers, rng.choice([1, 1, 6]))
+            ]
+            items = orders + [order for order in orders + before if rng.random() < 0.3]
+            rng.shuffle(items)
+            for item, receipt in zip(items, self._send(rng, "/conversions", items), strict=True):
+                assert receipt["status"] == "duplicate" or item in orders, (item, receipt)
+            for order in orders:
+                self._count(
+                    order["campaign_id"], conversions=1, converted_value=Decimal(repr(order["value"]))
+                )
+            before = orders
 
     def _operate(self, operator):
         rng = random.Random(f"{self._seed}-{operator}")

@@ -10,6 +10,7 @@ class Proxy:
         self._listener, self._port = socket.create_server(("127.0.0.1", 0)), port
         self.url = f"redis://127.0.0.1:{self._listener.getsockname()[1]}"
         self.lose_replies = 0  # to this many script calls, after the store has run them
+        self.lose_only = b""  # of those that hold these bytes
 
     def __enter__(self):
         threading.Thread(target=self._accept, daemon=True).start()
@@ -28,7 +29,7 @@ class Proxy:
         doomed = threading.Event()
 
         def request(data):
-            if b"EVAL" in data and self.lose_replies > 0:
+            if b"EVAL" in data and self.lose_only in data and self.lose_replies > 0:
                 self.lose_replies -= 1
                 doomed.set()
             return True
