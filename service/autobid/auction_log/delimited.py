@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from autobid.auction_log import parsing
-from autobid.auction_log.layout import REQUIRED, Layout
+from autobid.auction_log.layout import Layout
 from autobid.auction_log.table import SAMPLE_ROWS, Row, Table
 from autobid.auction_log.words import count
 
@@ -28,7 +28,7 @@ def table(head: list[str], lines: Iterator[str], layout: Layout, notes: list[str
     start = max((_start(head, mark, layout) for mark in layout.delimiter or _DELIMITERS), key=lambda s: s.fit)
     if above := sum(bool(line.strip(f"{start.delimiter} \r\n")) for line in head[: start.line - 1]):
         notes.append(f"The table starts at line {start.line}, below {count(above, 'line')} of other text.")
-    if start.is_header and all(layout.position(role) is not None for role in REQUIRED):
+    if start.is_header and all(layout.position(role) is not None for role in layout.required):
         notes.append(f"Line {start.line} was taken as the header.")
     rows = _split(itertools.islice(lines, start.line - 1, None), start.delimiter, start.line)
     return Table(start.names, itertools.islice(rows, start.is_header, None), "line", start.delimiter)
@@ -39,10 +39,10 @@ def _start(head: list[str], delimiter: str, layout: Layout) -> _Start:
     for number, text in enumerate(head, 1):  # line by line, so that a quote in a title swallows nothing
         rows += [(number, row) for _, row in _split([text], delimiter) if not isinstance(row, str)]
     rows = rows[:SAMPLE_ROWS] or [(1, [""])]
-    positions = [layout.position(role) for role in REQUIRED]
+    positions = [layout.position(role) for role in layout.required]
     if None in positions and layout.header is not False:
         for line, row in rows:
-            if all(layout.matches(role, row) for role in REQUIRED):
+            if all(layout.matches(role, row) for role in layout.required):
                 even = sum(len(other) == len(row) for _, other in rows) / len(rows)
                 return _Start(3 + even - 0.9 * (delimiter == " "), delimiter, row, line, True)
     numeric = [sum(map(parsing.is_amount, row)) for _, row in rows]

@@ -16,7 +16,7 @@ from autobid.auction_log.table import LABEL_ROWS, Table
 def from_data(data: Any, layout: Layout) -> tuple[Table, Layout]:
     """The layout comes back with a position for each column that it names by a whole-number label."""
     if isinstance(data, Sequence) and data and isinstance(data[0], Mapping):
-        return records.table(enumerate(data, 1), "row"), layout
+        return records.table(enumerate(data, 1), "row", layout), layout
     keys = _keys(data)
     if any(isinstance(key, int | np.integer) for key in keys):
         layout = _by_label(layout, keys)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import ClassVar, Literal
 
 from autobid import limits
 from autobid.errors import UsageError
@@ -52,6 +52,9 @@ class LogError(UsageError, ValueError):
 class Layout:
     """What the user says about a log. Whatever is left out is found from the log itself."""
 
+    usual_names: ClassVar[Mapping[str, Sequence[str]]] = NAMES
+    required: ClassVar[Sequence[str]] = REQUIRED
+
     columns: Mapping[str, str | int] = field(default_factory=dict)  # by role: a name, or a position from 1
     value_scale: float = 1.0
     price_scale: float = 1.0  # of competing bids, floors and own bids
@@ -84,7 +87,7 @@ class Layout:
             return self.named(self.columns[role], names)
         plain = [plain_name(name) for name in names]
         taken = {place for other in self.columns for place in self.matches(other, names)}
-        for usual in NAMES[role]:
+        for usual in self.usual_names[role]:
             if found := [
                 place for place, name in enumerate(plain) if name in usual.split() and place not in taken
             ]:
@@ -94,7 +97,7 @@ class Layout:
     def places(self, names: Sequence[str]) -> dict[str, int]:
         """The column of each role that the log has."""
         places, listed = {}, ", ".join(map(quoted, names[:30]))
-        for role in NAMES:
+        for role in self.usual_names:
             if role == "date" and role not in self.columns and len(self.matches(role, names)) > 1:
                 continue
             found, option = self.matches(role, names), f"--{role.replace('_', '-')}-column"
@@ -109,7 +112,7 @@ class Layout:
                 raise LogError(
                     f"{option}: there is no column {quoted(self.columns[role])}; the log has {listed}"
                 )
-            elif role in REQUIRED or (role == "time" and self.needs_time):
+            elif role in self.required or (role == "time" and self.needs_time):
                 raise LogError(
                     f"no column looks like the {role}; give its name or position with {option}. "
                     f"The log has {listed}"

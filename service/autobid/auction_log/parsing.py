@@ -75,8 +75,8 @@ def label(cell: Any) -> str:
 class Amounts:
     """One column. Whether 1,234 is near one or a thousand is settled at the end, by the other cells."""
 
-    def __init__(self, decimal: str | None) -> None:
-        self.decimal, self.currency = decimal, ""
+    def __init__(self, decimal: str | None, is_signed: bool = False) -> None:
+        self.decimal, self.currency, self._is_signed = decimal, "", is_signed
         self.first_doubt: dict[str, tuple[int, str]] = {}  # by mark: the line and the cell
         self._numbers, self._doubts = array("d"), bytearray()
 
@@ -90,9 +90,9 @@ class Amounts:
             number, doubt = (math.inf if abs(cell) > 1e300 else float(cell)), ""
         else:
             number, doubt = (math.nan, "") if is_blank(cell) else self._spelled(text_of(cell))
-        if number < 0:
+        if number < 0 and not self._is_signed:
             raise ValueError("is negative")
-        if number > limits.AMOUNT:
+        if abs(number) > limits.AMOUNT:
             raise ValueError(f"is over {limits.AMOUNT:g}")
         return number, doubt
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from autobid.auction_log.layout import NAMES, REQUIRED, Layout, LogError
+from autobid.auction_log.layout import Layout, LogError
 from autobid.auction_log.table import SAMPLE_ROWS, Table
 
 
-def from_array(text: str) -> Table:
+def from_array(text: str, layout: Layout) -> Table:
     try:
-        return table(enumerate(json.loads(text), 1), "item")
+        return table(enumerate(json.loads(text), 1), "item", layout)
     except json.JSONDecodeError as error:
         raise LogError(f"line {error.lineno}: is not JSON: {error.msg}") from None
 
@@ -23,7 +23,7 @@ def from_lines(head: Sequence[str], lines: Iterable[str], layout: Layout) -> Tab
             "this is one JSON document; save it as JSON Lines, with an object for each auction on a line "
             "of its own, or as an array of such objects"
         )
-    return table(((n, _json(line)) for n, line in enumerate(lines, 1) if line.strip()), "line")
+    return table(((n, _json(line)) for n, line in enumerate(lines, 1) if line.strip()), "line", layout)
 
 
 def _is_document(first: Sequence[Any], layout: Layout) -> bool:
@@ -33,7 +33,7 @@ def _is_document(first: Sequence[Any], layout: Layout) -> bool:
     if len(first) > 1 or not any(isinstance(part, list | dict) for part in first[0].values()):
         return False
     names = [name for name, part in _flattened(first[0]).items() if not isinstance(part, list)]
-    return not any(layout.matches(role, names) for role in REQUIRED)
+    return not any(layout.matches(role, names) for role in layout.required)
 
 
 def _json(line: str) -> Any:
@@ -41,18 +41,21 @@ def _json(line: str) -> Any:
         return json.loads(line)
 
 
-def table(objects: Iterable[tuple[int, Any]], unit: str) -> Table:
+def table(objects: Iterable[tuple[int, Any]], unit: str, layout: Layout) -> Table:
     """The names are the keys of the first objects. Nested keys are joined by dots."""
     flat = ((number, _flattened(entry) if isinstance(entry, Mapping) else None) for number, entry in objects)
     head = list(itertools.islice(flat, 50 * SAMPLE_ROWS))
     names = list(dict.fromkeys(name for _, entry in head for name in entry or ()))
-    known, unnamed = set(names), Layout()
+    known, unnamed = set(names), type(layout)()
 
     def row(entry: dict[str, Any] | None) -> Sequence[Any] | str:
         if entry is None:
             return "is not a JSON object"
         for name in entry.keys() - known:
-            if any(unnamed.matches(role, [name]) and not unnamed.matches(role, names) for role in NAMES):
+            if any(
+                unnamed.matches(role, [name]) and not unnamed.matches(role, names)
+                for role in unnamed.usual_names
+            ):
                 return (
                     f"has {name!r}, which the first {len(head):,} objects lack; add it to the first, as null"
                 )

@@ -4,7 +4,8 @@ import io
 import itertools
 import os
 import sys
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -20,6 +21,13 @@ def read_log(source: Any, layout: Layout) -> Log:
     notes: list[str] = []
     if not isinstance(source, str | os.PathLike) and not hasattr(type(source), "read"):
         return Reader(*frames.from_data(source, layout), notes).read()
+    with opened(source, layout, notes) as table:
+        return Reader(table, layout, notes).read()
+
+
+@contextmanager
+def opened(source: Any, layout: Layout, notes: list[str]) -> Iterator[Table]:
+    """`source` is a path, "-" for standard input, or an open file."""
     try:
         with ExitStack() as stack:
             file: Any = source
@@ -28,8 +36,7 @@ def read_log(source: Any, layout: Layout) -> Log:
                 file = sys.stdin.buffer if str(source) == "-" else stack.enter_context(path.open("rb"))
             elif isinstance(file.read(0), str):
                 file, layout = io.BytesIO(file.read().encode()), replace(layout, encoding="utf-8")
-            table = _table(stack.enter_context(decoding.unzipped(file)), layout, notes)
-            return Reader(table, layout, notes).read()
+            yield _table(stack.enter_context(decoding.unzipped(file)), layout, notes)
     except OSError as error:
         raise LogError(f"cannot read {source}: {error.strerror or error}") from None
 
@@ -44,7 +51,7 @@ def _table(file: IO[bytes], layout: Layout, notes: list[str]) -> Table:
         raise LogError("the log is empty")
     lines = itertools.chain(head, lines)
     if start[0] == "[" and start[1:].lstrip().startswith("{"):
-        return records.from_array("".join(lines))
+        return records.from_array("".join(lines), layout)
     if start[0] == "{":
         return records.from_lines(head, lines, layout)
     return delimited.table(head, lines, layout, notes)

@@ -1,12 +1,14 @@
 """autobid campaign create|list|show|update|delete"""
 
 import json
+from collections.abc import Callable
 from typing import Any, get_args
 
 import click
 
 from autobid.campaign import Goal, PolicyName
 from autobid.cli import options, terminal
+from autobid.cli.conversions import conversions
 from autobid.cli.managing import CAMPAIGNS, print_state, url, yes
 from autobid.cli.warm_start import warm_start
 from autobid.figures import amount
@@ -37,6 +39,14 @@ _NUMBER = _Json("number")
 
 def _changeable(command: options.Command) -> options.Command:
     for option in (
+        click.option("--max-factor", type=_NUMBER, help="The most that conversions may multiply values by."),
+        click.option("--min-factor", type=_NUMBER, help="The least that conversions may multiply values by."),
+        click.option(
+            "--conversion-window-s",
+            "window_s",
+            type=_NUMBER,
+            help="Take conversions, up to this long after their auction.",
+        ),
         click.option("--portfolio", metavar="ID", help="Join this portfolio, and learn prices with it."),
         click.option("--paused/--no-paused", default=None),
         click.option("--retention-s", type=_NUMBER, help="How long an auction is remembered."),
@@ -75,7 +85,9 @@ def campaign() -> None:
 @options.as_json
 def create(campaign_id: str, url: str, as_json: bool, **settings: Any) -> None:
     """Create a campaign. It needs --target-roi and --max-bid."""
-    print_state(CAMPAIGNS.call(url, "PUT", campaign_id, _given(settings)), as_json)
+    config = _given(settings)
+    _nest_conversions(config, dict)
+    print_state(CAMPAIGNS.call(url, "PUT", campaign_id, config), as_json)
 
 
 @campaign.command("list")
@@ -115,6 +127,7 @@ def show(campaign_id: str, url: str, as_json: bool) -> None:
 def update(campaign_id: str, url: str, as_json: bool, no_portfolio: bool, **settings: Any) -> None:
     """Change a campaign, and keep what it learned and spent. `none` clears a budget, date or horizon."""
     changes = _given(settings)
+    _nest_conversions(changes, lambda: CAMPAIGNS.call(url, "GET", campaign_id)["config"].get("conversions"))
     if no_portfolio:
         if "portfolio" in changes:
             raise click.UsageError("give either --portfolio or --no-portfolio")
@@ -135,6 +148,17 @@ def delete(campaign_id: str, yes: bool, url: str, as_json: bool) -> None:
 
 
 campaign.add_command(warm_start(CAMPAIGNS))
+campaign.add_command(conversions)
+
+
+def _nest_conversions(settings: dict[str, Any], current: Callable[[], dict[str, Any] | None]) -> None:
+    """The service replaces `conversions` as a whole, so what is not given is taken from the current one."""
+    if given := {
+        name: settings.pop(name) for name in ("window_s", "min_factor", "max_factor") if name in settings
+    }:
+        settings["conversions"] = (current() or {}) | given
+        if "window_s" not in settings["conversions"]:
+            raise click.UsageError("--min-factor and --max-factor need --conversion-window-s")
 
 
 def _given(settings: dict[str, Any]) -> dict[str, Any]:

@@ -19,6 +19,7 @@ url = options.setting(
     "--url", default="http://127.0.0.1:8000", callback=options.http_url, help="The service."
 )
 yes = click.option("--yes", "-y", is_flag=True, help="Do not ask, even on a terminal.")
+_OF_CONVERSIONS = "conversions", "converted_value", "predicted_value", "predicted_roi", "value_factor"
 _CAUSES = {"filtered": "filtered:", "no_bids": "no bid:", "losses": "lost: code"}
 
 
@@ -62,6 +63,11 @@ def print_state(state: dict[str, Any], as_json: bool) -> None:
         return
     config, funnel = state.pop("config"), state.pop("funnel", None)
     figures = {name: entry for name, entry in state.items() if name not in ("no_bids", "losses")}
+    if settings := config.pop("conversions", None):
+        config |= {f"conversions.{name}": entry for name, entry in settings.items()}
+        figures |= {f"outlook.{name}": entry for name, entry in figures.pop("outlook").items()}
+    else:
+        figures = {name: entry for name, entry in figures.items() if name not in _OF_CONVERSIONS}
     entries = {"id": state["id"]} | config | figures
     rows = [(name, _text(entry)) for name, entry in entries.items() if entry is not None]
     click.echo(terminal.table(rows, left=2))
