@@ -37,7 +37,7 @@ def quantile(share, name, by="le", labels=""):
 
 def _panel(builder, title, queries, unit):
     builder.title(title).datasource(SOURCE).unit(unit)
-    for letter, (legend, expression) in zip("ABCD", queries.items(), strict=False):
+    for letter, (legend, expression) in zip("ABCDEF", queries.items(), strict=False):
         builder.with_target(prometheus.Dataquery().ref_id(letter).expr(expression).legend_format(legend))
     return builder
 
@@ -107,6 +107,30 @@ def campaign_panels():
     ]
 
 
+def conversion_panels():
+    def levels(**names):
+        return {f"{{{{campaign}}}} {legend}": level(name) for legend, name in names.items()}
+
+    rois = levels(
+        real="real_roi",
+        predicted="predicted_roi",
+        expected="expected_roi",
+        low="expected_roi_low",
+        high="expected_roi_high",
+    )
+    rois["{{campaign}} target"] = f"{level('roi_target')} and {level('value_factor')}"
+    return [
+        graph("Real and predicted ROI, and the expected one with its 90% interval", rois).span(16),
+        graph("Value factor", levels(factor="value_factor", min="value_factor_min", max="value_factor_max")),
+        graph(
+            "Converted and predicted value",
+            levels(converted="converted_value_total", predicted="predicted_value_total"),
+        ),
+        graph("Conversions", levels(counted="conversions_total", awaited="conversions_awaited")),
+        graph("Time without a conversion", level("conversion_silence_seconds"), "s"),
+    ]
+
+
 def portfolio_panels():
     spend, value = by_portfolio("autobid_spend_total"), by_portfolio("autobid_value_total")
     queries = {
@@ -161,7 +185,7 @@ def dashboards():
     choosers = [chooser("portfolio", "autobid_portfolio_campaigns"), chooser("campaign", MEMBERS)]
     made = {}
     for name, panels, variables in (
-        ("campaigns", campaign_panels() + portfolio_panels(), choosers),
+        ("campaigns", campaign_panels() + conversion_panels() + portfolio_panels(), choosers),
         ("service", service_panels(), []),
     ):
         board = (

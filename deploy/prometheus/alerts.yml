@@ -54,6 +54,31 @@ groups:
         annotations:
           summary: "{{ $labels.campaign }} bids but hears no outcomes, so its spend may be going unbooked."
 
+      - alert: AutobidConversionsStopped
+        # Over a day, as many shops send their orders once a day.
+        expr: >
+          max by (campaign) (autobid_conversion_silence_seconds) > 26 * 3600
+          and max by (campaign) (autobid_conversions_awaited) > 10
+          or max by (campaign) (autobid_conversion_silence_seconds) > 72 * 3600
+          and max by (campaign) (autobid_conversions_total) == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.campaign }} has won auctions but hears of no conversions: check the tag or the export."
+
+      - alert: AutobidValueFactorAtBound
+        # Equal bounds fix the factor on purpose.
+        expr: >
+          max by (campaign) (
+            (autobid_value_factor < 1.001 * autobid_value_factor_min
+              or autobid_value_factor > 0.999 * autobid_value_factor_max)
+            and autobid_value_factor_min < autobid_value_factor_max
+            and autobid_conversions_total > 0)
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The value factor of {{ $labels.campaign }} is held at {{ $value }}, so its real ROI may miss the target."
+
       - alert: AutobidStoreDown
         expr: autobid_store_up == 0
         for: 1m

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.campaigns import HttpCampaign, fixed_price, winning_members
+from tests.support.campaigns import HttpCampaign, converted, fixed_price, winning_members
 from tests.support.exchange import Exchange
 from tests.support.processes import Service
 
@@ -58,6 +58,20 @@ def test_the_page_groups_campaigns_by_portfolio_and_totals_only_whole_ones(tmp_p
         expect(totals.nth(1)).to_have_text("0 campaigns")
         service.http.delete("/portfolios/unused")
         expect(names).to_have_count(51)
+
+
+def test_the_page_shows_the_real_roi_beside_the_predicted_one(tmp_path, page):
+    with Service(tmp_path) as service:
+        boots = converted(service.http, "boots")
+        HttpCampaign(service.http, "plain", **fixed_price())
+        page.goto(service.url)
+        expect(page.locator("#rows tr").first).to_contain_text("real 2")
+        figures = page.locator("#conversions dd")
+        assert figures.all_inner_texts()[:3] == ["1, 2", "3", "2"]
+        service.http.patch(boots.path, json={"conversions": {"window_s": 3600, "min_factor": 3}})
+        expect(figures.nth(5)).to_have_text("3, at its bound")
+        page.get_by_role("link", name="plain").click()
+        expect(page.locator("#converting")).to_be_hidden()
 
 
 def test_the_page_says_why_a_campaign_is_not_winning(tmp_path, page):

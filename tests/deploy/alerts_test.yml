@@ -115,3 +115,49 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "More than 1% of bids take over 50 ms."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'autobid_conversion_silence_seconds{campaign="broken"}', values: "100000x70"}
+      - {series: 'autobid_conversions_awaited{campaign="broken"}', values: "40x70"}
+      - {series: 'autobid_conversions_total{campaign="broken"}', values: "500x70"}
+      - {series: 'autobid_conversion_silence_seconds{campaign="daily"}', values: "86000x70"}
+      - {series: 'autobid_conversions_awaited{campaign="daily"}', values: "400x70"}
+      - {series: 'autobid_conversions_total{campaign="daily"}', values: "500x70"}
+      - {series: 'autobid_conversion_silence_seconds{campaign="rare"}', values: "400000x70"}
+      - {series: 'autobid_conversions_awaited{campaign="rare"}', values: "2x70"}
+      - {series: 'autobid_conversions_total{campaign="rare"}', values: "9x70"}
+      - {series: 'autobid_conversion_silence_seconds{campaign="never"}', values: "300000x70"}
+      - {series: 'autobid_conversions_awaited{campaign="never"}', values: "0x70"}
+      - {series: 'autobid_conversions_total{campaign="never"}', values: "0x70"}
+      - {series: 'autobid_conversion_silence_seconds{campaign="young"}', values: "100000x70"}
+      - {series: 'autobid_conversions_awaited{campaign="young"}', values: "0x70"}
+      - {series: 'autobid_conversions_total{campaign="young"}', values: "0x70"}
+      - {series: 'autobid_value_factor{campaign="low"}', values: "0.25x70"}
+      - {series: 'autobid_value_factor_min{campaign="low"}', values: "0.25x70"}
+      - {series: 'autobid_value_factor_max{campaign="low"}', values: "4x70"}
+      - {series: 'autobid_conversions_total{campaign="low"}', values: "9x70"}
+      - {series: 'autobid_value_factor{campaign="high"}', values: "4x70"}
+      - {series: 'autobid_value_factor_min{campaign="high"}', values: "0.25x70"}
+      - {series: 'autobid_value_factor_max{campaign="high"}', values: "4x70"}
+      - {series: 'autobid_conversions_total{campaign="high"}', values: "9x70"}
+      - {series: 'autobid_value_factor{campaign="free"}', values: "0.3x70"}
+      - {series: 'autobid_value_factor_min{campaign="free"}', values: "0.25x70"}
+      - {series: 'autobid_value_factor_max{campaign="free"}', values: "4x70"}
+      - {series: 'autobid_conversions_total{campaign="free"}', values: "9x70"}
+      - {series: 'autobid_value_factor{campaign="fixed"}', values: "1x70"}
+      - {series: 'autobid_value_factor_min{campaign="fixed"}', values: "1x70"}
+      - {series: 'autobid_value_factor_max{campaign="fixed"}', values: "1x70"}
+      - {series: 'autobid_conversions_total{campaign="fixed"}', values: "9x70"}
+      - {series: 'autobid_value_factor{campaign="new"}', values: "1x70"}
+      - {series: 'autobid_value_factor_min{campaign="new"}', values: "0.25x70"}
+      - {series: 'autobid_value_factor_max{campaign="new"}', values: "1x70"}
+      - {series: 'autobid_conversions_total{campaign="new"}', values: "0x70"}
+    promql_expr_test:
+      - expr: count by (alertname, campaign) (ALERTS{alertstate="firing"})
+        eval_time: 65m
+        exp_samples:
+          - {labels: '{alertname="AutobidConversionsStopped",campaign="broken"}', value: 1}
+          - {labels: '{alertname="AutobidConversionsStopped",campaign="never"}', value: 1}
+          - {labels: '{alertname="AutobidValueFactorAtBound",campaign="low"}', value: 1}
+          - {labels: '{alertname="AutobidValueFactorAtBound",campaign="high"}', value: 1}

@@ -9,7 +9,7 @@ import yaml
 
 from deploy.grafana import generate
 from tests.support.callers import Callers
-from tests.support.campaigns import HttpCampaign, fixed_price, winning_members
+from tests.support.campaigns import HttpCampaign, converted, fixed_price, winning_members
 from tests.support.exchange import Exchange
 from tests.support.processes import Process, Server, Service, eventually, free_port, needs
 
@@ -36,6 +36,18 @@ def test_the_dashboards_name_the_provisioned_data_source():
 def test_the_metrics_are_clean(http, shop):
     shop.bid("a")
     assert promtool("check", "metrics", stdin=http.get("/metrics").text) == (0, "")
+
+
+def test_only_campaigns_that_take_conversions_have_their_metrics(http, shop):
+    ours, text = f'{{campaign="{converted(http, "measured").id}"}}', http.get("/metrics").text
+    found = {line.split("{")[0]: float(line.split()[1]) for line in text.splitlines() if ours in line}
+    names = "conversions_total", "converted_value_total", "predicted_roi", "real_roi", "value_factor_max"
+    assert [found[f"autobid_{name}"] for name in names] == [1, 2, 3, 2, 4]
+    assert (
+        found["autobid_expected_roi_low"] < found["autobid_expected_roi"] < found["autobid_expected_roi_high"]
+    )
+    assert f'autobid_value_factor{{campaign="{shop.id}"}}' not in text
+    assert promtool("check", "metrics", stdin=text) == (0, "")
 
 
 def test_the_metrics_have_the_funnel(http):
@@ -88,6 +100,7 @@ def test_every_panel_has_data_from_two_replicas_and_money_is_not_doubled(tmp_pat
         known.bid("won", value=5), known.feedback("won", True), known.bid("open")
         members = winning_members(first.http, "shop", "hats", "shoes")
         spend = sum(member.figures("spend")[0] for member in members)
+        converted(first.http, "boots")
         Exchange(first.http).meet_every_fate()
         targets = [f"127.0.0.1:{replica.port}" for replica in (first, second)]
         job = {"job_name": "autobid", "scrape_interval": "1s", "static_configs": [{"targets": targets}]}

@@ -123,3 +123,11 @@ def winning_members(http, portfolio, *names, **settings):
         member.bid(f"won-by-{member.id}", value=4)
         member.feedback(f"won-by-{member.id}", True).raise_for_status()
     return members
+
+
+def converted(http, name):
+    """A campaign that paid 1 for a predicted value of 3, and sold for 2."""
+    campaign = HttpCampaign(http, name, **fixed_price(conversions={"window_s": 3600}))
+    campaign.bid("a", value=3), campaign.feedback("a", True)
+    http.post("/conversions", json={"campaign_id": name, "conversion_id": "1", "value": 2}).raise_for_status()
+    return campaign

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import ClassVar, Generic, TypeVar
 
 from fastapi import APIRouter
@@ -52,6 +53,12 @@ class OfPortfolio(Family[PortfolioState]):
     subject = "portfolio"
 
 
+def _of_conversions(name: str, help: str, figure: str) -> OfCampaign:
+    """Only campaigns that take conversions have it."""
+    read = attrgetter(figure)
+    return OfCampaign(name, help, lambda c: read(c) if c.config.conversions else None)
+
+
 CAMPAIGN_FAMILIES = (
     OfCampaign("campaign_info", "Always 1.", lambda c: {c.config.portfolio or "": 1}, by="portfolio"),
     OfCampaign("roi_slack", "Value minus target times price, summed over the wins.", lambda c: c.roi_slack),
@@ -85,6 +92,28 @@ CAMPAIGN_FAMILIES = (
     OfCampaign("funnel_no_bids_total", "Requests that it may buy, with no bid.", lambda c: c.funnel.no_bids),
     OfCampaign("funnel_losses_total", "An exchange's loss notices.", lambda c: c.funnel.losses, by="code"),
     OfCampaign("funnel_wins_total", "Wins, billed or not.", lambda c: c.funnel.wins),
+    _of_conversions("conversions_total", "Conversions, without repeats.", "conversions"),
+    _of_conversions("converted_value_total", "The value of the conversions.", "converted_value"),
+    _of_conversions("predicted_value_total", "Value won, as it was sent.", "predicted_value"),
+    _of_conversions("predicted_roi", "Predicted value over spend.", "predicted_roi"),
+    _of_conversions("real_roi", "Converted value over spend.", "real_roi"),
+    _of_conversions("value_factor", "By which the values sent are multiplied.", "value_factor"),
+    _of_conversions("value_factor_min", "The factor's lower bound.", "config.conversions.min_factor"),
+    _of_conversions("value_factor_max", "The factor's upper bound.", "config.conversions.max_factor"),
+    _of_conversions("expected_roi", "The real ROI once all conversions have come.", "outlook.roi"),
+    _of_conversions("expected_roi_low", "The low end of its 90% interval.", "outlook.roi_low"),
+    _of_conversions("expected_roi_high", "The high end of its 90% interval.", "outlook.roi_high"),
+    _of_conversions(
+        "conversion_delay_seconds", "The mean time from auction to conversion.", "outlook.mean_delay_s"
+    ),
+    _of_conversions(
+        "conversion_silence_seconds",
+        "Since the latest conversion, or else the first win.",
+        "outlook.silent_s",
+    ),
+    _of_conversions(
+        "conversions_awaited", "Conversions to expect of the wins in that silence.", "outlook.awaited"
+    ),
 )
 PORTFOLIO_FAMILIES = (
     OfPortfolio("portfolio_campaigns", "Campaigns in the portfolio.", lambda p: p.campaigns),

@@ -61,9 +61,11 @@ function budgets({config, spend, spend_today}) {
 function row(campaign, isChosen) {
   const link = Object.assign(element("a", "", campaign.id), {href: `#${campaign.id}`, title: campaign.id});
   const [words, tone] = condition(campaign);
+  const real = campaign.real_roi === null ? [] : [element("div", "quiet", `real ${amount(campaign.real_roi)}`)];
   return element("tr", `${isChosen ? "chosen" : ""} ${campaign.config.portfolio ? "member" : ""}`,
     element("td", "", link), element("td", tone, words),
-    ...[campaign.roi, campaign.config.target_roi, campaign.spend].map((x) => number(amount(x))),
+    element("td", "number", amount(campaign.roi), ...real),
+    ...[campaign.config.target_roi, campaign.spend].map((x) => number(amount(x))),
     element("td", "", ...budgets(campaign)),
     number(amount(campaign.value)), number(count(campaign.auctions)), number(count(campaign.wins)));
 }
@@ -114,6 +116,25 @@ function facts(campaign) {
     ["Wins, and predicted", `${count(campaign.wins)}, ${count(campaign.expected_wins)}`],
     ["Timeouts", count(campaign.timeouts)],
     ["Late wins", count(campaign.late_wins)],
+  ];
+}
+
+function duration(seconds) {
+  const [size, unit] = [[86400, "day"], [3600, "hour"], [60, "minute"]].find(([size]) => seconds >= 2 * size) ?? [1, "second"];
+  return counted(Math.round(seconds / size), unit);
+}
+
+function conversions({config, conversions, converted_value, predicted_roi, real_roi, value_factor, outlook}) {
+  const {min_factor, max_factor} = config.conversions, {roi, roi_low, roi_high, silent_s, awaited} = outlook;
+  const isAtBound = conversions && min_factor < max_factor && (value_factor < 1.001 * min_factor || value_factor > 0.999 * max_factor);
+  return [
+    ["Counted, and their value", `${count(conversions)}, ${amount(converted_value)}`],
+    ["Predicted ROI", amount(predicted_roi)],
+    ["Real ROI so far", amount(real_roi)],
+    ["Once all have come", amount(roi)],
+    ["90% interval", roi === null ? "–" : `${amount(roi_low)} to ${amount(roi_high)}`],
+    ["Value factor", amount(value_factor) + (isAtBound ? ", at its bound" : ""), isAtBound ? "bad" : ""],
+    ["None for", silent_s === null ? "–" : `${duration(silent_s)}, ${count(awaited)} awaited`],
   ];
 }
 
@@ -196,6 +217,8 @@ function show({page, portfolios, chosen, landscape}) {
   $("name").textContent = chosen.id + (chosen.config.portfolio ? `, with the prices of ${chosen.config.portfolio}` : "");
   $("value").placeholder = landscape.value ?? "any";
   $("facts").replaceChildren(...pairs(facts(chosen)));
+  $("converting").hidden = !chosen.outlook;
+  if (chosen.outlook) $("conversions").replaceChildren(...pairs(conversions(chosen)));
   $("funnel").replaceChildren(...pairs(funnel(chosen.funnel)));
   $("effects").replaceChildren(...pairs(effects(landscape)));
   $("chart").replaceChildren(...chart(landscape));
