@@ -52,6 +52,11 @@ def test_the_step_from_one_campaign_to_a_portfolio(tmp_path):
         assert service.http.get("/portfolios").json()["items"] == []
 
 
+def test_the_target_roas(http, service):
+    assert '"counted"' in paste(block("docs/conversions.md", "curl"), service)
+    assert HttpCampaign(http, "bags").figures("predicted_value", "converted_value") == [0.012, 60]
+
+
 def test_the_readmes_backtest(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)

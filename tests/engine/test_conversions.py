@@ -195,3 +195,12 @@ def test_a_conversion_is_never_booked_in_the_ticks_of_a_campaign_that_was_replac
     with pytest.raises(UnknownCampaign):
         world.run(conversions.count(store, read, [{"conversion_id": "b", "value": 1}]))
     assert new.state.conversions == 0
+
+
+def test_conversions_that_come_at_once_raise_no_bid_on_delays_that_nobody_has_seen(world):
+    campaign, ids = world.campaign(**TAKING), [str(number) for number in range(200)]
+    win(campaign, *ids, value=4.0)
+    convert(campaign, *ids, value=2.0)
+    state = campaign.state
+    assert state.value_factor <= 1.05
+    assert state.real_roi == 2 <= state.outlook.roi <= 1.05 * state.predicted_roi
