@@ -57,6 +57,8 @@ CampaignId = Annotated[str, Field(max_length=limits.CAMPAIGN_ID_CHARS, pattern=C
 TargetRoi = Annotated[float, Field(ge=limits.TARGET_ROI[0], le=limits.TARGET_ROI[1], allow_inf_nan=False)]
 MaxBid = Annotated[float, Field(ge=limits.MAX_BID[0], le=limits.MAX_BID[1], allow_inf_nan=False)]
 Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON), WHOLE]
+WinLogLength = Annotated[int, Field(ge=0, le=limits.WIN_LOG), WHOLE]
+Timezone = Annotated[str, AfterValidator(_timezone)]
 Moment = Annotated[datetime, BeforeValidator(parse_moment)]
 Distribution = Annotated[
     list[Annotated[list[Amount], Field(min_length=2, max_length=2)]],
@@ -81,7 +83,7 @@ class CampaignConfig(Strict):
     """Cap on lifetime spend."""
     daily_budget: Amount | None = None
     """Cap on spend per calendar day in `timezone`."""
-    timezone: Annotated[str, AfterValidator(_timezone)] = "UTC"
+    timezone: Timezone = "UTC"
     starts_at: Moment | None = None
     ends_at: Moment | None = None
     price_distribution: Distribution | None = None
@@ -90,6 +92,8 @@ class CampaignConfig(Strict):
     """A bid with no feedback by then counts as lost and frees its hold."""
     retention_s: Seconds = 900
     """How long an auction is remembered, for repeats and late wins."""
+    win_log_length: WinLogLength = 10_000
+    """The log of wins keeps at least this many of the latest. 0 keeps none."""
     paused: bool = False
     seed: Annotated[int, Field(ge=-(2**63), lt=2**64), WHOLE] | None = None
     """With it, the same calls in the same order give the same bids."""
@@ -146,6 +150,7 @@ class CampaignChange(Strict):
     horizon: Horizon | None = None
     feedback_timeout_s: Seconds = Field(default_factory=float)
     retention_s: Seconds = Field(default_factory=float)
+    win_log_length: WinLogLength = Field(default_factory=int)
     paused: bool = Field(default_factory=bool)
     portfolio: CampaignId | None = None
     """Joins it. Null leaves."""
@@ -252,6 +257,10 @@ class CampaignState(BaseModel):
     losses: dict[str, int]
     """An exchange's loss notices, by code."""
     funnel: Funnel
+    adjustments: int
+    spend_unadjusted: float
+    """With `value_unadjusted`, that of the wins alone. It never falls."""
+    value_unadjusted: float
     conversions: int
     converted_value: float
     predicted_value: float

@@ -9,7 +9,18 @@ from typing import Any
 from fastapi import FastAPI
 
 from autobid import __version__
-from autobid.api import auctions, campaigns, errors, health, instruments, metrics, openrtb, portfolios, status
+from autobid.api import (
+    auctions,
+    campaigns,
+    errors,
+    health,
+    instruments,
+    metrics,
+    openrtb,
+    portfolios,
+    statements,
+    status,
+)
 from autobid.api.access import Access
 from autobid.api.gateway import Gateway
 from autobid.engine import Engine
@@ -61,7 +72,7 @@ def create_app(settings: Settings) -> Gateway:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
-    for module in campaigns, portfolios, auctions, openrtb, health, metrics, status:
+    for module in campaigns, statements, portfolios, auctions, openrtb, health, metrics, status:
         app.include_router(module.router)
     errors.install(app)
     return Gateway(app, Access(settings))

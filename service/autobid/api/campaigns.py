@@ -5,8 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query, Response
 from pydantic import BaseModel, Field
 
-from autobid import limits
-from autobid.api.schema import USUAL_REFUSALS, Id, QueriedFeatures, TheEngine, refusals
+from autobid.api.schema import USUAL_REFUSALS, Id, PageSize, QueriedFeatures, TheEngine, refusals
 from autobid.auction import Example, Segment
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignId, CampaignState
 from autobid.engine.landscape import Landscape
@@ -54,7 +53,7 @@ async def create_campaign(
 async def list_campaigns(
     engine: TheEngine,
     after: Annotated[CampaignId | None, Query()] = None,
-    limit: Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS)] = 100,
+    limit: PageSize = 100,
     portfolio: Annotated[CampaignId | None, Query(description="Only this portfolio's.")] = None,
 ) -> CampaignPage:
     misses = engine.shards.misses

@@ -5,9 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query, Response
 from pydantic import BaseModel, Field
 
-from autobid import limits
 from autobid.api.campaigns import EXAMPLES, Examples
-from autobid.api.schema import USUAL_REFUSALS, PortfolioId, QueriedFeatures, TheEngine, refusals
+from autobid.api.schema import USUAL_REFUSALS, PageSize, PortfolioId, QueriedFeatures, TheEngine, refusals
 from autobid.auction import Segment
 from autobid.campaign import CampaignId
 from autobid.engine.landscape import Landscape
@@ -46,7 +45,7 @@ async def create_portfolio(
 async def list_portfolios(
     engine: TheEngine,
     after: Annotated[CampaignId | None, Query()] = None,
-    limit: Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS)] = 100,
+    limit: PageSize = 100,
 ) -> PortfolioPage:
     misses = engine.shards.misses
     items, last = await engine.portfolios.page(after, limit)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Path, Query, Request
 from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 
+from autobid import limits
 from autobid.auction import Features
 from autobid.campaign import CampaignId
 from autobid.engine import Engine
@@ -57,6 +58,7 @@ async def _features(
 
 
 QueriedFeatures = Annotated[Features, Depends(_features)]
+PageSize = Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS)]
 TheEngine = Annotated[Engine, Depends(_engine)]
 Id = Annotated[CampaignId, Path(openapi_examples={"shoes": {"value": "shoes"}})]
 PortfolioId = Annotated[CampaignId, Path(openapi_examples={"web": {"value": "web"}})]

@@ -24,6 +24,8 @@ class LedgerCall(Protocol[Item, Result]):
 
     script: Script
 
+    def keys(self, campaigns: list[CachedCampaign]) -> list[str]: ...
+
     def requests(
         self, loads: Sequence[tuple[CachedCampaign, list[Item]]], seconds_left: float
     ) -> list[bytes | Exception | None]:
@@ -97,7 +99,7 @@ class Batcher(Generic[Item, Result]):
         if not sent:
             return
         replies = await self._store.run(
-            call.script, [cached.key for cached, _, _ in sent], requests, deadline
+            call.script, call.keys([cached for cached, _, _ in sent]), requests, deadline
         )
         for (cached, group, items), reply in zip(sent, replies, strict=True):
             if reply[0] in (wire.Verdict.DONE, wire.Verdict.BEHIND):

@@ -35,6 +35,9 @@ class Bidding:
     def __init__(self, trainer: Trainer) -> None:
         self._trainer = trainer
 
+    def keys(self, campaigns: list[CachedCampaign]) -> list[str]:
+        return [cached.key for cached in campaigns]
+
     def requests(self, loads: Sequence[Load], seconds_left: float) -> list[bytes | Exception | None]:
         """Campaigns that share a model share one lookup of prices."""
         by_model: dict[CachedModel, list[Load]] = {}

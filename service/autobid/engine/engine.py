@@ -34,6 +34,7 @@ from autobid.engine.landscape import Landscape, landscape
 from autobid.engine.portfolios import PortfolioAdmin
 from autobid.engine.settling import Settling
 from autobid.engine.state import state_of
+from autobid.engine.statements import Statements
 from autobid.engine.tally import Tally
 from autobid.engine.trainer import Trainer
 from autobid.engine.warm_start import warm_start
@@ -53,6 +54,7 @@ class Engine:
     def __init__(self, store: Store) -> None:
         self._store, self._campaigns, self.shards = store, Campaigns(store), Shards(store)
         self.portfolios = PortfolioAdmin(store, self.shards)
+        self.statements = Statements(store)
         self._trainer = trainer = Trainer()
         self._cache = cache = CampaignCache(store, trainer)
         self._bids: Dispatcher[Ask, Answer] = Dispatcher(

@@ -9,6 +9,7 @@ from autobid.engine.cached_campaign import CachedCampaign
 from autobid.engine.trainer import Trainer
 from autobid.errors import Conflict, InvalidRequest, Refusal, UnknownAuction
 from autobid.store import scripts, wire
+from autobid.store.layout import wins_key
 from autobid.store.observations import key_of
 from autobid.store.wire import NONE, TAGS
 
@@ -27,6 +28,9 @@ class Settling:
         self._trainer = trainer
         # Each report gets a tag, by which the ledger tells a replay of our call from the caller's repeat.
         self._tag = secrets.randbelow(TAGS)
+
+    def keys(self, campaigns: list[CachedCampaign]) -> list[str]:
+        return [key for cached in campaigns for key in (cached.key, wins_key(cached.key))]
 
     def requests(
         self, loads: Sequence[tuple[CachedCampaign, list[Report]]], seconds_left: float
@@ -56,13 +60,13 @@ class Settling:
         return receipts
 
     def _request(self, cached: CachedCampaign, reports: list[Report]) -> bytes:
-        parts = [wire.SETTLE_HEADER.pack(cached.stored.terms.stamp)]
+        parts, texts = [wire.SETTLE_HEADER.pack(cached.stored.terms.stamp, len(reports))], []
         pack, digest, ticks = wire.REPORT.pack, wire.digest, cached.stored.price.nearest
         for tag, report in enumerate(reports, self._tag):
-            price, ending = report.get("price"), report.get("ending") or report["won"]
-            amount, loss = NONE if price is None else ticks(price), report.get("loss_code", 0)
-            parts.append(
-                pack(digest(report["auction_id"]), ending, amount, tag % TAGS, loss, report.get("frees_win"))
-            )
+            auction_id, price = report["auction_id"], report.get("price")
+            ending, amount = report.get("ending") or report["won"], NONE if price is None else ticks(price)
+            loss, frees = report.get("loss_code", 0), report.get("frees_win")
+            texts.append(text := auction_id.encode() if report["won"] else b"")
+            parts.append(pack(digest(auction_id), ending, amount, tag % TAGS, loss, frees, len(text)))
         self._tag += len(reports)
-        return b"".join(parts)
+        return b"".join(parts + texts)

@@ -30,7 +30,9 @@ def state_of(stored: Stored) -> CampaignState:
 
     totals = stored.conversions
     converted = joined(totals.converted_high, totals.converted_low)
-    predicted = won - joined(totals.correction_high, totals.correction_low)
+    adjusted = stored.adjusted
+    won_unadjusted = won - joined(adjusted.value_high, adjusted.value_low)
+    predicted = won_unadjusted - joined(totals.correction_high, totals.correction_low)
 
     def roi(ticks: int) -> float | None:
         return (
@@ -82,6 +84,9 @@ def state_of(stored: Stored) -> CampaignState:
         reports=int(books.reports),
         losses=stored.losses,
         funnel=funnel,
+        adjustments=int(adjusted.number),
+        spend_unadjusted=price(spend - joined(adjusted.spend_high, adjusted.spend_low)),
+        value_unadjusted=value(won_unadjusted),
         conversions=int(totals.counted),
         converted_value=value(converted),
         predicted_value=value(predicted),

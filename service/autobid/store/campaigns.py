@@ -13,20 +13,23 @@ from autobid.money import MOST_SHIFT, Scale
 from autobid.store import format_1, scripts, wire
 from autobid.store.connection import Store
 from autobid.store.layout import (
+    ADJUSTED,
     BOOKS,
     CONVERSIONS,
     FORMAT,
     INDEX_KEY,
     READABLE_FORMATS,
     TERMS,
+    Adjusted,
     Books,
     Conversions,
     Terms,
     campaign_key,
+    wins_key,
 )
 from autobid.store.pool import Argument
 
-_FIELDS = "config", "decimals", "secret", "skipped", "losses", "conversions"
+_FIELDS = "config", "decimals", "secret", "skipped", "losses", "conversions", "adjusted"
 _FORMAT_1 = bytes([wire.Verdict.OTHER_FORMAT]) + b"1"
 MOST_READS = 16  # that a caller waits for while holds time out; the sweep frees the rest
 
@@ -45,6 +48,7 @@ class Stored:
     skipped: dict[str, int]  # impressions that never became auctions, by reason
     losses: dict[str, int]  # loss notices, by code
     conversions: Conversions
+    adjusted: Adjusted
 
 
 class Campaigns:
@@ -89,8 +93,9 @@ class Campaigns:
                 "create another campaign"
             )
         terms = _new_terms(config, stored.price, stored.value, bool(stored.terms.guarded))
-        args = TERMS.pack(*stored.terms), terms, config.model_dump_json()
-        return bool(await self._store.run(scripts.AMEND, [campaign_key(stored.id)], args))
+        args = TERMS.pack(*stored.terms), terms, config.model_dump_json(), config.win_log_length
+        key = campaign_key(stored.id)
+        return bool(await self._store.run(scripts.AMEND, [key, wins_key(key)], args))
 
     async def delete(self, campaign_id: str) -> None:
         key = campaign_key(campaign_id)
@@ -98,7 +103,7 @@ class Campaigns:
         if stored_format not in (None, *READABLE_FORMATS):
             raise wire.newer_format(campaign_id, stored_format)
         if stored_format:
-            await self._store.command("UNLINK", key, durable=True)
+            await self._store.command("UNLINK", key, wins_key(key), durable=True)
         await self._store.command("ZREM", INDEX_KEY, campaign_id)
         if await self._store.command("EXISTS", key):  # created again in the meantime
             await self.enlist(campaign_id)
@@ -171,7 +176,7 @@ def _new_terms(config: CampaignConfig, price: Scale, value: Scale, guarded: bool
 def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
     if refusal := wire.refusal_in(reply[0], campaign_id):
         return refusal
-    _, terms, books, config, decimals, secret, skipped, losses, conversions = reply
+    _, terms, books, config, decimals, secret, skipped, losses, conversions, adjusted = reply
     price, value = map(Scale, json.loads(decimals))
     return Stored(
         campaign_id,
@@ -184,6 +189,7 @@ def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
         json.loads(skipped or "{}"),
         json.loads(losses or "{}"),
         Conversions._make(CONVERSIONS.unpack(conversions or bytes(CONVERSIONS.size))),
+        Adjusted._make(ADJUSTED.unpack(adjusted or bytes(ADJUSTED.size))),
     )
 
 

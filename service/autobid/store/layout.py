@@ -17,11 +17,19 @@ FACTOR_UNIT = 1_000  # a value factor is a whole number of thousandths
 PERIODS = 48  # into which a window of conversions is cut
 # Evidence counts for 1 / e after this many conversions, but not within this many periods.
 MEMORY, LEAST_PERIODS = 400, 10
+QUARTER_MS = 900_000  # every time zone's days and hours begin on a quarter hour
+ROWS_A_CHUNK = 16  # of history
+QUARTER_CHUNKS = 92 * 96 // ROWS_A_CHUNK  # then they are used again
 ID_BYTES = 12  # of an auction id's digest
 
 
 def campaign_key(campaign_id: str) -> str:
     return f"autobid:{{{campaign_id}}}"
+
+
+def wins_key(key: str) -> str:
+    """From the campaign's key."""
+    return f"{key}:wins"
 
 
 def portfolio_key(portfolio_id: str) -> str:
@@ -87,6 +95,45 @@ class Books(NamedTuple):
     binding: float
     factor: float  # on the values sent, in FACTOR_UNITs; 0 until it is first set
     bid_rate: float  # the share of recent auctions with a bid
+    quarter: float  # of the latest call for bids, whose row of history is still open
+
+
+class StoredRow(NamedTuple):
+    """A row of history."""
+
+    quarter: float  # since 1970; 0 in the row of a day
+    day: float  # in the campaign's time zone
+    auctions: float
+    bids: float
+    wins: float
+    spend_high: float
+    spend_low: float
+    value_high: float
+    value_low: float
+
+
+class Recorded(NamedTuple):
+    """The part of the totals that is in stored rows, or older than any. The rest is the open row."""
+
+    first_day: float
+    last_day: float
+    auctions: float
+    bids: float
+    wins: float
+    spend_high: float
+    spend_low: float
+    value_high: float
+    value_low: float
+
+
+class Adjusted(NamedTuple):
+    """The sum of a campaign's adjustments."""
+
+    number: float
+    spend_high: float
+    spend_low: float
+    value_high: float
+    value_low: float
 
 
 class Learning(NamedTuple):
@@ -182,6 +229,9 @@ class Terms(NamedTuple):
     timeout: float
     retention: float
     window: float  # of conversions, or 0
+    win_log_length: float
+    price_decimals: float
+    value_decimals: float
 
     @classmethod
     def of(cls, config: CampaignConfig, price: Scale, value: Scale, guarded: bool, stamp: int) -> Self:
@@ -203,10 +253,16 @@ class Terms(NamedTuple):
             config.feedback_timeout_s * 1000,
             config.remembered_s * 1000,
             config.conversions.window_s * 1000 if config.conversions else 0,
+            config.win_log_length,
+            price.decimals,
+            value.decimals,
         )
 
 
 BOOKS = struct.Struct(f"<{len(Books._fields)}d")
 TERMS = struct.Struct(f"<{len(Terms._fields)}d")
 CONVERSIONS = struct.Struct(f"<{len(Conversions._fields)}d")
+ADJUSTED = struct.Struct(f"<{len(Adjusted._fields)}d")
+ROW = struct.Struct(f"<{len(StoredRow._fields)}d")
+RECORDED = struct.Struct(f"<{len(Recorded._fields)}d")
 LEARNING = struct.Struct(f"<{len(Learning._fields)}d")

@@ -51,6 +51,13 @@ _CONVERSIONS = (
     + codec("conversions", layout.Conversions._fields)
     + codec("period", layout.Period._fields)
 )
+_HISTORY = (
+    f"local QUARTER_MS, QUARTER_CHUNKS = {layout.QUARTER_MS}, {layout.QUARTER_CHUNKS}\n"
+    f"local ROWS_A_CHUNK, ROW_BYTES = {layout.ROWS_A_CHUNK}, {layout.ROW.size}\n"
+    + codec("row", layout.StoredRow._fields)
+    + codec("recorded", layout.Recorded._fields)
+)
+_ADJUSTED = f"local ADJUSTED_BYTES = {layout.ADJUSTED.size}\n" + codec("adjusted", layout.Adjusted._fields)
 _LEDGER = "common", "money", "campaign", "records", "expiry"
 
 
@@ -62,11 +69,16 @@ def script(*parts: str, flags: str = "", durable: bool = False, prelude: str = "
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest(), durable)
 
 
-BID = script(*_LEDGER, "bid", durable=True)
-SETTLE = script(*_LEDGER, "periods", "settle", durable=True, prelude=_CONVERSIONS)
+BID = script(*_LEDGER, "history", "bid", durable=True, prelude=_HISTORY)
+SETTLE = script(*_LEDGER, "history", "periods", "settle", durable=True, prelude=_HISTORY + _CONVERSIONS)
+ADJUST = script(
+    *_LEDGER, "history", "periods", "adjust", durable=True, prelude=_HISTORY + _CONVERSIONS + _ADJUSTED
+)
 CONVERT = script(*_LEDGER, "periods", "convert", durable=True, prelude=_CONVERSIONS)
 SET_FACTOR = script("common", "campaign", "set_factor", prelude=_CONVERSIONS)
 READ = script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
+READ_HISTORY = script("common", "campaign", "read_history", flags="no-writes", prelude=_HISTORY)
+READ_WINS = script("common", "campaign", "read_wins", flags="no-writes")
 COUNT = script("common", "campaign", "count")
 LATEST_FIT = script("common", "model", "latest_fit", flags="no-writes")
 OBSERVE = script("common", "model", "observe")

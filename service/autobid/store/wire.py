@@ -13,8 +13,9 @@ BID_HEADER = struct.Struct("<8dBIH")
 PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBB")
 ANSWER = struct.Struct("<BdBHB")  # reason, bid, its shift, probability, one of these three:
 REPEAT_OF_NO_BID, NEW, REPEAT_OF_BID = 0, 1, 2
-SETTLE_HEADER = struct.Struct("<d")  # stamp
-REPORT = struct.Struct(f"<{ID_BYTES}sBdIH?")  # id, ending, price, tag, loss code or 0, whether it frees a win
+SETTLE_HEADER = struct.Struct("<dH")  # stamp, count of reports. The ids of the wins follow them, as text
+# id, ending, price, tag, loss code or 0, whether it frees a win, the length of that text
+REPORT = struct.Struct(f"<{ID_BYTES}sBdIH?H")
 RECEIPT = struct.Struct("<BbdB")  # status, the outcome's flags if it is news, the bid, its shift
 
 NONE = -1  # in place of an amount or a version

@@ -68,6 +68,7 @@ local function place(key, request)
   if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(key, fields) end
   -- Past the deadline the caller has had its 503, and would never use these bids.
   if now > deadline or (version >= 0 and version ~= books.version) then return BEHIND .. save_with_queues(campaign) end
+  turn_quarter(campaign)
   turn_day(books, day, day_start, day_end)
 
   local stopped = terms.paused == 1 and PAUSED or (now < terms.starts or now >= terms.ends) and NOT_RUNNING

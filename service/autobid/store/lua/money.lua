@@ -14,7 +14,7 @@ end
 
 local function add_limbs(total, high, low)
   high, low = high + total[1], low + total[2]
-  if low >= LIMB then high, low = high + 1, low - LIMB end
+  if low >= LIMB then high, low = high + 1, low - LIMB elseif low < 0 then high, low = high - 1, low + LIMB end
   total[1], total[2] = high, low
 end
 

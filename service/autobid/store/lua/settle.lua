@@ -1,8 +1,8 @@
 -- Books reports: frees the hold and books a win once.
--- ARGV[1 + i] is a header and reports for the campaign KEYS[i]; see wire.py.
+-- ARGV[1 + i] is a header and reports for the campaign KEYS[2i - 1], whose log of wins is KEYS[2i]; see wire.py.
 
-local HEADER, REPORT, RECEIPT = '<d', '<BdI4HB', '<c1bdB'
-local REPORT_BYTES = ID_BYTES + 16
+local HEADER, REPORT, RECEIPT = '<dH', '<BdI4HBH', '<c1bdB'
+local REPORT_BYTES = ID_BYTES + 18
 local SETTLED, LATE, DUPLICATE, UNKNOWN, NEVER_BID, OVER_BID = '\0', '\1', '\2', '\3', '\4', '\5'
 local BILLED, VOID, OUTCOMES = 2, 4, {[0] = LOST, WON, WON, CLAIMED, LOST} -- by Ending, in auction.py
 local UNKNOWN_LOSS, MOST_LOSS_CODES = 65535, 32
@@ -18,17 +18,39 @@ local function await_conversions(campaign, record, value, price)
   if totals.first_win_at == 0 or bid_at < totals.first_win_at then totals.first_win_at = bid_at end
 end
 
-local function book_win(campaign, record, price)
+local function decimal(ticks, decimals)
+  return string.format(ticks < 1e15 and '%.15g' or '%.17g', ticks / 10 ^ decimals)
+end
+
+-- An entry's id ends in the win's number, so a reader can tell what it has missed. A log that somebody
+-- else has spoiled must not stop the books.
+local function log_win(campaign, auction_id, record, bid_at, price, value)
+  local terms = campaign.terms
+  redis.pcall('XADD', campaign.log, 'MAXLEN', '~', string.format('%d', terms.win_log_length),
+    string.format('%d-%d', campaign.clock, campaign.books.wins),
+    'auction_id', auction_id, 'time', string.format('%d', bid_at),
+    'price', decimal(price, terms.price_decimals - record.shift),
+    'value', decimal(value, terms.value_decimals - record.shift), 'late', record.late and '1' or '0')
+end
+
+local function book_win(campaign, auction_id, record, price)
   local books, shift, value = campaign.books, record.shift, corrected_value(record)
+  local bid_at, days_ago = now - age(campaign, record) - record.renewed, (books.day_serial - record.day) % DAY_WRAP
+  local quarter = math.floor(bid_at / QUARTER_MS)
+  if quarter ~= books.quarter then
+    local row = {wins = 1, spend = {limbs(price, shift)}, value = {limbs(value, shift)}}
+    record_row(campaign, quarter, books.day - days_ago, row)
+  end
   if campaign.terms.window > 0 then await_conversions(campaign, record, value, price) end
   books.wins = books.wins + 1
+  if campaign.terms.win_log_length > 0 then log_win(campaign, auction_id, record, bid_at, price, value) end
   add(books.spend, price, shift)
   add(books.value, value, shift)
   add(books.slack, value, shift)
   add(books.slack, -cost(record.rate, price), shift)
-  if record.day == books.day_serial % DAY_WRAP then
+  if days_ago == 0 then
     add(books.day_spend, price, shift)
-  elseif record.day == (books.day_serial - 1) % DAY_WRAP then
+  elseif days_ago == 1 then
     add(books.eve_spend, price, shift)
   end
   if record.late then books.late_wins = books.late_wins + 1 end
@@ -36,7 +58,7 @@ local function book_win(campaign, record, price)
 end
 
 -- Returns the status, whether the record changed, and the flags of an outcome that is news to the model.
-local function apply(campaign, record, ending, price, tag)
+local function apply(campaign, auction_id, record, ending, price, tag)
   local books, was, outcome, has_bid = campaign.books, record.outcome, OUTCOMES[ending], record.reason == 0
   if outcome ~= LOST and not has_bid then return NEVER_BID end
   local flags = (outcome ~= LOST and 1 or 0) + (was == LOST and outcome ~= LOST and 2 or 0) + (ending == VOID and 4 or 0)
@@ -60,7 +82,7 @@ local function apply(campaign, record, ending, price, tag)
   close(books, record, record.late, ending ~= VOID)
   set_hold(books, record, outcome == CLAIMED and not record.freed)
   books.unbilled = math.max(books.unbilled + (outcome == CLAIMED and 1 or was == CLAIMED and -1 or 0), 0)
-  if outcome == WON then book_win(campaign, record, math.min(price, record.bid)) end
+  if outcome == WON then book_win(campaign, auction_id, record, math.min(price, record.bid)) end
   local status = record.late and LATE or SETTLED
   if was == CLAIMED then return status, true end -- the model has heard of it
 
@@ -92,25 +114,27 @@ local function count_unbooked(campaign, id)
   return record
 end
 
-local function settle(key, request)
-  local stamp, first = struct.unpack(HEADER, request)
-  local fields = {}
-  for at = first, #request, REPORT_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
+local function settle(key, log, request)
+  local stamp, count, first = struct.unpack(HEADER, request)
+  local fields, text_at = {}, first + count * REPORT_BYTES
+  for at = first, text_at - 1, REPORT_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
   local campaign, found = open(key, fields)
   if not campaign then return found end
-  local books, count = campaign.books, #fields
+  campaign.log = log
   if campaign.terms.stamp ~= stamp then return CHANGED end
   if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(key, fields) end
 
   local receipts, known = {}, {}
   for i = 1, count do
     local id = fields[i]
-    local ending, price, tag, loss, frees_win =
+    local ending, price, tag, loss, frees_win, text_bytes =
       struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES + ID_BYTES)
+    local auction_id = request:sub(text_at, text_at + text_bytes - 1)
+    text_at = text_at + text_bytes
     local record = known[id] or found[i + 4] and unpack_record(found[i + 4])
     local status, changed, flags = UNKNOWN, false, nil
     if record and record.reason ~= FORGOTTEN then
-      status, changed, flags = apply(campaign, record, ending, price, tag)
+      status, changed, flags = apply(campaign, auction_id, record, ending, price, tag)
       if loss > 0 and not record.told_lost then
         count_loss(campaign, record, loss, frees_win == 1)
         changed = true
@@ -129,5 +153,5 @@ local function settle(key, request)
 end
 
 local replies = {}
-for i, key in ipairs(KEYS) do replies[i] = settle(key, ARGV[i + 1]) end
+for i = 1, #KEYS / 2 do replies[i] = settle(KEYS[2 * i - 1], KEYS[2 * i], ARGV[i + 1]) end
 return replies
