@@ -222,7 +222,7 @@ def test_loss_codes_are_bounded_and_an_export_keeps_the_funnel(tmp_path, server)
         exchange = Exchange(old.http)
         exchange.meet_every_fate()
         for code in *range(1000, 1040), 202, 102:
-            exchange.notify(exchange.bid()["lurl"], loss=code)
+            exchange.notify(exchange.bid({"bidfloor": 1})["lurl"], loss=code)  # or it may try a bid of 0
         (funnel,) = exchange.figures("funnel")
         assert autobid("export", tmp_path / "backup", "--data-dir", old.data_dir).returncode == 0
     losses = funnel["losses"]

@@ -22,6 +22,7 @@ def test_a_portfolio_moves_to_a_cluster_with_its_model_members_and_choices(tmp_p
         answers = [choose(old.http, f"a{n}", hats).json() for n in range(20)]
         assert {answer["campaign_id"] for answer in answers} == {"hats"}
         hats.http.patch(hats.path, json={"paused": True})  # so a choice made afresh would be shoes
+        old.stop(), old.start()  # so that nothing is left to learn or count in the background
         paths = "/campaigns?portfolio=shop", "/portfolios", "/portfolios/shop/landscape?value=4"
         before = [old.http.get(path).json() for path in paths]
         url = f"redis://:{fleets.ENCODED_PASSWORD}@127.0.0.1:{nodes[0].port}"

@@ -101,5 +101,6 @@ def test_memory_is_flat_once_retention_is_reached(world, server):
     for step in range(24):
         campaign.play(market, delay=1_000, prefix=f"{step}-")
         world.now += 25
-        sizes.append(server.client.memory_usage(campaign_key(campaign.id), samples=0))
-    assert max(sizes[16:]) < 1.05 * max(sizes[5:12])
+        fields = server.client.hgetall(campaign_key(campaign.id))  # MEMORY USAGE jumps while a table rehashes
+        sizes.append(sum(len(name) + len(content) for name, content in fields.items()))
+    assert max(sizes[16:]) < 1.01 * max(sizes[5:12])
