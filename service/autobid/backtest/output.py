@@ -13,6 +13,7 @@ from autobid.auction_log import Log, words
 from autobid.backtest.run import Backtest
 from autobid.backtest.score import Score
 from autobid.figures import amount, percent
+from autobid.spreadsheet import no_formula
 
 _ROWS_AT_ONCE = 20_000
 
@@ -101,9 +102,4 @@ def _cells(column: NDArray[Any]) -> list[Any]:
 
 
 def _labels(places: IndexArray, labels: Sequence[str]) -> NDArray[Any]:
-    return np.array([_as_text(label) for label in labels], object)[places]
-
-
-def _as_text(label: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{label}" if label.startswith(("=", "+", "-", "@", "\t", "\r")) else label
+    return np.array([no_formula(label) for label in labels], object)[places]

@@ -7,7 +7,7 @@ from typing import Any, get_args
 import click
 
 from autobid.campaign import Goal, PolicyName
-from autobid.cli import options, terminal
+from autobid.cli import options, statement, terminal
 from autobid.cli.conversions import conversions
 from autobid.cli.managing import CAMPAIGNS, print_state, url, yes
 from autobid.cli.warm_start import warm_start
@@ -49,6 +49,7 @@ def _changeable(command: options.Command) -> options.Command:
         ),
         click.option("--portfolio", metavar="ID", help="Join this portfolio, and learn prices with it."),
         click.option("--paused/--no-paused", default=None),
+        click.option("--win-log-length", type=_NUMBER, help="How many of the latest wins can be listed."),
         click.option("--retention-s", type=_NUMBER, help="How long an auction is remembered."),
         click.option(
             "--feedback-timeout-s", type=_NUMBER, help="How long a bid keeps its hold with no report."
@@ -148,7 +149,8 @@ def delete(campaign_id: str, yes: bool, url: str, as_json: bool) -> None:
 
 
 campaign.add_command(warm_start(CAMPAIGNS))
-campaign.add_command(conversions)
+for other in conversions, statement.wins, statement.history, statement.adjust, statement.adjustments:
+    campaign.add_command(other)
 
 
 def _nest_conversions(settings: dict[str, Any], current: Callable[[], dict[str, Any] | None]) -> None:

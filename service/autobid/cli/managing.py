@@ -35,17 +35,13 @@ class Resource:
             raise UsageError(f"{self.noun}_id: {name!r} must be made of A-Z a-z 0-9 . _ : -")
         return f"/{self.noun}s/{name.replace('.', '%2E')}"
 
-    def call(self, url: str, method: str, name: str, body: object = None) -> Any:
-        return _call(url, method, self.path(name), body)
+    def call(
+        self, url: str, method: str, name: str, body: object = None, part: str = "", **query: Any
+    ) -> Any:
+        return _call(url, method, self.path(name) + part, body, **query)
 
     def states(self, url: str, **query: Any) -> list[dict[str, Any]]:
-        states: list[dict[str, Any]] = []
-        while True:
-            page = _call(url, "GET", f"/{self.noun}s", limit=limits.PAGE_ITEMS, **query)
-            states += page["items"]
-            if not page["next"]:
-                return states
-            query["after"] = page["next"]
+        return all_pages(url, f"/{self.noun}s", **query)
 
     def delete(self, url: str, name: str, loss: str, yes: bool, as_json: bool) -> None:
         if not yes and sys.stdin.isatty():
@@ -55,6 +51,16 @@ class Resource:
 
 
 CAMPAIGNS, PORTFOLIOS = Resource("campaign"), Resource("portfolio")
+
+
+def all_pages(url: str, path: str, **query: Any) -> list[dict[str, Any]]:
+    items: list[dict[str, Any]] = []
+    while True:
+        page = _call(url, "GET", path, limit=limits.PAGE_ITEMS, **query)
+        items += page["items"]
+        if not page["next"]:
+            return items
+        query["after"] = page["next"]
 
 
 def print_state(state: dict[str, Any], as_json: bool) -> None:

@@ -12,6 +12,10 @@ from autobid.cli.managing import CAMPAIGNS
 from autobid.errors import Refusal, UsageError
 
 
+class Unavailable(UsageError):
+    """The same call may work later."""
+
+
 class Remote(httpx.AsyncClient):
     """Stands in for the engine. A refusal is a UsageError."""
 
@@ -25,14 +29,16 @@ class Remote(httpx.AsyncClient):
         place = self.base_url.netloc.decode()
         try:
             reply = await self.request(method, path, json=body, params=query)
+            if reply.is_server_error and "json" not in reply.headers.get("content-type", ""):  # a proxy's
+                raise Unavailable(f"{place} answers {reply.status_code}; is autobid running there?")
             content: Any = None if reply.status_code == 204 else reply.json()
             if reply.is_success:
                 return content
             hint = "; set AUTOBID_ADMIN_KEY" if reply.status_code == 401 else ""
-            raise UsageError(f"{content['detail']}{hint}")
+            raise (Unavailable if reply.is_server_error else UsageError)(f"{content['detail']}{hint}")
         except httpx.HTTPError as error:
-            raise UsageError(
-                f"no answer from {place}: {error or 'timed out'}; is autobid running there?"
+            raise Unavailable(
+                f"no answer from {place}: {str(error) or 'timed out'}; is autobid running there?"
             ) from None
         except (ValueError, KeyError, TypeError):
             raise UsageError(f"{place} does not answer as autobid does") from None

@@ -1,10 +1,18 @@
 """Tables and progress bars."""
 
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import click
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")  # with those that reorder text
+
+
+def printable(text: str, keep: str = "") -> str:
+    """With control characters spelled out, as a terminal would obey them."""
+    return _CONTROL.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text)
 
 
 @contextmanager

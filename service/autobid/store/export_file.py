@@ -28,6 +28,13 @@ class Claims(NamedTuple):
     ttl_ms: int
 
 
+class LoggedWin(NamedTuple):
+    """An entry of a campaign's log of wins."""
+
+    id: str
+    fields: Fields
+
+
 class Entry(NamedTuple):
     """A campaign or a portfolio: its hash, and what it keeps in other keys."""
 
@@ -35,6 +42,7 @@ class Entry(NamedTuple):
     id: str
     fields: Fields
     claims: Sequence[Claims] = ()
+    wins: Sequence[LoggedWin] = ()
 
 
 class Writer:
@@ -47,6 +55,8 @@ class Writer:
         line: dict[str, object] = {entry.kind: entry.id, "fields": _encoded(entry.fields)}
         if entry.claims:
             line["claims"] = [{"fields": _encoded(fields), "ttl_ms": ttl} for fields, ttl in entry.claims]
+        if entry.wins:
+            line["wins"] = [{"id": win.id, "fields": _encoded(win.fields)} for win in entry.wins]
         self._line(line)
         self._counts[entry.kind] += 1
 
@@ -96,7 +106,10 @@ def _entry(kind: Kind, content: dict[str, Any]) -> Entry:
     if not fields[b"secret"] or not isinstance(json.loads(fields[b"config"]), dict):
         raise ValueError("no secret, or no settings")
     claims = [Claims(_decoded(part["fields"]), int(part["ttl_ms"])) for part in content.get("claims", ())]
-    return Entry(kind, name, fields, claims)
+    wins = [LoggedWin(win["id"], _decoded(win["fields"])) for win in content.get("wins", ())]
+    if not all(re.fullmatch("[0-9]+-[0-9]+", win.id) and win.fields for win in wins):
+        raise ValueError("not a win")
+    return Entry(kind, name, fields, claims, wins)
 
 
 def _encoded(fields: Fields) -> dict[str, str]:

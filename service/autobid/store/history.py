@@ -47,6 +47,6 @@ async def read(store: Store, campaign_id: str, unit: Literal["days", "quarters"]
         return int(row.day if unit == "days" else row.quarter)
 
     rows = [(number(row), Sums.of(row)) for row in map(StoredRow._make, ROW.iter_unpack(packed))]
-    if recorded and any(open_row := totals.less(Sums.of(Recorded._make(RECORDED.unpack(recorded))))):
-        rows.append((number(books), open_row))
-    return Series(books.now / 1000, totals, rows)
+    if recorded:
+        rows.append((number(books), totals.less(Sums.of(Recorded._make(RECORDED.unpack(recorded))))))
+    return Series(books.now / 1000, totals, [(at, sums) for at, sums in rows if any(sums)])

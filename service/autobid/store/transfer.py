@@ -3,19 +3,23 @@
 import json
 import secrets
 from collections import Counter
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from itertools import chain
 from typing import IO, Literal
 
 from autobid.campaign import CampaignConfig
 from autobid.errors import UnknownCampaign, UsageError
-from autobid.store import scripts
+from autobid.store import scripts, win_log, wire
 from autobid.store.campaigns import Campaigns
 from autobid.store.connection import Store
-from autobid.store.export_file import Claims, Entry, Fields, Kind, Writer, entries
-from autobid.store.layout import campaign_key, claim_keys, portfolio_key
+from autobid.store.export_file import Claims, Entry, Fields, Kind, LoggedWin, Writer, entries
+from autobid.store.layout import FORMAT, campaign_key, claim_keys, portfolio_key, wins_key
+from autobid.store.pool import Argument
 from autobid.store.portfolios import Portfolios
 
 _FIELDS_AT_ONCE = 2_000
+_WINS_AT_ONCE = 1_000
+_ADD_WINS = scripts.script("add_wins")
 _STAGING_S = 3_600  # an import that is cut short leaves nothing for longer
 _KEY_OF: dict[Kind, Callable[[str], str]] = {"campaign": campaign_key, "portfolio": portfolio_key}
 
@@ -27,7 +31,7 @@ async def write_export(store: Store, file: IO[bytes], only: Sequence[str]) -> Co
     writer, joined = Writer(file), set()
     for name in dict.fromkeys(only) or await _all(Campaigns(store).ids):
         if fields := await _hash(store, campaign_key(name)):
-            writer.add(Entry("campaign", name, fields))
+            writer.add(Entry("campaign", name, fields, wins=await _wins(store, name, fields)))
             if portfolio := _portfolio_in(fields[b"config"]):
                 joined.add(portfolio)
         elif only:
@@ -47,8 +51,24 @@ async def _all(page_after: Callable[[str | None, int], Awaitable[list[str]]]) ->
 
 
 async def _hash(store: Store, key: str) -> Fields:
-    flat = await store.command("HGETALL", key)
+    return _paired(await store.command("HGETALL", key))
+
+
+def _paired(flat: list[bytes]) -> Fields:
     return dict(zip(flat[::2], flat[1::2], strict=True))
+
+
+async def _wins(store: Store, campaign_id: str, fields: Fields) -> list[LoggedWin]:
+    """Those that the books in these fields have, and none that was booked since."""
+    wins: list[LoggedWin] = []
+    if fields[b"format"] != b"%d" % FORMAT:
+        return wins
+    key, last = wins_key(campaign_key(campaign_id)), win_log.end(wire.books_in(fields[b"books"]))
+    while page := await store.command(
+        "XRANGE", key, f"({wins[-1].id}" if wins else "-", last, "COUNT", _WINS_AT_ONCE
+    ):
+        wins += (LoggedWin(win_id.decode(), _paired(flat)) for win_id, flat in page)
+    return wins
 
 
 async def _claims(store: Store, key: str) -> Claims:
@@ -114,7 +134,7 @@ async def _import_portfolio(store: Store, entry: Entry, replace: bool) -> None:
     if currency := await store.command("HGET", key, "currency"):
         fields[b"currency"] = currency
     await Portfolios(store).enlist(entry.id)
-    await _install(store, entry, {key: fields}, replace)
+    await _install(store, entry, key, fields, replace)
 
 
 async def _import_campaign(store: Store, entry: Entry, replace: bool) -> None:
@@ -124,7 +144,7 @@ async def _import_campaign(store: Store, entry: Entry, replace: bool) -> None:
     if portfolio:
         await portfolios.add_member(portfolio, entry.id)
     await Campaigns(store).enlist(entry.id)
-    await _install(store, entry, {key: entry.fields}, replace)
+    await _install(store, entry, key, entry.fields, replace)
     if portfolio:  # again, so that the revision moves after the settings
         openrtb = CampaignConfig.model_validate_json(entry.fields[b"config"]).openrtb
         await portfolios.add_member(portfolio, entry.id, openrtb.currency if openrtb else None)
@@ -132,20 +152,28 @@ async def _import_campaign(store: Store, entry: Entry, replace: bool) -> None:
         await portfolios.remove_member(former, entry.id)
 
 
-async def _install(store: Store, entry: Entry, contents: Mapping[str, Fields], replace: bool) -> None:
-    """Fills a staging key for each of these keys of one slot, the main hash first, then swaps all at once."""
-    token, keys = secrets.token_hex(8), []
-    for key, fields in contents.items():
-        staging = f"{key}:import:{token}"
-        for flat in _pieces(fields):
-            await store.command("HSET", staging, *flat)
-            await store.command("EXPIRE", staging, _STAGING_S)
-        keys += [key, staging]
-    sizes = map(len, contents.values())
-    if not await store.run(scripts.INSTALL, keys, [int(replace), entry.fields[b"secret"], *sizes]):
+async def _install(store: Store, entry: Entry, key: str, fields: Fields, replace: bool) -> None:
+    """Fills staging keys in the same slot, for the hash and a campaign's log, then swaps both at once."""
+    staging = f"{key}:import:{secrets.token_hex(8)}"
+    keys, sizes = [key, staging], [len(fields)]
+    for flat in _pieces(fields):
+        await store.command("HSET", staging, *flat)
+        await store.command("EXPIRE", staging, _STAGING_S)
+    if entry.kind == "campaign":
+        await _stage_wins(store, wins_key(staging), entry.wins)
+        keys, sizes = [*keys, wins_key(key), wins_key(staging)], [*sizes, len(entry.wins)]
+    if not await store.run(scripts.INSTALL, keys, [int(replace), fields[b"secret"], *sizes]):
         raise UsageError(
             f"the store changed while {entry.id!r} was imported; run again with --if-exists skip"
         )
+
+
+async def _stage_wins(store: Store, key: str, wins: Sequence[LoggedWin]) -> None:
+    for start in range(0, len(wins), _WINS_AT_ONCE):
+        args: list[Argument] = [_STAGING_S]
+        for win in wins[start : start + _WINS_AT_ONCE]:
+            args += 1 + 2 * len(win.fields), win.id, *chain(*win.fields.items())
+        await store.run(_ADD_WINS, [key], args)
 
 
 def _pieces(fields: Fields) -> Iterator[list[bytes]]:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from autobid.statement import Win, Wins
 from autobid.store import scripts, wire
 from autobid.store.connection import Store
-from autobid.store.layout import campaign_key, wins_key
+from autobid.store.layout import Books, campaign_key, wins_key
 
 START = "0-0"
 
@@ -18,12 +18,16 @@ async def read(store: Store, campaign_id: str, after: str | None, limit: int) ->
         raise refusal
     books, entries = wire.books_in(parts[0]), parts[1]
     ids = [entry_id.decode() for entry_id, _ in entries]
-    latest = f"{books.now + books.skew:.0f}-{books.wins:.0f}"
-    cursor = ids[-1] if ids else latest if books.wins > _number(after) else after
+    cursor = ids[-1] if ids else end(books) if books.wins > _number(after) else after
     # Numbers start again if the campaign is made anew, and go back if it is restored.
     seen = min(_number(after), _number(ids[0]) - 1) if ids else _number(after)
     items = [_win(dict(zip(flat[::2], flat[1::2], strict=True))) for _, flat in entries]
     return Wins(items=items, cursor=cursor, missed=max(_number(cursor) - seen - len(items), 0))
+
+
+def end(books: Books) -> str:
+    """No win in these books has a later id, and every win that is booked after them has."""
+    return f"{books.now + books.skew:.0f}-{books.wins:.0f}"
 
 
 def _number(cursor: str) -> int:

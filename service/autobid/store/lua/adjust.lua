@@ -1,4 +1,4 @@
--- Books an adjustment once. ARGV[2] on: its amounts (see statements.py), its id, its JSON, and the most there may be.
+-- Books an adjustment once. ARGV[2] on: its amounts (see adjustments.py), its id, its JSON, and the most there may be.
 -- Returns a verdict, and with DONE or REPEAT the stored entry: the time, then the JSON.
 
 local REPEAT, SPEND_UNDER_0, VALUE_UNDER_0, TOO_MANY = '\6', '\7', '\8', '\9'

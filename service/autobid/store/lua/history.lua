@@ -53,13 +53,21 @@ local function record_row(campaign, quarter, day, row)
   redis.call('HSET', key, 'recorded', pack_recorded(recorded))
 end
 
+-- The same for a change that is older than any row.
+local function record_opening(campaign, row)
+  local recorded = recorded_of(campaign)
+  add_row(recorded, row, 1)
+  redis.call('HSET', campaign.key, 'recorded', pack_recorded(recorded))
+end
+
 -- Closes the open row if its time is over. Call this before the day is turned.
+-- A row of repeated bids alone is empty, but tells their day if they win.
 local function turn_quarter(campaign)
   local books, quarter = campaign.books, math.floor(now / QUARTER_MS)
   if quarter == books.quarter then return end
   local row = totals_of(books)
   add_row(row, recorded_of(campaign), -1)
-  if row.auctions > 0 or row.wins > 0 then record_row(campaign, books.quarter, books.day, row) end
+  if books.quarter > 0 then record_row(campaign, books.quarter, books.day, row) end
   books.quarter = quarter
 end
 

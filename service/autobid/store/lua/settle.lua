@@ -19,7 +19,9 @@ local function await_conversions(campaign, record, value, price)
 end
 
 local function decimal(ticks, decimals)
-  return string.format(ticks < 1e15 and '%.15g' or '%.17g', ticks / 10 ^ decimals)
+  local amount = ticks / 10 ^ decimals
+  local text = string.format('%.15g', amount)
+  return (ticks < 1e15 or tonumber(text) == amount) and text or string.format('%.17g', amount)
 end
 
 -- An entry's id ends in the win's number, so a reader can tell what it has missed. A log that somebody
@@ -37,9 +39,9 @@ local function book_win(campaign, auction_id, record, price)
   local books, shift, value = campaign.books, record.shift, corrected_value(record)
   local bid_at, days_ago = now - age(campaign, record) - record.renewed, (books.day_serial - record.day) % DAY_WRAP
   local quarter = math.floor(bid_at / QUARTER_MS)
-  if quarter ~= books.quarter then
+  if quarter ~= books.quarter or not record.place then -- one with no place was bid in format 1
     local row = {wins = 1, spend = {limbs(price, shift)}, value = {limbs(value, shift)}}
-    record_row(campaign, quarter, books.day - days_ago, row)
+    if record.place then record_row(campaign, quarter, books.day - days_ago, row) else record_opening(campaign, row) end
   end
   if campaign.terms.window > 0 then await_conversions(campaign, record, value, price) end
   books.wins = books.wins + 1
