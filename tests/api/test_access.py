@@ -3,6 +3,7 @@ import pytest
 from tests.support.processes import Service, autobid, free_port
 
 SETTINGS = {"target_roi": 1, "max_bid": 1}
+ADJUSTMENT = {"adjustment_id": "a", "spend": 1}
 
 
 @pytest.fixture(scope="module")
@@ -13,6 +14,7 @@ def locked(tmp_path_factory):
     ) as service:
         service.http.put("/campaigns/c", json=SETTINGS)
         service.http.put("/portfolios/p", json={})
+        service.http.post("/campaigns/c/adjustments", json=ADJUSTMENT)
         yield service
 
 
@@ -29,6 +31,9 @@ def locked(tmp_path_factory):
         ("GET", "/portfolios", None, 403),
         ("GET", "/portfolios/p/landscape", None, 403),
         ("GET", "/campaigns/c/landscape", None, 403),
+        ("GET", "/campaigns/c/wins", None, 403),
+        ("GET", "/campaigns/c/history", None, 403),
+        ("POST", "/campaigns/c/adjustments", ADJUSTMENT, 403),
         ("GET", "/metrics", None, 403),
         ("GET", "/openapi.json", None, 403),
     ],

@@ -3,7 +3,7 @@
 The model is the architecture doc's invariants, written out.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -16,6 +16,7 @@ from autobid.errors import Refusal
 from autobid.policies.adaptive import Adaptive
 from autobid.policies.base import Plan, Proposal
 from tests.support.exchange import BANNER
+from tests.support.statements import FIGURES, adjust, history, wins
 
 UNREPORTED, LOST, CLAIMED, WON = range(4)
 OUTCOMES = dict(zip(Ending, (LOST, WON, WON, CLAIMED, LOST), strict=True))
@@ -59,6 +60,7 @@ class Auction:
     timeout: float
     retention: float
     time: float  # of its latest answer
+    bid_at: float = 0  # of the answer that took its hold
     held: bool = False
     outcome: int = UNREPORTED
     late: bool = False
@@ -81,15 +83,20 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
     class Ledger(RuleBasedStateMachine):
         def __init__(self):
             super().__init__()
-            world.set_time("2030-06-01T12:00:00Z")  # no jump reaches midnight
+            world.set_time("2030-06-01T11:59:45Z")  # jumps cross the hour, and none reaches midnight
             first = world.campaign(**FIRST)
             self.workers, self.terms = (first, type(first)(world, second_worker, first.id)), dict(FIRST)
             self.auctions, self.books, self.unbooked = {}, Counter(), {}
+            self.log, self.hours, self.adjusted = [], defaultdict(Counter), set()
             self.clock = self.skew = 0
             self.jump(0)
 
         def holds(self):
             return [auction for auction in self.auctions.values() if auction.held]
+
+        def book(self, moment, **figures):
+            self.books.update(figures)
+            self.hours[moment - moment % 3_600].update(figures)
 
         def retention(self):
             exchange = self.terms["openrtb"]
@@ -125,9 +132,10 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
                     terms["feedback_timeout_s"],
                     retention,
                     self.clock,
+                    self.clock,
                 )
                 known.bid, known.held = (known.bid, True) if self.fits(known) else (None, False)
-                self.books["auctions"] += 1
+                self.book(world.now, auctions=1, bids=known.held)
                 self.unbooked.pop(auction_id, None)
             expected = known.bid and float(known.bid)
             if known.value != exact(value):
@@ -135,6 +143,7 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             elif known.bid and known.outcome < CLAIMED:
                 if not known.held:
                     known.held = self.fits(known)
+                    known.bid_at = self.clock if known.held else known.bid_at
                     seen["held anew" if known.held else "repeat refused"] += 1
                 known.time, expected = (self.clock, expected) if known.held else (known.time, None)
             ask = self.workers[worker].bid
@@ -164,7 +173,9 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
                 known.outcome, known.held = outcome, outcome == CLAIMED
                 if outcome == WON:
                     paid = known.bid if price is None else exact(price)
-                    self.books.update(wins=1, spend=paid, value=known.value, late_wins=known.late)
+                    bid_at = world.now - (self.clock - known.bid_at)
+                    self.book(bid_at, wins=1, spend=paid, value=known.value, late_wins=known.late)
+                    self.log.append((auction_id, bid_at, float(paid), float(known.value), known.late))
                     self.books.update(
                         roi_slack=known.value - known.target * paid, odd_bills=paid < known.bid / 10
                     )
@@ -173,6 +184,17 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             assert (
                 outcome_of(lambda: tell(auction_id, outcome == WON, ending=ending, price=price)) == expected
             )
+
+        @rule(name=ids, spend=st.sampled_from([-0.05, 0.3]))
+        def adjust(self, name, spend):
+            is_new = (name, spend) not in self.adjusted
+            refused = is_new and self.books["spend"] + exact(spend) < 0
+            if is_new and not refused:
+                self.adjusted.add((name, spend))
+                self.book(world.now, spend=exact(spend))
+                self.books["roi_slack"] -= exact(self.terms["target_roi"]) * exact(spend)
+            outcome = outcome_of(lambda: adjust(self.workers[1], f"{name}{spend}", spend)[1])
+            assert outcome == ("conflict" if refused else is_new)
 
         @rule(change=changes)
         def change_a_setting(self, change):
@@ -211,6 +233,14 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
 
         def teardown(self):
             self.the_books_agree()
+            logged = wins(self.workers[0]).items
+            assert [(w.auction_id, w.time.timestamp(), w.price, w.value, w.late) for w in logged] == self.log
+            for by, ours in ("hour", self.hours), ("day", {world.now - world.now % 86_400: self.books}):
+                rows = {start: [float(row[name]) for name in FIGURES] for start, row in ours.items()}
+                assert {
+                    row.start.timestamp(): [getattr(row, name) for name in FIGURES]
+                    for row in history(self.workers[0], by)
+                } == {start: row for start, row in rows.items() if any(row)}
 
     run_state_machine_as_test(
         Ledger, settings=settings(max_examples=120, stateful_step_count=80, phases=[Phase.generate])

@@ -13,6 +13,7 @@ from autobid.openrtb.notices import take_notice
 from autobid.store.layout import campaign_key
 from tests.support.campaigns import Campaign, World
 from tests.support.processes import Server, Service, autobid, eventually
+from tests.support.statements import assert_rows_add_up, by_start, wins
 
 FORMAT_1 = Path(__file__).with_name("format-1.jsonl.gz")
 BILLING_TOKEN = "exchange~abc~billing~1~44f28cf06c6cdcb321ed84a2c317d42a"
@@ -44,6 +45,21 @@ def test_the_books_and_open_bids_are_whole(stored, policy, caplog):
     assert campaign.state.spend == pytest.approx(spend + open_bid)
     campaign.play(synthetic.market("round-prices", 600, seed=2), prefix="more")
     assert (campaign.state.auctions, caplog.records) == (1_201, [])  # no refit failed
+
+
+@pytest.mark.parametrize("bids_first", [False, True])
+def test_its_books_and_the_wins_of_its_open_bids_are_the_opening_row(stored, bids_first):
+    campaign = stored("known_prices")
+    before = campaign.state.wins
+    assert by_start(campaign, "wins") == {None: before}
+    if bids_first:
+        campaign.bid("new", value=9)
+    campaign.feedback("open", True)
+    campaign.bid("new", value=9), campaign.feedback("new", True)
+    assert by_start(campaign, "wins") == {None: before + 1, "2030-06-01T00:00:00+02:00": 1}
+    log = wins(campaign)
+    assert (log.items[0].auction_id, log.items[0].price, log.missed) == ("open", 3, before)
+    assert_rows_add_up(campaign)
 
 
 def test_what_was_learned_is_whole(stored):
