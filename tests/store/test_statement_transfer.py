@@ -39,7 +39,8 @@ def test_the_statement_moves_to_a_cluster_and_is_deleted_there(world, tmp_path):
             assert read(new) == read(old)
         assert fleets.owner(nodes, key)[1].client.ttl(key) == -1
         assert not adjust(new, "credit-0", -0.5, note="fraud")[1]
-        win(new, "new")
+        slot, source = fleets.owner(nodes, key)
+        fleets.move_key_by_key(slot, source, nodes[nodes.index(source) - 1], lambda: win(new, "new"))
         page = wins(new, cursor)
         assert (len(page.items), page.items[-1].auction_id, page.missed) == (101, "new", 0)
         there.run(there.engine.delete(new.id))

@@ -52,12 +52,12 @@ def owner(nodes, key):
 
 
 def move_key_by_key(slot, source, target, between_steps=lambda: None):
-    """As `redis-cli --cluster reshard` does."""
+    """As `redis-cli --cluster reshard` does, which sends ten keys in one command."""
     target.client.execute_command("CLUSTER", "SETSLOT", slot, "IMPORTING", source.id)
     source.client.execute_command("CLUSTER", "SETSLOT", slot, "MIGRATING", target.id)
-    for key in source.client.execute_command("CLUSTER", "GETKEYSINSLOT", slot, 1_000):
+    while keys := source.client.execute_command("CLUSTER", "GETKEYSINSLOT", slot, 10):
         between_steps()
-        source.client.migrate("127.0.0.1", target.port, key, 0, 60_000, auth=PASSWORD)
+        source.client.migrate("127.0.0.1", target.port, keys, 0, 60_000, auth=PASSWORD)
     between_steps()
     for node in target, source:
         node.client.execute_command("CLUSTER", "SETSLOT", slot, "NODE", target.id)
