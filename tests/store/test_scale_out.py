@@ -1,11 +1,10 @@
 import signal
 from contextlib import contextmanager
-from functools import partial
 
 import pytest
 import trustme
 
-from autobid.store.layout import campaign_key, wins_key
+from autobid.store.layout import campaign_key
 from tests.support import fleets
 from tests.support.callers import CAMPAIGNS, Callers
 from tests.support.campaigns import HttpCampaign, World, fixed_price
@@ -50,8 +49,6 @@ def test_a_cluster_keeps_the_books_through_slot_migrations(tmp_path, atomic):
             for name in "guarded", "fixed":
                 slot, source = owner(nodes, name)
                 target = nodes[nodes.index(source) - 1]
-                log = wins_key(campaign_key(name))  # without one, its reports would wait for the whole move
-                eventually(partial(source.client.exists, log))
                 if atomic:
                     fleets.move_atomically(slot, source, target)
                 else:

@@ -73,9 +73,8 @@ class Campaigns:
         # first, in case of a crash, and again afterwards, in case of a racing delete.
         await self.enlist(campaign_id)
         pairs = [part for pair in fields.items() for part in pair]
-        stored_format, owner, *configs = await self._store.run(
-            scripts.CREATE, [campaign_key(campaign_id)], pairs
-        )
+        key = campaign_key(campaign_id)
+        stored_format, owner, *configs = await self._store.run(scripts.CREATE, [key, wins_key(key)], pairs)
         await self.enlist(campaign_id)
         if stored_format not in READABLE_FORMATS:
             raise wire.newer_format(campaign_id, stored_format)
@@ -156,7 +155,7 @@ class Campaigns:
             price, value = map(Scale, json.loads(decimals))
             settings = CampaignConfig.model_validate_json(config)
             new_terms = _new_terms(settings, price, value, guarded=settings.policy == "adaptive")
-            await self._store.run(format_1.UPGRADE, [key], [terms, new_terms])
+            await self._store.run(format_1.UPGRADE, [key, wins_key(key)], [terms, new_terms])
 
     async def _read_once(self, ids: Sequence[str]) -> list[list[Any]]:
         return await self._each(scripts.READ, [campaign_key(name) for name in ids], lambda _: _FIELDS)

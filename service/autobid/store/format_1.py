@@ -1,8 +1,7 @@
 """What the first release stored, as far as it differs from today's layout, and the way from there.
 
-The books are upgraded by one script when a campaign is first read, and what it learned by another when it
-first
-needs its model.
+The books are upgraded by one script when a campaign is first read, and what it learned by another
+when it first needs its model.
 """
 
 import json
@@ -49,7 +48,7 @@ _KEPT = {
 }
 _MOST_FADED = 1  # halvings; the other rows are from before the market moved
 _UPGRADE_LEARNING = scripts.script("upgrade_learning")
-UPGRADE = scripts.script("upgrade", flags="allow-oom", prelude=scripts.codec("books_1", BOOKS))
+UPGRADE = scripts.script("win_log", "upgrade", flags="allow-oom", prelude=scripts.codec("books_1", BOOKS))
 
 
 async def upgrade_learning(store: Store, key: str) -> None:

@@ -4,6 +4,6 @@
 local terms = redis.call('HGET', KEYS[1], 'terms')
 if terms == ARGV[2] then
   redis.call('HSET', KEYS[1], 'terms', ARGV[3], 'config', ARGV[4])
-  if ARGV[5] == '0' then redis.call('UNLINK', KEYS[2]) else redis.pcall('XTRIM', KEYS[2], 'MAXLEN', ARGV[5]) end
+  redis.pcall('XTRIM', KEYS[2], 'MAXLEN', ARGV[5])
 end
 return (terms == ARGV[2] or terms == ARGV[3]) and 1 or 0

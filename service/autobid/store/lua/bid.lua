@@ -5,6 +5,7 @@ local HEADER, PROPOSAL, ANSWER = '<ddddddddBI4H', '<ddHdHdBB', '<BdBHB'
 local PROPOSAL_BYTES = ID_BYTES + 38
 local PAUSED, NOT_RUNNING, BUDGET_EXHAUSTED, ROI_GUARD, NOT_WORTH_IT, OTHER_VALUE = 1, 2, 3, 4, 6, 255
 local LOG_DUAL_BOUND, RECENT = 30, 4000
+local LONGEST_GAP = 63 -- days. More than an auction is remembered, and too few to wrap a record's day around
 local REPEAT_OF_NO_BID, NEW, REPEAT_OF_BID = 0, 1, 2
 
 -- The worker knows the time zone, but the store's clock decides which side of midnight this is.
@@ -13,8 +14,8 @@ local function turn_day(books, day, day_start, day_end)
   if now >= day_end then day = day + 1 elseif now < day_start then day = day - 1 end
   if day < books.day - 1 then books.day = day end
   if day <= books.day then return end
-  local is_next = day == books.day + 1
-  books.eve_spend, books.day_serial = is_next and books.day_spend or {0, 0}, books.day_serial + (is_next and 1 or 2)
+  local passed = math.min(day - books.day, LONGEST_GAP)
+  books.eve_spend, books.day_serial = passed == 1 and books.day_spend or {0, 0}, books.day_serial + passed
   books.day, books.day_spend, books.day_reserved = day, {0, 0}, {0, 0}
 end
 

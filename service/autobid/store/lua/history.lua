@@ -61,13 +61,12 @@ local function record_opening(campaign, row)
 end
 
 -- Closes the open row if its time is over. Call this before the day is turned.
--- A row of repeated bids alone is empty, but tells their day if they win.
 local function turn_quarter(campaign)
   local books, quarter = campaign.books, math.floor(now / QUARTER_MS)
   if quarter == books.quarter then return end
   local row = totals_of(books)
   add_row(row, recorded_of(campaign), -1)
-  if books.quarter > 0 then record_row(campaign, books.quarter, books.day, row) end
+  if row.auctions > 0 or row.wins > 0 then record_row(campaign, books.quarter, books.day, row) end
   books.quarter = quarter
 end
 

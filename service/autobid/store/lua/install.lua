@@ -1,5 +1,5 @@
 -- Puts an imported campaign or portfolio in its place, if all of it arrived.
--- KEYS are pairs of a key and its staged content, the main hash first, and ARGV[4] on their sizes.
+-- KEYS are pairs of a key and its staged content, the main hash and then any log of wins, and ARGV[4] on their sizes.
 -- ARGV[2] is 1 if it may replace what is there, and ARGV[3] its secret, by which a replay knows it.
 
 local function size(key)
@@ -19,4 +19,5 @@ for pair = 1, #KEYS / 2 do
     redis.call('PERSIST', key)
   end
 end
+if ready and KEYS[3] then open_log(KEYS[3]) end
 return ready and 1 or 0

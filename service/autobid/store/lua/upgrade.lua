@@ -10,4 +10,5 @@ books.day_serial, books.id, books.length = books.day, 0, books.auctions
 books.timeout, books.retention = terms.timeout, terms.retention -- the books had the cursors of the one queue
 redis.call('HSET', KEYS[1], 'format', FORMAT, 'terms', ARGV[3], 'books', pack_books(books), 'queues', pack_queue(books),
   'books_1', found[3]) -- for the second step, which upgrades what was learned
+open_log(KEYS[2])
 return 1
