@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Query, Response
 from pydantic import BaseModel, Field
 
+from autobid import limits
 from autobid.api.schema import USUAL_REFUSALS, Id, PageSize, QueriedFeatures, TheEngine, refusals
 from autobid.auction import Example, Segment
 from autobid.campaign import CampaignChange, CampaignConfig, CampaignId, CampaignState
@@ -55,9 +56,12 @@ async def list_campaigns(
     after: Annotated[CampaignId | None, Query()] = None,
     limit: PageSize = 100,
     portfolio: Annotated[CampaignId | None, Query(description="Only this portfolio's.")] = None,
+    search: Annotated[
+        str, Query(max_length=limits.CAMPAIGN_ID_CHARS, description="Part of the id, in any letter case.")
+    ] = "",
 ) -> CampaignPage:
     misses = engine.shards.misses
-    items, last = await engine.page(after, limit, portfolio)
+    items, last = await engine.page(after, limit, portfolio, search)
     return CampaignPage(items=items, next=last, partial=engine.shards.misses > misses)
 
 

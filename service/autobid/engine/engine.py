@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import repeat, starmap
 from typing import cast
 
@@ -31,6 +32,7 @@ from autobid.engine.contest import Contest
 from autobid.engine.converting import convert
 from autobid.engine.dispatcher import Dispatcher
 from autobid.engine.landscape import Landscape, landscape
+from autobid.engine.listing import page_of_ids
 from autobid.engine.portfolios import PortfolioAdmin
 from autobid.engine.settling import Settling
 from autobid.engine.state import state_of
@@ -196,18 +198,19 @@ class Engine:
         )
 
     async def page(
-        self, after: str | None, limit: int, portfolio: str | None = None
+        self, after: str | None, limit: int, portfolio: str | None = None, search: str = ""
     ) -> tuple[list[CampaignState], str | None]:
         """Campaigns in the order of their ids, and where to go on from. Dead shards' are left out."""
         if portfolio:
             await self.portfolios.read(portfolio)
-            ids = await self.portfolios.members(portfolio, after, limit + 1)
+            listed = partial(self.portfolios.members, portfolio)
         else:
-            ids = await self.shards.ids(INDEX_KEY, campaign_key, self._campaigns.ids, after, limit + 1)
-        shown, states = ids[:limit], list[CampaignState]()
+            listed = partial(self.shards.ids, INDEX_KEY, campaign_key, self._campaigns.ids)
+        shown, last = await page_of_ids(listed, after, limit, search)
+        states: list[CampaignState] = []
         for start in range(0, len(shown), READ_TOGETHER):
             states += map(state_of, await self._read(shown[start : start + READ_TOGETHER], portfolio))
-        return states, shown[-1] if len(ids) > limit else None
+        return states, last
 
     async def pages(self) -> AsyncIterator[list[CampaignState]]:
         """Every campaign, a few at a time. Reading a campaign also expires what is due in it."""
