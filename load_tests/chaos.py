@@ -1,6 +1,6 @@
 """Two replicas and their store meet random faults, under load and while settings change.
 
-The callers' books and an exchange's invoice must then equal ours.
+The callers' books and an exchange's invoice must then equal ours, win by win.
 """
 
 import os
@@ -132,6 +132,8 @@ def main(faults, seed):
     )
     chosen = sum(callers.books[name]["bids"] for name in MEMBERS | GUESTS)
     print(f"{chosen:,} campaigns chosen, {moves:,} joins and leaves of candidates")
+    wins, adjustments = (sum(map(len, lines.values())) for lines in (callers.bought, callers.adjustments))
+    print(f"{wins:,} wins and {adjustments:,} adjustments are each listed once, and the history adds up")
     print("the books are equal, no auction had two bids, and no cap was broken")
 
 

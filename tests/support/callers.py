@@ -7,13 +7,17 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 
 import httpx
 
+from autobid import limits
+from tests.support.audit import Bought, check_statement
 from tests.support.campaigns import fixed_price
 from tests.support.processes import eventually
 
 PATIENT = {"feedback_timeout_s": 3_600, "retention_s": 3_600}
+WHOLE_LOG = {"win_log_length": limits.WIN_LOG}
 CAMPAIGNS = {
     "guarded": {"target_roi": 2, "max_bid": 5},
     "guarded-capped": {"target_roi": 1.5, "max_bid": 5, "budget": 150},
@@ -32,13 +36,15 @@ class Callers:
     def __init__(self, urls, callers=4, seed=0):
         self.urls, self._callers, self._seed = urls, callers, seed
         self.books = {name: Counter() for name in self.campaigns}
+        self.bought = {name: [] for name in self.campaigns}
+        self.adjustments = {name: [] for name in self.campaigns}
         self.retries = 0
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self._http = httpx.Client(timeout=30, trust_env=False, verify=False)
 
     def __enter__(self):
         for name, settings in self.campaigns.items():
-            self._call(random.Random(0), "PUT", f"/campaigns/{name}", settings)
+            self._call(random.Random(0), "PUT", f"/campaigns/{name}", settings | WHOLE_LOG)
         parts = self._parts()
         self._pool = ThreadPoolExecutor(len(parts))
         self._runs = [self._pool.submit(part, number) for number, part in enumerate(parts)]
@@ -63,22 +69,34 @@ class Callers:
                 run.result()
 
     def check(self):
+        get = partial(self._call, random.Random(0), "GET")
         for name, ours in self.books.items():
-            state = self._call(random.Random(0), "GET", f"/campaigns/{name}")
-            sent = "predicted_value" if state["config"].get("conversions") else "value"
-            booked = [state[key] for key in ("wins", "late_wins", "spend", sent)]
+            state = get(f"/campaigns/{name}")
+            check_statement(get, state, self.bought[name], self.adjustments[name])
+            sent = "predicted_value" if state["config"].get("conversions") else "value_unadjusted"
+            booked = [state[key] for key in ("wins", "late_wins", "spend_unadjusted", sent)]
             assert booked == [ours["wins"], 0, float(ours["spend"]), float(ours["value"])], (state, ours)
+            spend, value = (ours[key] + ours[f"adjusted_{key}"] for key in ("spend", "value"))
+            assert state["spend"] == float(spend), (state, ours)
             self._check_holds(state, ours)
             self._check_limits(state)
             if state["config"]["policy"] == "adaptive":
                 lowest_target = Decimal(str(self.campaigns[name]["target_roi"]))
-                assert ours["value"] >= lowest_target * ours["spend"], (state, ours)
+                assert value >= lowest_target * spend, (state, ours)
 
     def _check_holds(self, state, ours):
         assert (state["auctions"], state["pending"]) == (ours["auctions"], 0), (state, ours)
 
     def _check_limits(self, state):
         assert state["spend"] <= self.campaigns[state["id"]].get("budget", float("inf")), state
+
+    def _count(self, name, **entries):
+        with self._lock:
+            self.books[name].update(entries)
+
+    def _buy(self, name, auction_id, price, value):
+        self._count(name, wins=1, spend=Decimal(str(price)), value=Decimal(str(value)))
+        self.bought[name].append(Bought(auction_id, float(price), value))
 
     def _parts(self):
         return [self._run] * self._callers
@@ -99,13 +117,9 @@ class Callers:
                 won = answer["bid"] is not None and answer["bid"] >= price
                 key = {"campaign_id": ask["campaign_id"], "auction_id": ask["auction_id"]}
                 reports.append(key | {"won": won, "competing_bid": rng.choice([price, None])})
-                with self._lock:
-                    books = self.books[ask["campaign_id"]]
-                    books["auctions"] += 1
-                    if won:
-                        books.update(
-                            wins=1, spend=Decimal(repr(answer["bid"])), value=Decimal(repr(ask["value"]))
-                        )
+                self._count(ask["campaign_id"], auctions=1)
+                if won:
+                    self._buy(ask["campaign_id"], ask["auction_id"], answer["bid"], ask["value"])
             self._send(rng, "/feedback", reports)
             if rng.random() < 0.2:
                 assert {receipt["status"] for receipt in self._send(rng, "/feedback", reports)} == {

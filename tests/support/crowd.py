@@ -1,4 +1,4 @@
-"""The callers, with an exchange and its invoice, a portfolio, a shop, and an operator changing settings."""
+"""The callers, with an exchange and its invoice, a portfolio, a shop, an accountant and an operator."""
 
 import itertools
 import random
@@ -24,6 +24,9 @@ GUESTS = dict.fromkeys(["guest-a", "guest-b"], MEMBER)  # each joins and leaves 
 # A factor of at most 1 keeps the values that were sent above the target too.
 CORRECTED = {"conversions": {"window_s": 2 * TERM_S, "min_factor": 0.7, "max_factor": 1}}
 CONVERTING = {name: CAMPAIGNS[name] | CORRECTED for name in ("guarded", "fixed")}
+# Signs of adjustments that break no promise: bills where there is no cap, refunds where there is no guard.
+ADJUSTED = {"fixed": [1, -1], "fixed-capped": [-1], "exchange-capped": [-1], "guarded": [1], "member": [1]}
+WORTH = 4  # an adjustment's value over its spend: the highest target that the operator sets
 CAPS = {"budget": "spend", "daily_budget": "spend_today"}
 
 
@@ -59,7 +62,8 @@ class Crowd(Callers):
 
     def _parts(self):
         choosers = [partial(self._choose, guest) for guest in GUESTS]
-        return [*super()._parts(), self._sell, self._sell, *choosers, self._operate, self._convert]
+        office = self._operate, self._convert, self._adjust
+        return [*super()._parts(), self._sell, self._sell, *choosers, *office]
 
     def _check_holds(self, state, ours):
         """An exchange never repeats a request, so one that got no answer may have left a bid.
@@ -84,10 +88,6 @@ class Crowd(Callers):
         for cap, highest in self._highest[state["id"]].items():
             assert state[CAPS[cap]] <= highest, (state, highest)
         assert state["config"]["policy"] != "adaptive" or state["roi_slack"] >= 0, state
-
-    def _count(self, name, **entries):
-        with self._lock:
-            self.books[name].update(entries)
 
     def _choose(self, guest, caller):
         rng, names = random.Random(f"{self._seed}-{caller}"), [*MEMBERS, guest]
@@ -122,7 +122,7 @@ class Crowd(Callers):
         value = next(one["value"] for one in choice["candidates"] if one["campaign_id"] == name)
         self._count(name, auctions=1, bids=1)
         if won := answer["bid"] >= price:
-            self._count(name, wins=1, spend=Decimal(repr(answer["bid"])), value=Decimal(repr(value)))
+            self._buy(name, answer["auction_id"], answer["bid"], value)
         return {"campaign_id": name, "auction_id": answer["auction_id"], "won": won, "competing_bid": price}
 
     def _sell(self, seller):
@@ -157,7 +157,7 @@ class Crowd(Callers):
         if "burl" in bid and rng.random() < 0.05:
             self._count(name, unbilled=1)
         else:
-            self._count(name, wins=1, spend=Decimal(repr(price)) / 1000, value=Decimal(repr(value)))
+            self._buy(name, bid["id"], Decimal(repr(price)) / 1000, value)
             if "burl" in bid:
                 kinds = ["burl", *rng.choice([kinds, kinds, []])]
         return [filled(bid[kind], {"price": price, "min_to_win": rival, "loss": 0}) for kind in kinds]
@@ -183,6 +183,24 @@ class Crowd(Callers):
                     order["campaign_id"], conversions=1, converted_value=Decimal(repr(order["value"]))
                 )
             before = orders
+
+    def _adjust(self, accountant):
+        rng = random.Random(f"{self._seed}-{accountant}")
+        for number, name in enumerate(itertools.cycle(ADJUSTED)):
+            if self._stopping.wait(0.2):
+                return
+            path, sign = f"/campaigns/{name}", rng.choice(ADJUSTED[name])
+            spend = sign * Decimal(str(self.campaigns[name]["max_bid"])) * rng.randint(1, 50) / 1000
+            value, state = WORTH * spend, self._call(rng, "GET", path)
+            if state["spend"] < -spend or state["value"] < -value:
+                continue
+            sent = {"adjustment_id": f"entry-{number}", "spend": float(spend), "value": float(value)}
+            booked = self._call(rng, "POST", f"{path}/adjustments", sent)
+            assert sent.items() <= booked.items(), (sent, booked)
+            if rng.random() < 0.3:
+                assert self._call(rng, "POST", f"{path}/adjustments", sent) == booked
+            self.adjustments[name].append(booked)
+            self._count(name, adjusted_spend=spend, adjusted_value=value)
 
     def _operate(self, operator):
         rng = random.Random(f"{self._seed}-{operator}")
