@@ -17,8 +17,18 @@ PORTFOLIO = 'portfolio=~"$portfolio"'
 MEMBERS = f"autobid_campaign_info{{{PORTFOLIO}}}"
 
 
+def chosen(series):
+    return f"max by (campaign) ({series} and on (campaign) {MEMBERS})"
+
+
 def level(name):
-    return f"max by (campaign) (autobid_{name}{CHOSEN} and on (campaign) {MEMBERS})"
+    return chosen(f"autobid_{name}{CHOSEN}")
+
+
+def booked(name, labels=""):
+    """Spend or value with its adjustments, of which an older release has none."""
+    total = f"autobid_{name}_total{labels}"
+    return f"({total} + autobid_adjusted_{name} or {total})"
 
 
 def pace(name, by="campaign"):
@@ -92,8 +102,8 @@ def campaign_panels():
         graph("ROI", pair(("ROI", level("roi")), ("target", level("roi_target")))),
         graph("ROI slack", level("roi_slack")),
         graph("Dual", level("dual")),
-        graph("Spend", level("spend_total")),
-        graph("Value", level("value_total")),
+        graph("Spend", chosen(booked("spend", CHOSEN))),
+        graph("Value", chosen(booked("value", CHOSEN))),
         graph("Held by open bids", level("reserved")),
         graph("Auctions and bids per second", pair(("auctions", pace("auctions")), ("bids", pace("bids")))),
         graph("Wins per second", pair(("actual", pace("wins")), ("predicted", pace("expected_wins")))),
@@ -104,6 +114,11 @@ def campaign_panels():
             pair(("unbooked", level("unbooked_bills_total")), ("odd", level("odd_bills_total"))),
         ),
         graph("Stage", level("stage")),
+        graph("Adjustments", level("adjustments_total")).span(12),
+        graph(
+            "Added by adjustments",
+            pair(("spend", level("adjusted_spend")), ("value", level("adjusted_value"))),
+        ).span(12),
     ]
 
 
@@ -132,7 +147,7 @@ def conversion_panels():
 
 
 def portfolio_panels():
-    spend, value = by_portfolio("autobid_spend_total"), by_portfolio("autobid_value_total")
+    spend, value = by_portfolio(booked("spend")), by_portfolio(booked("value"))
     queries = {
         "Spend": spend,
         "Value": value,

@@ -6,11 +6,12 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.campaign }} is under its ROI target: look for late wins, or an unguarded policy."
+          summary: "{{ $labels.campaign }} is under its ROI target: look for late wins, adjustments or an unguarded policy."
 
       - alert: AutobidBudgetNearlyGone
         expr: >
-          max by (campaign) (autobid_budget - autobid_spend_total) < 0.05 * max by (campaign) (autobid_budget)
+          max by (campaign) (autobid_budget - (autobid_spend_total + autobid_adjusted_spend or autobid_spend_total))
+          < 0.05 * max by (campaign) (autobid_budget)
         for: 1m
         labels: {severity: warning}
         annotations:
@@ -20,7 +21,7 @@ groups:
         expr: max by (campaign) (increase(autobid_unbooked_bills_total[1h])) > 0
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.campaign }} was billed for auctions that it had forgotten, so its spend is too low."
+          summary: "{{ $labels.campaign }} was billed for auctions that it had forgotten, so its spend is too low: book them with `autobid campaign adjust`."
 
       - alert: AutobidOddBills
         expr: >

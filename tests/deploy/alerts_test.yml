@@ -47,12 +47,19 @@ tests:
       - {series: 'autobid_spend_total{campaign="low"}', values: "96x20"}
       - {series: 'autobid_budget{campaign="fine"}', values: "100x20"}
       - {series: 'autobid_spend_total{campaign="fine"}', values: "94x20"}
+      - {series: 'autobid_budget{campaign="refunded"}', values: "100x20"}
+      - {series: 'autobid_spend_total{campaign="refunded"}', values: "99x20"}
+      - {series: 'autobid_adjusted_spend{campaign="refunded"}', values: "-20x20"}
+      - {series: 'autobid_budget{campaign="billed"}', values: "100x20"}
+      - {series: 'autobid_spend_total{campaign="billed"}', values: "80x20"}
+      - {series: 'autobid_adjusted_spend{campaign="billed"}', values: "16x20"}
     promql_expr_test:
       - expr: count by (alertname, campaign) (ALERTS{alertstate="firing"})
         eval_time: 10m
         exp_samples:
           - {labels: '{alertname="AutobidRoiUnderTarget",campaign="under"}', value: 1}
           - {labels: '{alertname="AutobidBudgetNearlyGone",campaign="low"}', value: 1}
+          - {labels: '{alertname="AutobidBudgetNearlyGone",campaign="billed"}', value: 1}
 
   - interval: 1m
     input_series:

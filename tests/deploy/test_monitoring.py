@@ -98,7 +98,9 @@ def test_every_panel_has_data_from_two_replicas_and_money_is_not_doubled(tmp_pat
     ):
         known = HttpCampaign(first.http, "known", **fixed_price(budget=10, daily_budget=4))
         known.bid("won", value=5), known.feedback("won", True), known.bid("open")
+        first.http.post(f"{known.path}/adjustments", json={"adjustment_id": "r", "spend": -0.5, "value": -1})
         members = winning_members(first.http, "shop", "hats", "shoes")
+        first.http.post(f"{members[0].path}/adjustments", json={"adjustment_id": "bill", "spend": 3})
         spend = sum(member.figures("spend")[0] for member in members)
         converted(first.http, "boots")
         Exchange(first.http).meet_every_fate()
@@ -125,6 +127,7 @@ def test_every_panel_has_data_from_two_replicas_and_money_is_not_doubled(tmp_pat
     assert {labels["campaign"] for labels, _ in chosen} == {"hats", "shoes"}
     totals = [shown[f"{title} by portfolio"][0] for title in ("Spend", "Value", "ROI", "Campaigns")]
     assert totals == pytest.approx([spend, 8, 8 / spend, 2])
-    money = {"Spend": [1], "Value": [5], "ROI": [5, 1], "ROI slack": [4], "ROI over target": [5]}
-    money |= {"Held by open bids": [1], "Budget left": [0.8], "Daily budget left": [0.5]}
+    money = {"Spend": [0.5], "Value": [4], "ROI": [8, 1], "ROI slack": [3.5], "ROI over target": [8]}
+    money |= {"Adjustments": [1], "Added by adjustments": [-0.5, -1]}
+    money |= {"Held by open bids": [1], "Budget left": [0.85], "Daily budget left": [0.5]}
     assert money.items() <= shown.items()
