@@ -9,11 +9,13 @@ from fastapi.responses import HTMLResponse
 
 router = APIRouter()
 
-_html, _style, _script = (
+_SCRIPTS = "text", "requests", "table", "facts", "plot", "landscape", "clock", "history", "trends", "status"
+_html, _style, *_parts = (
     (files("autobid.api") / "page" / name).read_text("utf-8")
-    for name in ("index.html", "style.css", "status.js")
+    for name in ("index.html", "style.css", *(f"{script}.js" for script in _SCRIPTS))
 )
-_PAGE = _html.replace("/* style.css */", _style).replace("/* status.js */", _script)
+_script = "\n".join(['"use strict";', *_parts])
+_PAGE = _html.replace("/* style.css */", _style).replace("/* scripts */", _script)
 _HASHES = [base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in (_style, _script)]
 _POLICY = (
     f"default-src 'none'; style-src 'sha256-{_HASHES[0]}'; script-src 'sha256-{_HASHES[1]}'; "

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import secrets
 import threading
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -63,17 +64,25 @@ def _traffic_until_stopped(url: str) -> None:
 async def _traffic(url: str) -> None:
     from autobid.backtest import synthetic
     from autobid.backtest.replay import config_for, replay
+    from autobid.campaign import CampaignConfig
     from autobid.cli.chooser import Chooser
     from autobid.cli.remote import Remote
 
+    now = datetime.now(UTC)
+    usual = {
+        "starts_at": now,
+        "ends_at": now + timedelta(seconds=AUCTIONS / RATE),
+        "win_log_length": CampaignConfig.model_fields["win_log_length"].default,
+    }
+
     async def play(name: str, market_name: str, feedback: "Feedback", settings: dict[str, Any]) -> None:
         market = synthetic.market(market_name, AUCTIONS, 1, settings["target_roi"])
-        await service.create(f"demo-{name}", config_for(market, **settings))
+        await service.create(f"demo-{name}", config_for(market, **usual | settings))
         await replay(service, f"demo-{name}", market, feedback, DELAY, rate=RATE, prefix=secrets.token_hex(4))
 
     async def play_portfolio() -> None:
         market, chooser = synthetic.market("sites", AUCTIONS, 2), Chooser(service, MEMBERS)
-        await chooser.create(PORTFOLIO, config_for(market, target_roi=1))
+        await chooser.create(PORTFOLIO, config_for(market, target_roi=1, **usual))
         await replay(chooser, PORTFOLIO, market, "full", DELAY, rate=RATE, prefix=secrets.token_hex(4))
 
     async with Remote(url) as service:
