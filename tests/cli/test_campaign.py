@@ -15,6 +15,8 @@ def test_a_campaigns_life_from_the_command_line(service):
     campaign("update", name, "--daily-budget", 50)
     listed = [line.split()[:10] for line in campaign("list").stdout.splitlines()]
     assert [name, "adaptive", "-", "2", "0", "1,000.00", "50.00", "0", "0", "0"] in listed
+    found = json.loads(campaign("list", "--search", name[4:20].upper(), "--json").stdout)
+    assert [state["id"] for state in found] == [name]
     campaign("update", name, "--budget", "none", "--paused")
     shown = dict(line.split(None, 1) for line in campaign("show", name).stdout.splitlines())
     assert (shown["paused"], shown["max_bid"], "budget" in shown) == ("true", "0.5", False)

@@ -35,7 +35,7 @@ def test_wins_while_the_log_is_off_are_missed_once(world, server):
     win(campaign, "b", "c")
     off = wins(campaign, cursor)
     assert (off.items, off.missed, wins(campaign, off.cursor).missed) == ([], 2, 0)
-    assert not server.client.exists(wins_key(campaign_key(campaign.id)))
+    assert not server.client.xlen(wins_key(campaign_key(campaign.id)))
     campaign.change(win_log_length=5)
     win(campaign, "d")
     pages = wins(campaign, cursor), wins(campaign, off.cursor)

@@ -41,7 +41,7 @@ async def scratch_engine(clock: Callable[[], float] | None = None) -> AsyncItera
 
 
 def config_for(market: Market, **settings: Any) -> CampaignConfig:
-    usual: dict[str, Any] = {"max_bid": market.max_bid, "horizon": len(market), "win_log_length": 0}
+    usual: dict[str, Any] = {"max_bid": market.max_bid, "horizon": len(market)}
     if settings.get("policy") == "known_prices":
         usual["price_distribution"] = market.price_distribution(2_000, (usual | settings)["max_bid"])
     return CampaignConfig.of(**usual | settings)

@@ -52,7 +52,7 @@ async def replay_on_scratch(
         now[0] = float(times[row])
 
     async with scratch_engine(lambda: now[0]) as engine:
-        await engine.create("backtest", config_for(market, retention_s=0.001, **settings))
+        await engine.create("backtest", config_for(market, retention_s=0.001, win_log_length=0, **settings))
         return await replay(
             engine, "backtest", market, feedback, delay, advance, rate, before=set_clock, breaks=breaks
         )

@@ -93,6 +93,7 @@ def create(campaign_id: str, url: str, as_json: bool, **settings: Any) -> None:
 
 @campaign.command("list")
 @click.option("--portfolio", metavar="ID", help="Only the campaigns of this portfolio.")
+@click.option("--search", metavar="TEXT", help="Only those whose id contains this, in any letter case.")
 @url
 @options.as_json
 def list_(url: str, as_json: bool, **filters: str | None) -> None:
@@ -102,6 +103,8 @@ def list_(url: str, as_json: bool, **filters: str | None) -> None:
         click.echo(json.dumps(states))
     elif states:
         click.echo(_table(states))
+    elif filters["search"]:
+        click.echo("No campaign's id has that text.")
     else:
         joining = f" --portfolio {filters['portfolio']}" if filters["portfolio"] else ""
         click.echo(

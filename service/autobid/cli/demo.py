@@ -64,7 +64,6 @@ def _traffic_until_stopped(url: str) -> None:
 async def _traffic(url: str) -> None:
     from autobid.backtest import synthetic
     from autobid.backtest.replay import config_for, replay
-    from autobid.campaign import CampaignConfig
     from autobid.cli.chooser import Chooser
     from autobid.cli.remote import Remote
 
@@ -72,7 +71,6 @@ async def _traffic(url: str) -> None:
     usual = {
         "starts_at": now,
         "ends_at": now + timedelta(seconds=AUCTIONS / RATE),
-        "win_log_length": CampaignConfig.model_fields["win_log_length"].default,
     }
 
     async def play(name: str, market_name: str, feedback: "Feedback", settings: dict[str, Any]) -> None:
