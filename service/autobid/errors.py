@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
+from autobid import limits
+
 
 class Refusal(Exception):
     """A call that was not carried out. The message names the field and the cause."""
@@ -59,6 +61,20 @@ class SettingsChanged(Conflict):
 
 class TooLarge(Refusal):
     status, code = 413, "too_large"
+
+
+class UrlTooLong(TooLarge):
+    status = 414
+
+    def __init__(self) -> None:
+        super().__init__(f"URL: is over {limits.URL_BYTES} bytes")
+
+
+class HeadTooLarge(TooLarge):
+    status = 431
+
+    def __init__(self) -> None:
+        super().__init__(f"headers: are over {limits.HEAD_BYTES} bytes, with the URL")
 
 
 class StoreUnavailable(Refusal):

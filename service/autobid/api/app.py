@@ -23,6 +23,7 @@ from autobid.api import (
 )
 from autobid.api.access import Access
 from autobid.api.gateway import Gateway
+from autobid.api.shortcut import Worker
 from autobid.engine import Engine
 from autobid.errors import StoreUnavailable
 from autobid.openrtb.bidder import Bidder
@@ -53,13 +54,13 @@ def create_app(settings: Settings) -> Gateway:
             settings.wait_replicas,
             observe=instruments.count_store_call,
         )
-        engine = app.state.engine = Engine(store)
-        app.state.bidder = Bidder(engine)
+        engine = Engine(store)
+        worker = app.state.worker = Worker(settings, engine, Bidder(engine))
         housekeeping = asyncio.create_task(_keep_house(store, engine))
         yield
         housekeeping.cancel()
         await asyncio.wait([housekeeping])
-        await app.state.bidder.aclose()
+        await worker.bidder.aclose()
         await engine.aclose()
 
     app = _Api(
@@ -71,7 +72,6 @@ def create_app(settings: Settings) -> Gateway:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.settings = settings
     for module in campaigns, statements, portfolios, auctions, openrtb, health, metrics, status:
         app.include_router(module.router)
     errors.install(app)

@@ -8,6 +8,7 @@ from itertools import accumulate
 from typing import Any, Generic, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import from_json
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive
 
@@ -20,8 +21,7 @@ _TOO_LARGE = f"body: is over {limits.BODY_BYTES} bytes"
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-async def read_body(headers: Mapping[bytes, bytes], receive: Receive, lists_in_text: bool) -> bytes:
-    """Unzipped, counted and without a byte-order mark. The content type is not looked at."""
+async def read_body(headers: Mapping[bytes, bytes], receive: Receive) -> bytes:
     if int(headers.get(b"content-length", 0)) > limits.BODY_BYTES:
         raise TooLarge(_TOO_LARGE)
     parts, size = [], 0
@@ -34,12 +34,16 @@ async def read_body(headers: Mapping[bytes, bytes], receive: Receive, lists_in_t
         if size > limits.BODY_BYTES:
             raise TooLarge(_TOO_LARGE)
         if not message.get("more_body"):
-            break
-    body = b"".join(parts)
+            return b"".join(parts)
+
+
+def unpacked(body: bytes, headers: Mapping[bytes, bytes], lists_in_text: bool) -> bytes:
+    """Unzipped, counted and without a byte-order mark. The content type is not looked at."""
     if encoding := headers.get(b"content-encoding"):
         body = _decoded(body, encoding.lower())
     body = body.removeprefix(codecs.BOM_UTF8)
-    _check_counts(body, lists_in_text)
+    if len(body) > limits.BODY_OBJECTS:
+        _check_counts(body, lists_in_text)
     return body
 
 
@@ -67,8 +71,6 @@ def _outside_text(body: bytes) -> bytes:
 
 def _check_counts(body: bytes, lists_in_text: bool) -> None:
     """Validation takes time for each value, and no bid is served meanwhile. So they are counted first."""
-    if len(body) <= limits.BODY_OBJECTS:
-        return
     if lists_in_text:  # an exchange may write a list as "a,b,c"
         body = body.replace(b"\\u002c", b",").replace(b"\\u002C", b",")
     if body.count(b",") + body.count(b"{") + body.count(b"[") <= limits.BODY_OBJECTS:
@@ -108,6 +110,10 @@ def check_shape(body: bytes) -> None:
 def parse_json(body: bytes) -> Any:
     """Lets NaN and broken text through, so that validation can name the field that holds them."""
     check_nesting(body)
+    try:
+        return from_json(body, cache_strings="keys")
+    except ValueError:  # the slower parser takes more, and says more
+        pass
     try:
         return json.loads(body.decode(errors="surrogateescape"), parse_int=_integer)
     except ValueError as error:

@@ -1,6 +1,7 @@
 """The door that every request comes through: access, limits and metrics, then a shortcut or FastAPI."""
 
 import time
+from functools import lru_cache
 
 from fastapi import FastAPI
 from pydantic_core import to_json
@@ -8,17 +9,24 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Message, Receive, Scope, Send
 
 from autobid import limits
-from autobid.api import instruments
+from autobid.api import auctions, instruments, openrtb
 from autobid.api.access import Access
-from autobid.api.auctions import SHORTCUTS
-from autobid.api.bodies import check_shape, read_body
-from autobid.api.heads import UrlTooLong
+from autobid.api.bodies import check_shape, read_body, unpacked
+from autobid.api.shortcut import JSON, Headers, Reply, Shortcut, as_json
 from autobid.api.status import page
-from autobid.errors import Refusal, StoreUnavailable
+from autobid.errors import Refusal, StoreUnavailable, UrlTooLong
 
-_JSON = b"content-type", b"application/json"
 _HINTS = {401: [(b"www-authenticate", b"Bearer")], 503: [(b"retry-after", b"1")]}
 _BODY_HEADERS = b"content-type", b"content-encoding", b"content-length"
+_EXCHANGES = "/openrtb/"
+
+
+@lru_cache(1_024)
+def shortcut_for(path: str, query: bytes) -> Shortcut | None:
+    """Of a POST."""
+    return (
+        as_json(path, call) if (call := auctions.SHORTCUTS.get(path)) else openrtb.shortcut_for(path, query)
+    )
 
 
 class Gateway:
@@ -26,47 +34,62 @@ class Gateway:
         self._app, self._access = app, access
         self._open = 0
 
+    async def answer(self, shortcut: Shortcut, path: str, headers: Headers, body: bytes) -> Reply:
+        """For a request that has arrived whole. It is treated as the ASGI call below would treat it."""
+        started, status, from_exchange = time.perf_counter(), 500, path.startswith(_EXCHANGES)
+        self._open += 1
+        try:
+            self._admit(path, headers)
+            body = unpacked(body, headers, lists_in_text=from_exchange)
+            status, more, body = await shortcut.answer(self._app.state.worker, headers, body)
+        except Refusal as refusal:
+            status, more, body = refused(refusal)
+        finally:
+            self._open -= 1
+            instruments.count_request(shortcut.route, status, time.perf_counter() - started)
+        return status, [*more, openrtb.VERSION] if from_exchange else more, body
+
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        started, path, status = time.perf_counter(), scope["path"], 500
-        shortcut = SHORTCUTS.get(path) if scope["method"] == "POST" else None
-        from_exchange = not shortcut and path.startswith("/openrtb/")
-        if from_exchange:
+        started, path, status, shortcut = time.perf_counter(), scope["path"], 500, None
+        if from_exchange := path.startswith(_EXCHANGES):
             send = _with_openrtb_version(send)
         self._open += 1
         try:
-            headers = dict(scope["headers"])
-            query = scope["query_string"]
+            headers, query = dict(scope["headers"]), scope["query_string"]
             if len(scope["raw_path"]) + bool(query) + len(query) > limits.URL_BYTES:
                 raise UrlTooLong
-            self._access.check(path, headers)
-            if self._open > limits.OPEN_REQUESTS and path != "/healthz":
-                raise StoreUnavailable(f"this worker already has {limits.OPEN_REQUESTS} requests waiting")
-            body = await read_body(headers, receive, lists_in_text=from_exchange)
+            shortcut = shortcut_for(path, query) if scope["method"] == "POST" else None
+            self._admit(path, headers)
+            body = unpacked(await read_body(headers, receive), headers, lists_in_text=from_exchange)
             if shortcut:
-                status = await _reply(send, 200, await shortcut(body, self._app.state.engine))
+                status = await _send(send, await shortcut.answer(self._app.state.worker, headers, body))
             else:
                 status = await self._through_fastapi(scope, body, receive, send)
         except Refusal as refusal:
-            instruments.count_error(refusal.code)
-            status = refusal.status
+            status, reply = refusal.status, refused(refusal)
             if status == 401 and path == "/" and b"text/html" in headers.get(b"accept", b""):
                 await page(status)(scope, receive, send)
             else:
-                await _reply(send, status, refusal.body())
+                await _send(send, reply)
         except ClientDisconnect:
             status = 499
         finally:
             self._open -= 1
-            route = path if shortcut else getattr(scope.get("route"), "path", "other")
+            route = shortcut.route if shortcut else getattr(scope.get("route"), "path", "other")
             instruments.count_request(route, status, time.perf_counter() - started)
+
+    def _admit(self, path: str, headers: Headers) -> None:
+        self._access.check(path, headers)
+        if self._open > limits.OPEN_REQUESTS and path != "/healthz":
+            raise StoreUnavailable(f"this worker already has {limits.OPEN_REQUESTS} requests waiting")
 
     async def _through_fastapi(self, scope: Scope, body: bytes, receive: Receive, send: Send) -> int:
         if body:
             check_shape(body)
         unread, status = [{"type": "http.request", "body": body}], 500
-        scope["headers"] = [_JSON, *(pair for pair in scope["headers"] if pair[0] not in _BODY_HEADERS)]
+        scope["headers"] = [JSON, *(pair for pair in scope["headers"] if pair[0] not in _BODY_HEADERS)]
 
         async def replay() -> Message:
             return unread.pop() if unread else await receive()
@@ -80,10 +103,15 @@ class Gateway:
         return status
 
 
-async def _reply(send: Send, status: int, content: object) -> int:
-    body = to_json(content)
-    headers = [_JSON, (b"content-length", b"%d" % len(body)), *_HINTS.get(status, ())]
-    await send({"type": "http.response.start", "status": status, "headers": headers})
+def refused(refusal: Refusal) -> Reply:
+    instruments.count_error(refusal.code)
+    return refusal.status, [JSON, *_HINTS.get(refusal.status, ())], to_json(refusal.body())
+
+
+async def _send(send: Send, reply: Reply) -> int:
+    status, headers, body = reply
+    length = [(b"content-length", b"%d" % len(body))] if body else []
+    await send({"type": "http.response.start", "status": status, "headers": [*headers, *length]})
     await send({"type": "http.response.body", "body": body})
     return status
 
@@ -91,7 +119,7 @@ async def _reply(send: Send, status: int, content: object) -> int:
 def _with_openrtb_version(send: Send) -> Send:
     async def marked(message: Message) -> None:
         if "headers" in message:
-            message["headers"] = [*message["headers"], (b"x-openrtb-version", b"2.6")]
+            message["headers"] = [*message["headers"], openrtb.VERSION]
         await send(message)
 
     return marked

@@ -3,6 +3,7 @@
 import gzip
 import re
 import time
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
@@ -10,6 +11,7 @@ from pydantic_core import to_json
 
 from autobid.api.bodies import parse_json
 from autobid.api.schema import USUAL_REFUSALS, Id, PortfolioId, TheEngine, refusals
+from autobid.api.shortcut import JSON, Headers, Reply, Shortcut, Worker
 from autobid.auction import Segment
 from autobid.openrtb.bidder import Call
 from autobid.openrtb.notices import Kind, take_notice
@@ -18,7 +20,13 @@ from autobid.openrtb.response import response
 
 router = APIRouter(tags=["OpenRTB"], responses=USUAL_REFUSALS | refusals(404))
 
-_TAKES_GZIP = re.compile(r"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
+VERSION = b"x-openrtb-version", b"2.6"
+
+_CAMPAIGN, _PORTFOLIO = "/openrtb/{campaign_id}", "/openrtb/portfolios/{portfolio_id}"
+_PLAIN_PATH = re.compile(r"/openrtb/(portfolios/)?([\w.:-]{1,128})", re.ASCII)
+_PLAIN_QUERY = re.compile(rb"(?:exchange=([\w.-]{1,256}))?")
+_HOST = re.compile(rb"([\w.-]+|\[[0-9A-Fa-f:.]+\])(:[0-9]+)?")
+_TAKES_GZIP = re.compile(rb"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
 _EXAMPLE = {"id": "r-1", "at": 1, "imp": [{"id": "1", "bidfloor": 0.5, "banner": {"w": 300, "h": 250}}]}
 _BODY: dict[str, Any] = {
     "content": {"application/json": {"schema": {"type": "object", "examples": [_EXAMPLE]}}}
@@ -30,34 +38,52 @@ _BID_ROUTE: dict[str, Any] = {
 Exchange = Annotated[Segment | None, Query(description="The label of the feature `exchange`.")]
 
 
-@router.post("/openrtb/{campaign_id}", **_BID_ROUTE)
+@router.post(_CAMPAIGN, **_BID_ROUTE)
 async def openrtb(campaign_id: Id, request: Request, exchange: Exchange = None) -> Response:
     """Answer an OpenRTB 2.5 or 2.6 bid request."""
-    return await _answer(campaign_id, False, request, exchange)
+    return await _response(campaign_id, False, exchange, request)
 
 
-@router.post("/openrtb/portfolios/{portfolio_id}", **_BID_ROUTE)
+@router.post(_PORTFOLIO, **_BID_ROUTE)
 async def openrtb_portfolio(
     portfolio_id: PortfolioId, request: Request, exchange: Exchange = None
 ) -> Response:
     """The same for a portfolio: each impression is a choice among the campaigns that may buy it."""
-    return await _answer(portfolio_id, True, request, exchange)
+    return await _response(portfolio_id, True, exchange, request)
 
 
-async def _answer(name: str, is_portfolio: bool, request: Request, exchange: str | None) -> Response:
-    arrived, state = time.monotonic(), request.app.state
-    sent = parse_json(await request.body())
+def shortcut_for(path: str, query: bytes) -> Shortcut | None:
+    """FastAPI takes the URLs that are less plain."""
+    if not (named := _PLAIN_PATH.fullmatch(path)) or not (asked := _PLAIN_QUERY.fullmatch(query)):
+        return None
+    answer = partial(_answer, named[2], bool(named[1]), asked[1].decode() if asked[1] else None)
+    return Shortcut(_PORTFOLIO if named[1] else _CAMPAIGN, answer)
+
+
+async def _response(name: str, is_portfolio: bool, exchange: str | None, request: Request) -> Response:
+    sent = request.app.state.worker, dict(request.headers.raw), await request.body()
+    status, headers, body = await _answer(name, is_portfolio, exchange, *sent)
+    return Response(body, status, {name.decode(): content.decode() for name, content in headers})
+
+
+async def _answer(
+    name: str, is_portfolio: bool, exchange: str | None, worker: Worker, headers: Headers, body: bytes
+) -> Reply:
+    arrived, sent = time.monotonic(), parse_json(body)
     asked = bid_request(sent)
-    bids, reasons = await state.bidder.reply(Call(name, is_portfolio, sent, asked, exchange), arrived)
-    headers = {"x-autobid-no-bid": ", ".join(sorted(set(reasons)))} if reasons else {}
+    bids, reasons = await worker.bidder.reply(Call(name, is_portfolio, sent, asked, exchange), arrived)
+    ours = [(b"x-autobid-no-bid", ", ".join(sorted(set(reasons))).encode())] if reasons else []
     if not bids:
-        return Response(None, 204, headers)
-    body = to_json(response(asked, bids, state.settings.public_url or str(request.base_url).rstrip("/")))
-    if any(bid.offer.buyer.settings.gzip for bid in bids) and _TAKES_GZIP.search(
-        request.headers.get("accept-encoding", "")
-    ):
-        body, headers = gzip.compress(body, 1), headers | {"content-encoding": "gzip"}
-    return Response(body, 200, headers, "application/json")
+        return 204, ours, b""
+    body = to_json(response(asked, bids, worker.settings.public_url or _base_url(headers.get(b"host", b""))))
+    is_wanted = any(bid.offer.buyer.settings.gzip for bid in bids)
+    if is_wanted and _TAKES_GZIP.search(headers.get(b"accept-encoding", b"")):
+        return 200, [JSON, (b"content-encoding", b"gzip"), *ours], gzip.compress(body, 1)
+    return 200, [JSON, *ours], body
+
+
+def _base_url(host: bytes) -> str:
+    return f"http://{host.decode() if _HOST.fullmatch(host) else 'localhost'}"
 
 
 @router.get("/notices/{kind}", status_code=204)

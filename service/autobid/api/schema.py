@@ -39,7 +39,7 @@ USUAL_REFUSALS = refusals(400, 401, 403, 413, 422, 503)
 
 
 async def _engine(request: Request) -> Engine:
-    engine: Engine = request.app.state.engine
+    engine: Engine = request.app.state.worker.engine
     return engine
 
 

@@ -62,7 +62,7 @@ def run(
         factory=True,
         workers=workers,
         lifespan="on",
-        http="autobid.api.heads:BoundedHeads",  # by name, as metrics must load in the worker
+        http="autobid.api.http:Protocol",  # by name, as metrics must load in the worker
         ws="none",
         backlog=4096,
         timeout_keep_alive=keep_alive,
