@@ -25,6 +25,7 @@ from autobid.api.access import Access
 from autobid.api.gateway import Gateway
 from autobid.api.shortcut import Worker
 from autobid.engine import Engine
+from autobid.engine.load import Load
 from autobid.errors import StoreUnavailable
 from autobid.openrtb.bidder import Bidder
 from autobid.settings import Settings
@@ -46,6 +47,8 @@ class _Api(FastAPI):
 
 
 def create_app(settings: Settings) -> Gateway:
+    load = Load()
+
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         store = Store(
@@ -54,7 +57,7 @@ def create_app(settings: Settings) -> Gateway:
             settings.wait_replicas,
             observe=instruments.count_store_call,
         )
-        engine = Engine(store)
+        engine = Engine(store, load)
         worker = app.state.worker = Worker(settings, engine, Bidder(engine))
         housekeeping = asyncio.create_task(_keep_house(store, engine))
         yield
@@ -75,7 +78,7 @@ def create_app(settings: Settings) -> Gateway:
     for module in campaigns, statements, portfolios, auctions, openrtb, health, metrics, status:
         app.include_router(module.router)
     errors.install(app)
-    return Gateway(app, Access(settings))
+    return Gateway(app, Access(settings), load)
 
 
 async def _keep_house(store: Store, engine: Engine) -> None:

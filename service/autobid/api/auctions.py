@@ -1,19 +1,22 @@
 """Bids, choices, feedback and conversions.
 
-FastAPI documents these routes; the gateway calls them through SHORTCUTS.
+FastAPI documents these routes; the gateway answers them by SHORTCUTS.
 """
 
 from collections.abc import Awaitable, Callable, Sequence
-from typing import Annotated, Any, TypeVar, cast
+from functools import partial
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Body
 from pydantic import Field
+from pydantic_core import to_json
 from typing_extensions import TypedDict
 
 from autobid import limits
 from autobid.api import instruments
 from autobid.api.bodies import Reader
 from autobid.api.schema import USUAL_REFUSALS, Error, TheEngine, refusals
+from autobid.api.shortcut import JSON, Headers, Reply, Shortcut, Worker
 from autobid.auction import Answer, Ask, Choice, Chosen, Conversion, ConversionReceipt, Receipt, Report
 from autobid.engine import Engine
 from autobid.errors import Refusal
@@ -152,20 +155,21 @@ def _counted(refusal: Refusal) -> dict[str, str]:
     return refusal.body()
 
 
-_asks, _choices, _reports = Reader(Ask), Reader(Choice), Reader(Report)
-_conversions = Reader(Conversion)
+def _shortcuts(
+    route: str, reader: Reader[Item], call: Callable[[Engine, Sequence[Item]], Awaitable[list[Any]]]
+) -> dict[str, Shortcut]:
+    async def one(worker: Worker, headers: Headers, body: bytes) -> Reply:
+        return 200, (JSON,), to_json(_or_raise(await call(worker.engine, [reader.one(body)])))
 
-SHORTCUTS: dict[str, Callable[[bytes, Engine], Awaitable[object]]] = {
-    "/bid": lambda body, engine: bid(_asks.one(body), engine),
-    "/choose": lambda body, engine: choose(_choices.one(body), engine),
-    "/choose/batch": lambda body, engine: choose_batch(cast(Choices, {"items": _choices.many(body)}), engine),
-    "/conversions": lambda body, engine: convert(_conversions.one(body), engine),
-    "/conversions/batch": lambda body, engine: convert_batch(
-        cast(Conversions, {"items": _conversions.many(body)}), engine
-    ),
-    "/feedback": lambda body, engine: feedback(_reports.one(body), engine),
-    "/bid/batch": lambda body, engine: bid_batch(cast(Asks, {"items": _asks.many(body)}), engine),
-    "/feedback/batch": lambda body, engine: feedback_batch(
-        cast(Reports, {"items": _reports.many(body)}), engine
-    ),
+    async def many(worker: Worker, headers: Headers, body: bytes) -> Reply:
+        return 200, (JSON,), to_json({"items": await _each(partial(call, worker.engine), reader.many(body))})
+
+    return {path: Shortcut(path, answer) for path, answer in ((route, one), (f"{route}/batch", many))}
+
+
+SHORTCUTS = {
+    **_shortcuts("/bid", Reader(Ask), Engine.bid),
+    **_shortcuts("/choose", Reader(Choice), Engine.choose),
+    **_shortcuts("/feedback", Reader(Report), Engine.feedback),
+    **_shortcuts("/conversions", Reader(Conversion), Engine.convert),
 }

@@ -1,7 +1,8 @@
 """The door that every request comes through: access, limits and metrics, then a shortcut or FastAPI."""
 
 import time
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import cast
 
 from fastapi import FastAPI
 from pydantic_core import to_json
@@ -12,8 +13,9 @@ from autobid import limits
 from autobid.api import auctions, instruments, openrtb
 from autobid.api.access import Access
 from autobid.api.bodies import check_shape, read_body, unpacked
-from autobid.api.shortcut import JSON, Headers, Reply, Shortcut, as_json
+from autobid.api.shortcut import JSON, Headers, Reply, Shortcut, Worker
 from autobid.api.status import page
+from autobid.engine.load import Load
 from autobid.errors import Refusal, StoreUnavailable, UrlTooLong
 
 _HINTS = {401: [(b"www-authenticate", b"Bearer")], 503: [(b"retry-after", b"1")]}
@@ -24,28 +26,25 @@ _EXCHANGES = "/openrtb/"
 @lru_cache(1_024)
 def shortcut_for(path: str, query: bytes) -> Shortcut | None:
     """Of a POST."""
-    return (
-        as_json(path, call) if (call := auctions.SHORTCUTS.get(path)) else openrtb.shortcut_for(path, query)
-    )
+    return auctions.SHORTCUTS.get(path) or openrtb.shortcut_for(path, query)
 
 
 class Gateway:
-    def __init__(self, app: FastAPI, access: Access) -> None:
-        self._app, self._access = app, access
-        self._open = 0
+    def __init__(self, app: FastAPI, access: Access, load: Load) -> None:
+        self._app, self._access, self._load = app, access, load
 
     async def answer(self, shortcut: Shortcut, path: str, headers: Headers, body: bytes) -> Reply:
         """For a request that has arrived whole. It is treated as the ASGI call below would treat it."""
         started, status, from_exchange = time.perf_counter(), 500, path.startswith(_EXCHANGES)
-        self._open += 1
+        self._load.open_requests += 1
         try:
             self._admit(path, headers)
             body = unpacked(body, headers, lists_in_text=from_exchange)
-            status, more, body = await shortcut.answer(self._app.state.worker, headers, body)
+            status, more, body = await shortcut.answer(self._worker, headers, body)
         except Refusal as refusal:
             status, more, body = refused(refusal)
         finally:
-            self._open -= 1
+            self._load.open_requests -= 1
             instruments.count_request(shortcut.route, status, time.perf_counter() - started)
         return status, [*more, openrtb.VERSION] if from_exchange else more, body
 
@@ -55,7 +54,7 @@ class Gateway:
         started, path, status, shortcut = time.perf_counter(), scope["path"], 500, None
         if from_exchange := path.startswith(_EXCHANGES):
             send = _with_openrtb_version(send)
-        self._open += 1
+        self._load.open_requests += 1
         try:
             headers, query = dict(scope["headers"]), scope["query_string"]
             if len(scope["raw_path"]) + bool(query) + len(query) > limits.URL_BYTES:
@@ -64,7 +63,7 @@ class Gateway:
             self._admit(path, headers)
             body = unpacked(await read_body(headers, receive), headers, lists_in_text=from_exchange)
             if shortcut:
-                status = await _send(send, await shortcut.answer(self._app.state.worker, headers, body))
+                status = await _send(send, await shortcut.answer(self._worker, headers, body))
             else:
                 status = await self._through_fastapi(scope, body, receive, send)
         except Refusal as refusal:
@@ -76,13 +75,18 @@ class Gateway:
         except ClientDisconnect:
             status = 499
         finally:
-            self._open -= 1
+            self._load.open_requests -= 1
             route = shortcut.route if shortcut else getattr(scope.get("route"), "path", "other")
             instruments.count_request(route, status, time.perf_counter() - started)
 
+    @cached_property
+    def _worker(self) -> Worker:
+        """There is one once the app has started."""
+        return cast(Worker, self._app.state.worker)
+
     def _admit(self, path: str, headers: Headers) -> None:
         self._access.check(path, headers)
-        if self._open > limits.OPEN_REQUESTS and path != "/healthz":
+        if self._load.open_requests > limits.OPEN_REQUESTS and path != "/healthz":
             raise StoreUnavailable(f"this worker already has {limits.OPEN_REQUESTS} requests waiting")
 
     async def _through_fastapi(self, scope: Scope, body: bytes, receive: Receive, send: Send) -> int:

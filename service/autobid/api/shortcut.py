@@ -3,8 +3,6 @@
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from pydantic_core import to_json
-
 from autobid.engine import Engine
 from autobid.openrtb.bidder import Bidder
 from autobid.settings import Settings
@@ -24,10 +22,3 @@ class Worker(NamedTuple):
 class Shortcut(NamedTuple):
     route: str  # its template, for metrics
     answer: Callable[[Worker, Headers, bytes], Awaitable[Reply]]
-
-
-def as_json(route: str, call: Callable[[bytes, Engine], Awaitable[object]]) -> Shortcut:
-    async def answer(worker: Worker, headers: Headers, body: bytes) -> Reply:
-        return 200, (JSON,), to_json(await call(body, worker.engine))
-
-    return Shortcut(route, answer)

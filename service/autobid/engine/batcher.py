@@ -16,7 +16,7 @@ from autobid.store.scripts import Script
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-CAMPAIGNS_A_ROUND_TRIP = 24  # the store then works on one load while the worker answers the last
+CAMPAIGNS_A_ROUND_TRIP = 40  # the store then works on one load while the worker answers the last
 
 
 class LedgerCall(Protocol[Item, Result]):

@@ -139,7 +139,7 @@ def _plans(loads: Sequence[Load]) -> list[Plan]:
         Call(
             cached.policy,
             cached.corrected(asks),
-            cached.balances(cached.now()),
+            cached.stood_on or cached.balances(cached.now()),
             cached.draw,
             cached.member and cached.member.demand,
         )

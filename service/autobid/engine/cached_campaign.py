@@ -11,20 +11,24 @@ from autobid.engine.cached_model import CachedModel
 from autobid.engine.cached_portfolio import CachedPortfolio, TrafficShare
 from autobid.engine.converting import factor_units
 from autobid.engine.learner import Learner
+from autobid.engine.load import Load
 from autobid.policies.adaptive.choice import Standing
 from autobid.policies.adaptive.demand import Demand
 from autobid.policies.base import Balances
 from autobid.store.campaigns import Stored
-from autobid.store.claims import holder_code
 from autobid.store.layout import FACTOR_UNIT, LIMB, Books, campaign_key
 from autobid.store.observations import Context
+
+STANDING_S = 5  # that one lasts while the books do not change
 
 
 class Membership:
     """What a worker has learned of a campaign in its portfolio. It outlasts a change of settings."""
 
-    def __init__(self, stored: Stored, portfolio: CachedPortfolio) -> None:
-        self.portfolio, self.code, self.demand = portfolio, holder_code(stored.id), Demand(portfolio.market)
+    def __init__(self, stored: Stored, portfolio: CachedPortfolio, load: Load) -> None:
+        self.portfolio = portfolio
+        # With a seed, bids must not depend on the load.
+        self.demand = Demand(portfolio.market, load.is_high if stored.config.seed is None else bool)
         self.share = TrafficShare(
             stored.books.turns, portfolio.model.auctions_seen(), stored.books.now / 1000
         )
@@ -45,9 +49,10 @@ class CachedCampaign(Learner):
         self.outdated = False  # the settings changed, or the campaign is gone
         self.just_caught_up = False
         self.hold_prices = 0.0, 0.0
-        self.standing: Standing | None = None  # in a choice, under these books
+        self.standing: Standing | None = None  # in a choice
+        self.stood_on: Balances | None = None  # while it has a standing
         self.remembered_s = max(self.config.remembered_s, self.config.feedback_timeout_s)
-        self._clock, self._day = clock, Day(0, 0.0, 0.0)
+        self.clock, self._day = clock, Day(0, 0.0, 0.0)
         self.draw, self.salt = self.seed / 2**48, zlib.crc32(stored.id.encode())
         if member:
             member.portfolio.allow_for(self.config.max_bid, self.config.feedback_timeout_s)
@@ -60,7 +65,11 @@ class CachedCampaign(Learner):
         """Replies can overtake each other, and a failover can take the books back: the clock decides."""
         ahead = books.now - self.books.now
         if ahead > 0 or ahead < -1000 or (ahead == 0 and books.version >= self.books.version):
-            self.books, self.heard_at, self.standing = books, time.monotonic(), None
+            if self.stood_on and (
+                books.version != self.books.version or abs(books.now / 1000 - self.stood_on.now) > STANDING_S
+            ):
+                self.standing = self.stood_on = None
+            self.books, self.heard_at = books, time.monotonic()
             if self.config.conversions:
                 self._take_factor()
 
@@ -68,7 +77,7 @@ class CachedCampaign(Learner):
         return asks if self.factor == 1 else [{**ask, "value": ask["value"] * self.factor} for ask in asks]
 
     def now(self) -> float:
-        return self._clock() if self._clock else self.books.now / 1000 + time.monotonic() - self.heard_at
+        return self.clock() if self.clock else self.books.now / 1000 + time.monotonic() - self.heard_at
 
     def day(self, now: float) -> Day:
         if not self._day.start <= now < self._day.end:

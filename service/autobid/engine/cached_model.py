@@ -25,6 +25,7 @@ class CachedModel:
     def __init__(self, fits: Fits, policy: type[Policy], learning: Learning, model: bytes) -> None:
         self.fits, self._load = fits, policy.load
         self.learning, self.heard_at = learning, time.monotonic()
+        self._checksum: int | None = None
         self.adopt(learning, model)
         self.is_gone = False
         self.must_sync = False  # another worker has been at work, and this one must know all that it did
@@ -40,7 +41,9 @@ class CachedModel:
         self.context: Callable[[int], Context] | None = None  # for so many auctions
 
     def adopt(self, learning: Learning, model: bytes) -> None:
-        self.number, self.loaded = learning.model, self._load(packing.unpack(model))
+        if (checksum := hash(model)) != self._checksum:  # or else all that was derived from it stays valid
+            self._checksum, self.loaded = checksum, self._load(packing.unpack(model))
+        self.number = learning.model
         self.hear(learning)
 
     def hear(self, learning: Learning) -> None:

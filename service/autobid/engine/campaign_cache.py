@@ -106,7 +106,9 @@ class CampaignCache:
             model, member = known.model, known.member
             model.must_sync |= not member
         elif stored.config.portfolio:
-            member = Membership(stored, await self._portfolio_of(stored, stored.config.portfolio))
+            member = Membership(
+                stored, await self._portfolio_of(stored, stored.config.portfolio), self._trainer.load
+            )
             model = member.portfolio.model
         else:
             policy = POLICIES[stored.config.policy]

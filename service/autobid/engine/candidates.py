@@ -21,18 +21,16 @@ class Candidates:
         self._missing: dict[str, tuple[Refusal, float]] = {}  # unknown or out of reach, and since when
 
     async def ready(self, ids: Iterable[str]) -> dict[str, CachedCampaign | Refusal]:
-        """Books of over FRESH_S are refreshed, and at twice that age it is waited for.
-
-        A dead shard never is.
-        """
+        """Books of over FRESH_S are refreshed, and waited for at twice that age unless their shard is dead."""
         found: dict[str, CachedCampaign | Refusal] = {}
-        awaited, get, missing = {}, self._cache.get, self._missing
+        awaited, get, missing, now = {}, self._cache.get, self._missing, time.monotonic()
         for name in ids:
             if name in missing:
                 found[name], since = missing[name]
-                age, is_patient = time.monotonic() - since, isinstance(found[name], UnknownCampaign)
+                age, is_patient = now - since, isinstance(found[name], UnknownCampaign)
             elif (cached := get(name)) and not (cached.outdated or cached.model.is_gone):
-                found[name], age, is_patient = cached, abs(cached.now() - cached.books.now / 1000), True
+                found[name], is_patient = cached, True
+                age = abs(cached.now() - cached.books.now / 1000) if cached.clock else now - cached.heard_at
             else:
                 age, is_patient = 3 * FRESH_S, True
             if age > FRESH_S:

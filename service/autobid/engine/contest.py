@@ -165,7 +165,7 @@ class Contest:
                 ] += 1
                 member.passed += 1
                 if not member.passed % RESOLVE_EVERY:
-                    cached.standing = None
+                    cached.standing = cached.stood_on = None
 
     def _stand(self, cached: CachedCampaign) -> bool:
         """False if it is not running."""
@@ -174,9 +174,8 @@ class Contest:
         if stopped := cached.stopped(now):
             self.reasons[cached.id] = stopped
         else:
-            cached.standing = Standing.of(
-                cast(Adaptive, cached.policy), cached.balances(now), cached.member.demand
-            )
+            cached.stood_on = balances = cached.balances(now)
+            cached.standing = Standing.of(cast(Adaptive, cached.policy), balances, cached.member.demand)
         return not stopped
 
     def _highest_fair(self) -> float:

@@ -1,7 +1,7 @@
 """Takes items of any campaigns to their ledgers, and loads or refreshes each campaign that needs it."""
 
 import asyncio
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from typing import Generic, TypeVar
 
 from autobid.auction import Ask, Report
@@ -13,6 +13,7 @@ from autobid.errors import Refusal, SettingsChanged
 
 Item = TypeVar("Item", Ask, Report)
 Result = TypeVar("Result")
+Results = Coroutine[None, None, list[Result | Refusal]]
 IsReady = Callable[[CachedCampaign], bool]
 
 
@@ -23,10 +24,11 @@ class Dispatcher(Generic[Item, Result]):
         self.batcher: Batcher[Item, Result] = batcher
         self._cache, self._trainer, self._is_ready = cache, trainer, is_ready
 
-    async def send(self, items: Sequence[Item]) -> list[Result | Refusal]:
+    def send(self, items: Sequence[Item]) -> Results[Result]:
         """Results in the same order."""
-        if len(items) == 1:
-            return await self._to_one(items)
+        return self._to_one(items) if len(items) == 1 else self._to_each(items)
+
+    async def _to_each(self, items: Sequence[Item]) -> list[Result | Refusal]:
         groups: dict[object, list[Item]] = {}
         keys = [(item["campaign_id"], item.get("stamp")) for item in items]
         for key, item in zip(keys, items, strict=True):

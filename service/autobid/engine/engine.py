@@ -30,9 +30,10 @@ from autobid.engine.candidates import Candidates
 from autobid.engine.choosing import Chooser
 from autobid.engine.contest import Contest
 from autobid.engine.converting import convert
-from autobid.engine.dispatcher import Dispatcher
+from autobid.engine.dispatcher import Dispatcher, Results
 from autobid.engine.landscape import Landscape, landscape
 from autobid.engine.listing import page_of_ids
+from autobid.engine.load import Load
 from autobid.engine.portfolios import PortfolioAdmin
 from autobid.engine.settling import Settling
 from autobid.engine.state import state_of
@@ -53,11 +54,11 @@ READ_TOGETHER = 50  # campaigns; few enough that bids get their turn in between
 class Engine:
     """Make it inside the event loop that will use it."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, load: Load | None = None) -> None:
         self._store, self._campaigns, self.shards = store, Campaigns(store), Shards(store)
         self.portfolios = PortfolioAdmin(store, self.shards)
         self.statements = Statements(store)
-        self._trainer = trainer = Trainer()
+        self._trainer = trainer = Trainer(load or Load())
         self._cache = cache = CampaignCache(store, trainer)
         self._bids: Dispatcher[Ask, Answer] = Dispatcher(
             Batcher(store, Bidding(trainer)), cache, trainer, CachedCampaign.can_bid
@@ -69,11 +70,11 @@ class Engine:
         self.tally = Tally(self._campaigns)
         self.chooser = Chooser(store, self._candidates, self._bids, trainer, self.tally)
 
-    async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
+    def bid(self, asks: Sequence[Ask]) -> Results[Answer]:
         for ask in asks:
             if not ask.get("auction_id"):  # before the first try, so that a replay finds it
                 ask["auction_id"] = secrets.token_hex(16)
-        return await self._bids.send(asks)
+        return self._bids.send(asks)
 
     async def choose(self, choices: Sequence[Choice]) -> list[Chosen | Refusal]:
         contests = [
@@ -120,8 +121,8 @@ class Engine:
             await self._cache.load(campaign_id)
         return (await self._cache.prepare(campaign_id, CachedCampaign.can_settle)).stored
 
-    async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]:
-        return await self._reports.send(reports)
+    def feedback(self, reports: Sequence[Report]) -> Results[Receipt]:
+        return self._reports.send(reports)
 
     async def convert(self, items: Sequence[Conversion]) -> list[ConversionReceipt | Refusal]:
         groups: dict[str, list[Conversion]] = {}

@@ -11,6 +11,7 @@ import numpy as np
 
 from autobid.engine.cached_model import FULL_BYTES, CachedModel
 from autobid.engine.learner import Learner
+from autobid.engine.load import Load
 from autobid.errors import Refusal, StoreUnavailable
 from autobid.policies.base import Fit, Policy, Traffic, TrainingData
 from autobid.store import packing
@@ -21,18 +22,22 @@ log = logging.getLogger(__name__)
 
 # Refits that can wait take this share of a worker's time, after a first burst.
 REFIT_SHARE, REFIT_BURST_S = 0.1, 3.0
+# While callers wait, models of more auctions than this get a smaller share, and only store the rest for later.
+OLD, BUSY_SHARE = 50_000, 0.04
 REFITS_AT_ONCE = 3  # so that a refit which cannot wait never queues behind many that can
 GIVE_WAY_S = 0.05  # before asking again whether another worker's refit is done
 FLUSH_S = 1.5  # the longest that an observation stays in a worker
 
 
 class Trainer:
-    def __init__(self) -> None:
+    def __init__(self, load: Load) -> None:
+        self.load = load
         self._refits: dict[CachedModel, asyncio.Task[None]] = {}
         self._unflushed: dict[CachedModel, Learner] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._thread = ThreadPoolExecutor(1, "refit")
         self._rested_at = 0.0  # when the refits so far will have been made up for
+        self._busy_until = 0.0
 
     def observed(self, learner: Learner) -> None:
         """To be called after adding to a model's buffer. No bid waits for what follows."""
@@ -85,11 +90,16 @@ class Trainer:
         now, model = time.monotonic(), learner.model
         if now < model.refit_not_before or model in self._refits:
             return
-        if not model.is_behind():
-            is_tired = now < self._rested_at - REFIT_BURST_S / REFIT_SHARE
-            if len(self._refits) >= REFITS_AT_ONCE or (is_tired and model.number):
-                return
-        self._start_refit(learner, give_way=True)
+        is_tired = model.number and now < self._rested_at - REFIT_BURST_S / REFIT_SHARE
+        if model.is_behind() or not (
+            is_tired or self._is_too_busy(model) or len(self._refits) >= REFITS_AT_ONCE
+        ):
+            self._start_refit(learner, give_way=True)
+
+    def _is_too_busy(self, model: CachedModel) -> bool:
+        return (
+            self.load.is_high() and model.learning.auctions_read > OLD and time.monotonic() < self._busy_until
+        )
 
     def _start_refit(self, learner: Learner, give_way: bool) -> asyncio.Task[None]:
         async def run() -> None:
@@ -128,12 +138,14 @@ class Trainer:
             return model.adopt(snapshot.learning, snapshot.model)
         if not learner.wants_refit():
             return None
-        arguments = learner.policy, snapshot, learner.empty_entry(), learner.turns, learner.seed
+        store_only = give_way and self._is_too_busy(model)
+        arguments = learner.policy, snapshot, learner.empty_entry(), learner.turns, learner.seed, store_only
         fitted, state, seconds = await asyncio.get_running_loop().run_in_executor(
             self._thread, _learn, *arguments
         )
-        if give_way:
+        if give_way and not store_only:
             now = time.monotonic()
+            self._busy_until = now + seconds / BUSY_SHARE
             self._rested_at = (
                 min(max(self._rested_at, now), now + REFIT_BURST_S / REFIT_SHARE) + seconds / REFIT_SHARE
             )
@@ -149,7 +161,7 @@ async def _fetch(model: CachedModel) -> None:
 
 
 def _learn(
-    policy: Policy, snapshot: Snapshot, empty: Entry, turns: int, seed: int
+    policy: Policy, snapshot: Snapshot, empty: Entry, turns: int, seed: int, store_only: bool
 ) -> tuple[bytes, bytes, float]:
     """The packed model and state, and the processor time that they took."""
     started, rng = time.thread_time(), np.random.default_rng([seed, int(snapshot.learning.model)])
@@ -159,7 +171,7 @@ def _learn(
         traffic = Traffic(*np.array([(context.time, context.traffic) for context in contexts]).T)
         hold_prices = contexts[-1].slack_hold_price, contexts[-1].budget_hold_price
         data = TrainingData(
-            observations_in(entries, snapshot.learning.now / 1000), traffic, hold_prices, turns
+            observations_in(entries, snapshot.learning.now / 1000), traffic, hold_prices, turns, store_only
         )
         return policy.learn(packing.unpack(model), packing.unpack(state), data, rng)
 

@@ -1,9 +1,8 @@
-"""What each campaign that may buy an impression would offer: with which creative, in which deal, at what
-value.
-"""
+"""What each campaign that may buy an impression would offer: its creative, its deal and its value."""
 
+import marshal
 import math
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Hashable, Mapping, Set
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from autobid.openrtb import features
 from autobid.openrtb.cpm import per_impression
 from autobid.openrtb.matching import Match, Skip
 from autobid.openrtb.request import BidRequest, Impression
-from autobid.openrtb.roster import Buyer, Roster, Way
+from autobid.openrtb.roster import Buyer, Roster
 
 _OF_NO_KIND = {"id", "ext", "tagid", "bidfloor"}  # of an impression
 _REQUEST_TERMS = sorted(BidRequest.model_fields.keys() - {"id", "imp", "tmax", "test", "device"})
@@ -48,13 +47,21 @@ class Offers:
         screen = imp.instl and self._request.device
         kind = _digest(self._terms, imp.bidfloor > 0, screen, [sent.get(name) for name in _IMPRESSION_TERMS])
         matching, skipped = self._roster.matching(self._request, imp, kind, labels)
-        views: dict[tuple[Any, ...], dict[str, Any]] = {}
-        offers = []
+        views: dict[Hashable, dict[str, Any]] = {}
+        offers, buyers, ours = [], self._roster.buyers, imp.ext.autobid
         for place, ways in matching:
-            buyer = self._roster.buyers[place]
+            buyer, worthwhile = buyers[place], []
             if shown:
                 ways = [way for way in ways if way.match.ad not in shown]
-            worthwhile = [offer for way in ways if (offer := self._offer(buyer, way, imp, labels, views))]
+            given = ours.values.get(buyer.id, ours.value)
+            waits_longer = imp.exp > 0 and imp.exp > buyer.stored.config.remembered_s
+            for found, of_bid, terms in ways:
+                # Campaigns that see the auction alike get one view of it, and so one lookup of prices.
+                if not (view := views.get((terms, waits_longer))):
+                    view = views[terms, waits_longer] = self._view(imp, found, labels | of_bid, waits_longer)
+                value = buyer.default_value(view["features"]) if given is None else given
+                if value or given is not None:
+                    worthwhile.append(Offer(buyer, value, view, found))
             if worthwhile:
                 offers.append(self._best(worthwhile) if len(worthwhile) > 1 else worthwhile[0])
             else:
@@ -62,31 +69,16 @@ class Offers:
                 skipped[reason] = skipped.get(reason, 0) | 1 << place
         return offers, skipped
 
-    def _offer(
-        self,
-        buyer: Buyer,
-        way: Way,
-        imp: Impression,
-        labels: features.Labels,
-        views: dict[tuple[Any, ...], Any],
-    ) -> Offer | None:
-        """Campaigns that see the auction alike get one view of it, and so one lookup of prices."""
-        found, ours = way.match, imp.ext.autobid
-        waits_longer = imp.exp > 0 and imp.exp > buyer.stored.config.remembered_s
-        if not (
-            view := views.get(key := (found.own_floor, found.is_fixed, waits_longer, *way.labels.values()))
-        ):
-            view = views[key] = {
-                "floor": per_impression(found.floor(imp.bidfloor)),
-                "segment": features.segment(self._publisher, found),
-                "features": labels | way.labels,
-                "fixed_price": found.is_fixed,
-                "remember_hours": math.ceil(imp.exp / 3_600) * waits_longer,
-            }
-        value = ours.values.get(buyer.id, ours.value)
-        if value is None:
-            value = buyer.default_value(view["features"]) or None
-        return None if value is None else Offer(buyer, value, view, found)
+    def _view(
+        self, imp: Impression, found: Match, labels: features.Labels, waits_longer: bool
+    ) -> dict[str, Any]:
+        return {
+            "floor": per_impression(found.floor(imp.bidfloor)),
+            "segment": features.segment(self._publisher, found),
+            "features": labels,
+            "fixed_price": found.is_fixed,
+            "remember_hours": math.ceil(imp.exp / 3_600) * waits_longer,
+        }
 
     def _best(self, offers: list[Offer]) -> Offer:
         """A guaranteed deal that it can pay for, or else the lowest floor; a deal at a tie."""
@@ -97,5 +89,5 @@ class Offers:
         return next((offer for offer in offers if not offer.match.is_guaranteed), offers[0])
 
 
-def _digest(*parts: object) -> bytes:
-    return blake2b(ascii(parts).encode(), digest_size=16).digest()
+def _digest(*parts: Any) -> bytes:
+    return blake2b(marshal.dumps(parts, 2), digest_size=16).digest()

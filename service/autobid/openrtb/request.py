@@ -13,6 +13,12 @@ from autobid.errors import Malformed, describe
 
 Entry = TypeVar("Entry")
 UNKNOWN = -1
+EMPTY: Any = Field(default_factory=list)  # pydantic would deep-copy a plain default for every request
+
+
+def _shared(default: Entry) -> Entry:
+    """One default for all requests. Nothing changes it."""
+    return Field(default_factory=lambda: default)
 
 
 def _listed(given: Any) -> Any:
@@ -63,7 +69,8 @@ def is_between(number: int, least: int, most: int) -> bool:
 
 
 Many = Annotated[list[Entry], BeforeValidator(_listed)]
-Code = Annotated[int, BeforeValidator(_code)]
+_Plain = Annotated[int, Field(strict=True, ge=-(2**53), le=2**53)]  # spares most codes a call into Python
+Code = Annotated[_Plain | Annotated[int, BeforeValidator(_code)], Field(union_mode="left_to_right")]
 Number = Annotated[float, Field(le=limits.AMOUNT, allow_inf_nan=False), BeforeValidator(_no_flag)]
 Id = Annotated[str, Field(min_length=1)]
 # For parts that a bid can do without: whatever is of the wrong kind counts as missing.
@@ -79,7 +86,7 @@ class Loose(BaseModel):
     def _without_blanks(cls, given: Any) -> Any:
         if given == []:  # how PHP writes an empty object
             return {}
-        if isinstance(given, dict):
+        if isinstance(given, dict) and (None in given.values() or "" in given.values()):
             return {name: entry for name, entry in given.items() if entry is not None and entry != ""}
         return given
 
@@ -100,7 +107,7 @@ class _DurationFloor(Loose):
 
 class _Timed(Loose):
     mincpmpersec: Number = 0
-    durfloors: Many[_DurationFloor] = []
+    durfloors: Many[_DurationFloor] = EMPTY
 
     def floor_for(self, seconds: int) -> float:
         """The highest of the floors that go by an ad's length."""
@@ -114,21 +121,21 @@ class Slot(Size, _Timed):
     wmax: Code = 0
     hmin: Code = 0
     hmax: Code = 0
-    format: Many[Size] = []
-    battr: Many[Code] = []
-    btype: Many[Code] = []
-    api: Many[Code] = []
+    format: Many[Size] = EMPTY
+    battr: Many[Code] = EMPTY
+    btype: Many[Code] = EMPTY
+    api: Many[Code] = EMPTY
     linearity: Code = 0
-    mimes: Many[str] = []
-    protocols: Many[Code] = []
-    protocol: Many[Code] = []  # its name before 2.2
+    mimes: Many[str] = EMPTY
+    protocols: Many[Code] = EMPTY
+    protocol: Many[Code] = EMPTY  # its name before 2.2
     poddur: Code = 0
     maxseq: Code = 0
     podid: Label = ""
     sequence: Code = 0  # a pod's slots have it before 2.6
     minduration: Code = 0
     maxduration: Code = 0
-    rqddurs: Many[Code] = []
+    rqddurs: Many[Code] = EMPTY
 
     def plays(self, creative: Creative) -> bool:
         seconds = creative.duration_s
@@ -152,7 +159,7 @@ class _Text(Loose):
 class Picture(Size):
     type: Code = 0
     hmin: Code = 0
-    mimes: Many[str] = []
+    mimes: Many[str] = EMPTY
 
 
 class Asset(Loose):
@@ -166,14 +173,14 @@ class Asset(Loose):
 
 class _Tracking(Loose):
     event: Code = 0
-    methods: Many[Code] = []
+    methods: Many[Code] = EMPTY
 
 
 class NativeRequest(Loose):
     is_wrapped: bool
     ver: Label = ""
-    assets: Annotated[Many[Asset], Field(max_length=limits.NATIVE_ASSETS)] = []
-    eventtrackers: Many[_Tracking] = []
+    assets: Annotated[Many[Asset], Field(max_length=limits.NATIVE_ASSETS)] = EMPTY
+    eventtrackers: Many[_Tracking] = EMPTY
 
     @model_validator(mode="after")
     def _numbered(self) -> Self:
@@ -207,23 +214,23 @@ class Deal(Priced, _Timed):
     id: Id
     guar: Code = 0
     at: Code | None = None
-    wseat: Many[str] = []
-    wadomain: Many[str] = []
+    wseat: Many[str] = EMPTY
+    wadomain: Many[str] = EMPTY
 
 
 class Marketplace(Loose):
     private_auction: Code = 0
-    deals: Annotated[list[Deal], BeforeValidator(_with_ids)] = []
+    deals: Annotated[list[Deal], BeforeValidator(_with_ids)] = EMPTY
 
 
 class _Ours(Loose):
     value: Annotated[Number, Field(ge=0)] | None = None
-    values: dict[str, Annotated[Number, Field(ge=0)]] = {}  # by campaign
-    features: Features = {}
+    values: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)  # by campaign
+    features: Features = Field(default_factory=dict)
 
 
 class _Extension(Loose):
-    autobid: _Ours = _Ours()
+    autobid: _Ours = _shared(_Ours())
 
 
 class _Quantity(Loose):
@@ -239,9 +246,9 @@ class Impression(Priced):
     instl: Code = 0
     secure: Code = 0
     exp: Code = 0
-    pmp: Marketplace = Marketplace()
-    qty: _Quantity = _Quantity()
-    ext: Extra[_Extension] = _Extension()
+    pmp: Marketplace = _shared(Marketplace())
+    qty: _Quantity = _shared(_Quantity())
+    ext: Extra[_Extension] = _shared(_Extension())
 
     @property
     def pod(self) -> str | None:
@@ -262,17 +269,17 @@ class BidRequest(Loose):
     at: Code | None = None
     tmax: Code = 0
     test: Code = 0
-    cur: Many[str] = []
+    cur: Many[str] = EMPTY
     device: Extra[Screen] | None = None
     cattax: Code = 0
-    bcat: Many[str] = []
-    acat: Many[str] = []
-    badv: Many[str] = []
-    bapp: Many[str] = []
-    wlang: Many[str] = []
-    wlangb: Many[str] = []
-    wseat: Many[str] = []
-    bseat: Many[str] = []
+    bcat: Many[str] = EMPTY
+    acat: Many[str] = EMPTY
+    badv: Many[str] = EMPTY
+    bapp: Many[str] = EMPTY
+    wlang: Many[str] = EMPTY
+    wlangb: Many[str] = EMPTY
+    wseat: Many[str] = EMPTY
+    bseat: Many[str] = EMPTY
 
 
 def bid_request(given: Any) -> BidRequest:
@@ -283,7 +290,9 @@ def bid_request(given: Any) -> BidRequest:
     if len({imp.id for imp in request.imp}) < len(request.imp):
         raise Malformed("imp: two impressions have the same id")
     ways = sum(1 + len(imp.pmp.deals) for imp in request.imp)
-    entries = sum(len(given) for name, given in request if name != "imp" and isinstance(given, list))
+    entries = sum(
+        len(given) for name, given in vars(request).items() if name != "imp" and type(given) is list
+    )
     if ways * entries > limits.COMPARISONS:
         raise Malformed(
             f"imp: {ways} impressions and deals times {entries} entries of badv, bcat and the like "

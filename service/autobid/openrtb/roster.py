@@ -4,6 +4,7 @@ A set of campaigns is a whole number with a bit for each.
 """
 
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -19,11 +20,18 @@ from autobid.store.campaigns import Stored
 from autobid.targeting import OF_THE_BID, plain
 
 MOST_VERDICTS = 200_000  # that are remembered; each is of one campaign on one kind of impression
+MOST_VALUES = 32  # that are remembered for each campaign
 
 
 class Way(NamedTuple):
     match: Match
     labels: Labels  # of the bid
+    terms: str  # the same for all ways with the same labels, floor and kind of price
+
+    @classmethod
+    def of(cls, found: Match) -> "Way":
+        labels = features.of_bid(found)
+        return cls(found, labels, sys.intern(ascii((found.own_floor, found.is_fixed, labels))))
 
 
 class Buyer:
@@ -40,15 +48,23 @@ class Buyer:
             (plain(name), {plain(label): factor for label, factor in by_label.items()})
             for name, by_label in settings.value_factors.items()
         ]
+        self._factor_names = [name for name, _ in self._factors]
+        self._values: dict[tuple[str | None, ...], float] = {}  # by the labels under those names
 
-    def default_value(self, labels: Labels) -> float | None:
-        value = self.settings.default_value
-        if value and self._factors:
+    def default_value(self, labels: Labels) -> float:
+        """0 if it has none."""
+        if (value := self._values.get(key := tuple(map(labels.get, self._factor_names)))) is not None:
+            return value
+        value = self.settings.default_value or 0.0
+        if self._factors:
             found = (
                 next((factors[label] for label in _standing_for(name, labels) if label in factors), 1)
                 for name, factors in self._factors
             )
-            return min(float(f"{value * math.prod(found):.12g}"), limits.AMOUNT)
+            value = min(float(f"{value * math.prod(found):.12g}"), limits.AMOUNT)
+        if len(self._values) >= MOST_VALUES:
+            self._values.clear()
+        self._values[key] = value
         return value
 
     def ways(self, request: BidRequest, imp: Impression) -> list[Way] | Skip:
@@ -59,7 +75,7 @@ class Buyer:
         matches = match(request, imp, settings)
         if isinstance(matches, str):
             return matches
-        ways = [Way(found, features.of_bid(found)) for found in matches]
+        ways = [Way.of(found) for found in matches]
         for name in OF_THE_BID & self.rules.keys():
             allowed, blocked = self.rules[name]
             ways = [

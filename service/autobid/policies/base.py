@@ -87,6 +87,7 @@ class TrainingData(NamedTuple):
     traffic: Traffic
     hold_prices: tuple[float, float]
     turns: int
+    store_only: bool = False  # there is no time for a fit, so it may keep the observations for the next
 
 
 class Fit(NamedTuple):

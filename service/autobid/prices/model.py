@@ -64,9 +64,13 @@ class PriceState(NamedTuple):
 
 
 def refit(
-    state: PriceState, model: PriceModel | None, observations: Observations, rng: np.random.Generator
+    state: PriceState,
+    model: PriceModel | None,
+    observations: Observations,
+    rng: np.random.Generator,
+    store_only: bool = False,
 ) -> tuple[PriceState, PriceModel | None]:
-    """There is no model until there has been an auction."""
+    """There is no model until there has been an auction. With `store_only`, one that is still valid stays."""
     window = state.window.copy()
     if window.take_names(observations.auctions.features):  # a column means something else from now on
         state, model = (
@@ -76,6 +80,8 @@ def refit(
     left = window.add(observations.auctions, observations.now, observations.timeout_s)
     window.settle(observations.outcomes)
     state = state._replace(window=window)
+    if store_only and model:
+        return state, model
     news = len(observations.auctions.key) / window.stride
     for _ in range(0 if not len(window) else CATCH_UP if news > max(len(window) / 3, 400) else 1):
         state, model = _Refit(state, model, left, observations, rng).result()

@@ -11,11 +11,11 @@ from autobid.auction import Reason
 from autobid.policies.adaptive.demand import Demand, Sample
 from autobid.policies.adaptive.learning import Model
 from autobid.policies.adaptive.policy import ROUNDING, Adaptive
-from autobid.policies.adaptive.shading import GOLDEN, SILVER, terms_of_gain
+from autobid.policies.adaptive.shading import GOLDEN, SILVER, best_gains
 from autobid.policies.base import Balances
 from autobid.prices.features import codes_of, labels_of
 
-AT_ONCE = 512  # contenders, so that the arrays stay in the processor's cache
+AT_ONCE = 128  # contenders, so that the arrays stay in the processor's cache
 
 
 class Standing(NamedTuple):
@@ -92,13 +92,9 @@ def _scores(
     curves = model.prices.predict(
         predictor, floors, codes, np.arange(turn, turn + len(views), dtype=float) * GOLDEN % 1
     )
-    gains = []
-    for start in range(0, len(view), AT_ONCE):
-        part = slice(start, start + AT_ONCE)
-        value, cost = terms_of_gain(
-            curves.part(view[part]), fair[part], cap[part], slack_price[part], budget_price[part]
-        )
-        gains.append((multiplier[part] * value - cost).max(1))
+    terms = np.array([fair, multiplier, cap, slack_price, budget_price])
+    parts = [slice(start, start + AT_ONCE) for start in range(0, len(view), AT_ONCE)]
+    gains = [best_gains(curves, view[part], *terms[:, part]) for part in parts]
     return np.asarray(weight[:, 0] * np.concatenate(gains))
 
 

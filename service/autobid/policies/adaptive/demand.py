@@ -7,8 +7,8 @@ its own. They are a worker's estimates, which a few hundred auctions rebuild, an
 
 import math
 from array import array
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ AT_ONCE = 32  # samples that are worked out together, and the fewest that make a
 MEMORY = 1_500  # samples. Fewer would follow rivals sooner, and shake the pace more
 PEERS_WEIGHT = 200  # samples
 RATES, ENOUGH = (1 / 32, 1 / 4), 100  # the rate of sampling is ENOUGH over the samples so far, within these
+BUSY_RATE = 1 / 64  # while the worker keeps callers waiting
 _MULTIPLIERS = COMMON_MULTIPLIERS.tolist()
 
 
@@ -87,9 +88,10 @@ class Market:
 
 
 class Demand:
-    def __init__(self, market: Market) -> None:
-        self.market, self.own = market, _Means()
+    def __init__(self, market: Market, is_busy: Callable[[], bool] = bool) -> None:
+        self.market, self.own, self.is_busy = market, _Means(), is_busy
         self.expected: Sequence[Sequence[float]] | None = None  # ExpectedOutcomes
+        self.kept: tuple[Any, ...] = ()  # by the solver, as this outlasts a model
         self.is_guess = True
         self.is_candidate = False  # its auctions are choices
         self.to_common_scale = 1.0  # the factor on its fair prices, where they predict the price
@@ -100,6 +102,8 @@ class Demand:
         self._luck = (self._luck + GOLDEN) % 1
         if self.own.count < AT_ONCE / 4 or self.market.samples < MEMORY:
             return True
+        if self.is_busy():
+            return self._luck < BUSY_RATE
         return self._luck < min(stands_for * max(RATES[0], min(ENOUGH / self.own.count, RATES[1])), 0.5)
 
     def learn_scale(self, fair: float, usual_log: float) -> None:

@@ -45,10 +45,11 @@ def learn(model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Gener
     forecast, traffic_state = learn_traffic(
         TrafficState.among(state), traffic.time, traffic.auctions, observations.now
     )
-    price_state, prices = refit(PriceState.among(state), PriceModel.among(model), observations, rng)
+    last = PriceModel.among(model)
+    price_state, prices = refit(PriceState.among(state), last, observations, rng, data.store_only)
     state = price_state.arrays() | traffic_state.arrays()
-    if not prices:
-        return Fit({}, state)
+    if not prices or prices is last:
+        return Fit(model if prices else {}, state)
     rows = price_state.window.rows().part(slice(-RECENT, None))
     sample, max_bid = _sample(prices, rows), observations.highest_bid
     expected = expected_outcomes(sample, max_bid, HoldPrices(*data.hold_prices))

@@ -1,4 +1,4 @@
-"""The Lagrange multiplier and pacing: solved from the books as they stand, afresh for every call."""
+"""The Lagrange multiplier and pacing: solved from the books as they stand."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -15,6 +15,7 @@ from autobid.policies.base import Balances
 LONGEST_PLAN = 200_000  # auctions over which spare slack is spent
 CHEAP_HOLDS = 0.004  # a lower price on holds changes no bid enough to be worth the work
 MOST_HOLD_PRICE = 0.5
+KEPT_TURNS, KEPT_S = 64, 5
 
 
 class Multiplier(NamedTuple):
@@ -54,10 +55,22 @@ class MultiplierSolver:
         self._ends_at = config.ends_at.timestamp() if config.ends_at else None
 
     def solve(self, balances: Balances, asked: int, demand: Demand | None) -> Multiplier:
-        """A hold lasts while `held_for` auctions pass, by Little's law.
+        """A busy worker keeps a member's answer for a few turns, as the auctions of one batch would."""
+        if not (demand and demand.is_busy()):
+            return self._solve(balances, asked, demand)
+        turns, now, kept = balances.turns, balances.now, demand.kept
+        if not (
+            kept
+            and kept[0] is self._config
+            and 0 <= turns - kept[1] < KEPT_TURNS
+            and 0 <= now - kept[2] < KEPT_S
+        ):
+            kept = demand.kept = self._config, turns, now, self._solve(balances, asked, demand)
+        multiplier: Multiplier = kept[3]
+        return multiplier
 
-        That share of what is left is its price.
-        """
+    def _solve(self, balances: Balances, asked: int, demand: Demand | None) -> Multiplier:
+        """A hold lasts for `held_for` auctions, by Little's law. That share of those left is its price."""
         if (expected := (demand and demand.expected) or self._pooled) is not self._expected:
             self._use(expected)
         config, held_for = self._config, balances.pending / max(balances.bid_rate, 0.02)
@@ -132,6 +145,9 @@ class MultiplierSolver:
             free = max(slack - open_bids * self._hold[point], 0) + 0.5 * math.sqrt(max(variance, 0)) + 1e-300
             return variance / free - free / span - self._slack[point]
 
+        point = math.ceil(self._last_place)  # the answer seldom leaves its gap
+        if point > self._even and (spare := -shortfall(point - 1)) > 0 and (short := shortfall(point)) >= 0:
+            return point - 1 + spare / (spare + short)
         point = bisect_left(range(self._last + 1), 0.0, self._even, key=shortfall)
         if point == self._even or point > self._last:
             return min(point, self._last)

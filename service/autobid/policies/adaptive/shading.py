@@ -1,6 +1,4 @@
-"""Bid shading: the bid that maximises an auction's Lagrangian, which counts what a win brings and a loss
-holds.
-"""
+"""Bid shading: the bid that maximises an auction's Lagrangian, of what a win brings and a loss holds."""
 
 from typing import NamedTuple
 
@@ -35,6 +33,26 @@ def terms_of_gain(
     if slack_price.any() or budget_price.any():
         cost += (np.maximum(bids - fair, 0) * slack_price + bids * budget_price) * (1 - chance)
     return fair * chance, cost
+
+
+def best_gains(curves: Curves, rows: IndexArray, *terms: FloatArray) -> FloatArray:
+    """The highest of that gain, for many bidders on each auction. It takes few passes, in single precision.
+
+    `terms` are the columns of the fair price, the multiplier, the highest bid and the two hold prices.
+    """
+    fair, multiplier, max_bid, slack_price, budget_price = (term.astype(np.float32) for term in terms)
+    drawn = curves.drawn[rows[0] : rows[-1] + 1]
+    bids = curves.bids[rows[0] : rows[-1] + 1].astype(np.float32)[rows - rows[0]]
+    chance = (np.minimum(drawn, SURE_ENOUGH) * (drawn > NO_CHANCE))[rows - rows[0]]
+    gain = multiplier * fair - bids
+    gain *= chance
+    if slack_price.any() or budget_price.any():
+        held = np.maximum(bids - fair, 0) * slack_price
+        if budget_price.any():
+            held += bids * budget_price
+        gain -= held * (1 - chance)
+    gain *= bids <= max_bid
+    return np.asarray(gain.max(1))
 
 
 def dithered(
