@@ -36,7 +36,11 @@ def _one_error(source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
 
 
 Label = Annotated[
-    Segment | Annotated[int, Field(ge=-(2**63), lt=2**64), WHOLE] | None, GetPydanticSchema(_one_error)
+    Annotated[
+        Segment | Annotated[int, Field(ge=-(2**63), lt=2**64), WHOLE], Field(union_mode="left_to_right")
+    ]
+    | None,
+    GetPydanticSchema(_one_error),
 ]
 Features = Annotated[dict[FeatureName, Label], Field(max_length=limits.FEATURES)]
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import cast, get_args
 
 from autobid.auction import REASONS, Answer, Ask, ChosenAsk
@@ -18,6 +19,7 @@ from autobid.store.wire import CERTAIN, NONE
 
 CONSTRAINTS: tuple[Constraint, ...] = get_args(Constraint)
 FRESH_S = 1.0  # books older than this are checked before a bid is based on them
+LEAST_BID = 0.01  # of the fair price, on an exchange
 _REASON_BY_CODE = (None, *REASONS)
 _CODE_BY_REASON = {reason: code for code, reason in enumerate(_REASON_BY_CODE)}
 
@@ -96,9 +98,7 @@ def _request(cached: CachedCampaign, asks: list[Ask], plan: Plan, seconds_left: 
     now, cached.hold_prices = cached.now(), plan.hold_prices
     # One try on condition that the books are current, then one without: rivals cannot starve a worker.
     check = not cached.just_caught_up and (cached.exact or time.monotonic() - cached.heard_at > FRESH_S)
-    day, passed = cached.day(now), 0
-    if cached.member:
-        passed, cached.member.passed = cached.member.passed, 0
+    day, passed = cached.day(now), cached.member.portfolio.passed.pop(cached.id, 0) if cached.member else 0
     parts = [
         wire.BID_HEADER.pack(
             cached.stored.terms.stamp,
@@ -116,7 +116,9 @@ def _request(cached: CachedCampaign, asks: list[Ask], plan: Plan, seconds_left: 
     ]
     pack, digest = wire.PROPOSAL.pack, wire.digest
     price_ticks, value_ticks = cached.bid_scale.at_least, cached.stored.value.nearest
-    proposals = map(_for_exchange, asks, plan.proposals) if cached.config.openrtb else plan.proposals
+    proposals = (
+        map(partial(_for_exchange, cached), asks, plan.proposals) if cached.config.openrtb else plan.proposals
+    )
     for ask, (bid, chance, fallback, fallback_chance, step, reason) in zip(asks, proposals):
         parts.append(
             pack(
@@ -139,7 +141,7 @@ def _plans(loads: Sequence[Load]) -> list[Plan]:
         Call(
             cached.policy,
             cached.corrected(asks),
-            cached.stood_on or cached.balances(cached.now()),
+            cached.runner.balances if cached.runner else cached.balances(cached.now()),
             cached.draw,
             cached.member and cached.member.demand,
         )
@@ -148,18 +150,22 @@ def _plans(loads: Sequence[Load]) -> list[Plan]:
     return loads[0][0].kind.plans(calls)
 
 
-def _for_exchange(ask: Ask, proposal: Proposal) -> Proposal:
+def _for_exchange(cached: CachedCampaign, ask: Ask, proposal: Proposal) -> Proposal:
+    """An exchange takes no bid of 0. With no bid in its place, the model would never learn that it loses."""
     if "fixed_price" not in ask or proposal.bid is None:
         return proposal
     if ask.get("fixed_price"):
         proposal = Proposal(ask.get("floor"), proposal.win_probability)
-    return proposal._replace(fallback=proposal.fallback or None) if proposal.bid else NOT_WORTH_IT
+    elif proposal.bid == 0 or proposal.fallback == 0:
+        least = float(f"{min(ask['value'] * cached.fair_per_value, cached.config.max_bid) * LEAST_BID:.1g}")
+        proposal = proposal._replace(bid=proposal.bid or least, fallback=proposal.fallback or least or None)
+    return proposal if proposal.bid else NOT_WORTH_IT
 
 
 def rehearsal(cached: CachedCampaign, ask: Ask) -> Answer:
     """The policy's answer, with no trace in the store."""
     call = Call(cached.policy, cached.corrected([ask]), cached.balances(cached.now()), cached.draw)
-    (proposal,) = map(_for_exchange, [ask], cached.kind.plans([call])[0].proposals or [NOT_WORTH_IT])
+    proposal = _for_exchange(cached, ask, next(iter(cached.kind.plans([call])[0].proposals), NOT_WORTH_IT))
     if stopped := cached.stopped(cached.now()):
         proposal = Proposal(None, reason=stopped)
     bid, chance, *_, reason = proposal

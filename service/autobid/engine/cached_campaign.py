@@ -4,6 +4,7 @@ import math
 import time
 import zlib
 from collections.abc import Callable, Sequence
+from typing import NamedTuple, cast
 
 from autobid.auction import Ask, Reason
 from autobid.days import Day, day_at
@@ -12,14 +13,15 @@ from autobid.engine.cached_portfolio import CachedPortfolio, TrafficShare
 from autobid.engine.converting import factor_units
 from autobid.engine.learner import Learner
 from autobid.engine.load import Load
-from autobid.policies.adaptive.choice import Standing
+from autobid.policies.adaptive import Adaptive
+from autobid.policies.adaptive.choice import STANDING, Standing
 from autobid.policies.adaptive.demand import Demand
 from autobid.policies.base import Balances
 from autobid.store.campaigns import Stored
 from autobid.store.layout import FACTOR_UNIT, LIMB, Books, campaign_key
 from autobid.store.observations import Context
 
-STANDING_S = 5  # that one lasts while the books do not change
+STANDING_S, STANDING_TURNS = 5, 64  # that a standing lasts, if the books do not change
 
 
 class Membership:
@@ -32,7 +34,23 @@ class Membership:
         self.share = TrafficShare(
             stored.books.turns, portfolio.model.auctions_seen(), stored.books.now / 1000
         )
-        self.passed = 0  # choices that went to others, and that the ledger has yet to count
+
+
+class Runner(NamedTuple):
+    """A member as a choice needs it."""
+
+    packed: bytes  # the standing
+    demand: Demand
+    portfolio: CachedPortfolio
+    remembered_s: float
+    campaign: "CachedCampaign"
+    standing: Standing
+    balances: Balances
+
+
+class Stopped(NamedTuple):
+    reason: Reason
+    portfolio: CachedPortfolio
 
 
 class CachedCampaign(Learner):
@@ -49,8 +67,7 @@ class CachedCampaign(Learner):
         self.outdated = False  # the settings changed, or the campaign is gone
         self.just_caught_up = False
         self.hold_prices = 0.0, 0.0
-        self.standing: Standing | None = None  # in a choice
-        self.stood_on: Balances | None = None  # while it has a standing
+        self.runner: Runner | None = None
         self.remembered_s = max(self.config.remembered_s, self.config.feedback_timeout_s)
         self.clock, self._day = clock, Day(0, 0.0, 0.0)
         self.draw, self.salt = self.seed / 2**48, zlib.crc32(stored.id.encode())
@@ -65,13 +82,29 @@ class CachedCampaign(Learner):
         """Replies can overtake each other, and a failover can take the books back: the clock decides."""
         ahead = books.now - self.books.now
         if ahead > 0 or ahead < -1000 or (ahead == 0 and books.version >= self.books.version):
-            if self.stood_on and (
-                books.version != self.books.version or abs(books.now / 1000 - self.stood_on.now) > STANDING_S
+            if self.runner and (
+                books.version != self.books.version
+                or abs(books.now / 1000 - self.runner.balances.now) > STANDING_S
             ):
-                self.standing = self.stood_on = None
+                self.runner = None
             self.books, self.heard_at = books, time.monotonic()
             if self.config.conversions:
                 self._take_factor()
+
+    def stand(self, member: Membership) -> Runner | Stopped:
+        if stopped := self.stopped(now := self.now()):
+            return Stopped(stopped, member.portfolio)
+        balances, demand = self.balances(now), member.demand
+        standing = Standing.of(cast(Adaptive, self.policy), balances, demand, self.fair_per_value)
+        self.runner = Runner(
+            STANDING.pack(*standing), demand, member.portfolio, self.remembered_s, self, standing, balances
+        )
+        return self.runner
+
+    def review_standing(self, passed: int) -> None:
+        """Its pace changes with the choices that pass it over, which no reply of the ledger tells."""
+        if self.runner and self.books.turns + passed - self.runner.balances.turns >= STANDING_TURNS:
+            self.runner = None
 
     def corrected(self, asks: Sequence[Ask]) -> Sequence[Ask]:
         return asks if self.factor == 1 else [{**ask, "value": ask["value"] * self.factor} for ask in asks]
@@ -105,7 +138,7 @@ class CachedCampaign(Learner):
 
     def balances(self, now: float) -> Balances:
         books, member = self.books, self.member
-        turns = int(books.turns) + (member.passed if member else 0)
+        turns = int(books.turns) + (member.portfolio.passed.get(self.id, 0) if member else 0)
         terms, price, value, day = (
             self.stored.terms,
             self.stored.price.tick,

@@ -1,6 +1,7 @@
 """What one worker knows of a portfolio: the model that its campaigns share."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
 
 from autobid import limits
@@ -22,6 +23,9 @@ class CachedPortfolio(Learner):
         super().__init__(_AT_FAIR_PRICES, stored.secret, model)
         self.id, self.secret, self._clock = stored.id, stored.secret, clock
         self.market, self.choices = Market(), 0
+        self.passed: Counter[str] = (
+            Counter()
+        )  # by campaign: choices that went to others, for its ledger to count
         self.highest_bid = self.timeout_s = 0.0  # of the members that this worker has met
 
     def allow_for(self, bid: float, timeout_s: float) -> None:

@@ -3,15 +3,17 @@
 import asyncio
 import time
 from collections.abc import Iterable
+from typing import Any
 
 from autobid.auction import Answer, Ask
 from autobid.engine.batcher import Batcher
 from autobid.engine.bidding import FRESH_S
-from autobid.engine.cached_campaign import CachedCampaign
+from autobid.engine.cached_campaign import CachedCampaign, Runner, Stopped
 from autobid.engine.campaign_cache import CampaignCache
-from autobid.errors import Refusal, UnknownCampaign
+from autobid.errors import InvalidRequest, Refusal, UnknownCampaign
 
 MOST_MISSING = 10_000
+Found = Runner | Stopped | Refusal
 
 
 class Candidates:
@@ -20,8 +22,27 @@ class Candidates:
         self._refreshes: dict[str, asyncio.Task[None]] = {}
         self._missing: dict[str, tuple[Refusal, float]] = {}  # unknown or out of reach, and since when
 
-    async def ready(self, ids: Iterable[str]) -> dict[str, CachedCampaign | Refusal]:
-        """Books of over FRESH_S are refreshed, and waited for at twice that age unless their shard is dead."""
+    async def ready(self, ids: Iterable[str]) -> dict[str, Found]:
+        fresh, get = time.monotonic() - FRESH_S, self._cache.get
+        found: dict[str, Any] = {
+            name: (cached := get(name))
+            and cached.heard_at > fresh
+            and not (cached.outdated or cached.clock)
+            and cached.runner
+            for name in ids
+        }
+        for name, loaded in (await self._loaded([name for name in found if not found[name]])).items():
+            if isinstance(loaded, Refusal):
+                found[name] = loaded
+            elif loaded.member:
+                found[name] = loaded.runner or loaded.stand(loaded.member)
+            else:
+                cause = "is in no portfolio; give it one, or send it to /bid"
+                found[name] = InvalidRequest(f"candidates: campaign {name!r} {cause}")
+        return found
+
+    async def _loaded(self, ids: Iterable[str]) -> dict[str, CachedCampaign | Refusal]:
+        """Books of over FRESH_S are refreshed, and waited for at twice that age if their shard is alive."""
         found: dict[str, CachedCampaign | Refusal] = {}
         awaited, get, missing, now = {}, self._cache.get, self._missing, time.monotonic()
         for name in ids:
@@ -29,8 +50,7 @@ class Candidates:
                 found[name], since = missing[name]
                 age, is_patient = now - since, isinstance(found[name], UnknownCampaign)
             elif (cached := get(name)) and not (cached.outdated or cached.model.is_gone):
-                found[name], is_patient = cached, True
-                age = abs(cached.now() - cached.books.now / 1000) if cached.clock else now - cached.heard_at
+                found[name], age, is_patient = cached, abs(cached.now() - cached.books.now / 1000), True
             else:
                 age, is_patient = 3 * FRESH_S, True
             if age > FRESH_S:
@@ -58,6 +78,8 @@ class Candidates:
     def lose(self, campaign_id: str, refusal: Refusal) -> None:
         if len(self._missing) >= MOST_MISSING:
             self._missing.clear()
+        if cached := self._cache.get(campaign_id):
+            cached.runner = None
         self._missing[campaign_id] = refusal, time.monotonic()
 
     def expect(self, campaign_id: str) -> None:

@@ -1,6 +1,7 @@
 """Choices: rank the candidates, claim the auction for the best and ask its ledger, then the next's."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import cast
 
@@ -15,6 +16,7 @@ from autobid.engine.tally import Tally
 from autobid.engine.trainer import Trainer
 from autobid.errors import InvalidRequest, Refusal, StoreUnavailable, UnknownCampaign
 from autobid.policies.adaptive.choice import scores
+from autobid.policies.adaptive.shading import GOLDEN
 from autobid.store.claims import claim
 from autobid.store.connection import Store
 
@@ -33,18 +35,20 @@ class Chooser:
         self._store, self._candidates, self._bids, self._trainer = store, candidates, bids, trainer
         self._tally = tally
         self._waiting: list[Contest] = []
-        self._next: asyncio.Task[None] | None = None
+        self._callers: list[asyncio.Future[None]] = []
         self._tasks: set[asyncio.Task[None]] = set()
+        self._loop = asyncio.get_running_loop()
 
-    async def decide(self, contests: Sequence[Contest]) -> None:
+    def decide(self, contests: Sequence[Contest]) -> asyncio.Future[None]:
         """Gives each its result."""
-        if not self._next or len(self._waiting) + len(contests) > limits.BATCH_ITEMS:
-            self._waiting = []
-            self._next = asyncio.create_task(self._decide(self._waiting))
-            self._tasks.add(self._next)
-            self._next.add_done_callback(self._tasks.discard)
+        if not self._callers or len(self._waiting) + len(contests) > limits.BATCH_ITEMS:
+            self._waiting, self._callers = [], []
+            task = self._loop.create_task(self._serve(self._waiting, self._callers))
+            self._tasks.add(task)
+            task.add_done_callback(self._tasks.discard)
         self._waiting += contests
-        await asyncio.shield(self._next)
+        self._callers.append(done := self._loop.create_future())
+        return done
 
     async def rehearse(self, contests: Sequence[Contest]) -> None:
         """The same with no trace in the store."""
@@ -52,7 +56,7 @@ class Chooser:
         for contest in contests:
             if not contest.result:
                 contest.pick()
-                if cached := contest.campaign(contest.holder):
+                if cached := contest.campaign():
                     contest.settle(rehearsal(cached, contest.ask()))
                 else:
                     contest.give_up()
@@ -68,11 +72,12 @@ class Chooser:
                 by_portfolio.setdefault(contest.portfolio, []).append(contest)
         for portfolio, group in by_portfolio.items():
             ranked = scores(
-                portfolio.model.loaded, [contest.contenders for contest in group], portfolio.choices
+                portfolio.model.loaded, [one.contenders for one in group if one.contenders], portfolio.choices
             )
+            for number, (contest, theirs) in enumerate(zip(group, ranked, strict=True), portfolio.choices):
+                contest.rank(*theirs)
+                contest.review(number * GOLDEN % 1)
             portfolio.choices += len(group)
-            for contest, theirs in zip(group, ranked, strict=True):
-                contest.rank(theirs)
 
     async def close(self) -> None:
         await asyncio.gather(*self._tasks, return_exceptions=True)
@@ -83,19 +88,34 @@ class Chooser:
         for contest in contests:
             contest.admit(found)
 
+    async def _serve(self, contests: list[Contest], callers: list[asyncio.Future[None]]) -> None:
+        """In a task of its own, as a caller that goes away must not cut the others' choices short."""
+        if callers is self._callers:
+            self._callers = []
+        fault = None
+        try:
+            await self._decide(contests)
+        except Exception as error:
+            fault = error
+        for done in callers:
+            if not done.done():
+                done.set_exception(fault) if fault else done.set_result(None)
+
     async def _decide(self, contests: list[Contest]) -> None:
-        if contests is self._waiting:
-            self._next = None
         await self._rank(contests)
         while undecided := [contest for contest in contests if not contest.result]:
             for contest in undecided:
                 contest.pick()
             await self._claim([contest for contest in undecided if contest.needs_claim])
             await self._ask([contest for contest in undecided if not contest.result])
-        counts = self._tally.counts()
+        by_reason: dict[str, list[str]] = defaultdict(list)
+        passed: dict[CachedPortfolio, list[str]] = defaultdict(list)
         for contest in contests:
-            if isinstance(contest.result, dict) and not contest.is_repeat:
-                contest.count_passed(counts)
+            if contest.portfolio and isinstance(contest.result, dict) and not contest.is_repeat:
+                contest.count_passed(by_reason, passed[contest.portfolio])
+        self._tally.add(by_reason)
+        for portfolio, ids in passed.items():
+            portfolio.passed.update(ids)
 
     async def _claim(self, contests: list[Contest]) -> None:
         if not contests:
@@ -131,4 +151,4 @@ class Chooser:
 
 
 def _names(contests: Sequence[Contest]) -> set[str]:
-    return {entrant[0] for contest in contests for entrant in contest.entrants}
+    return set().union(*[contest.entrants.ids for contest in contests])

@@ -29,15 +29,34 @@ class Dispatcher(Generic[Item, Result]):
         return self._to_one(items) if len(items) == 1 else self._to_each(items)
 
     async def _to_each(self, items: Sequence[Item]) -> list[Result | Refusal]:
-        groups: dict[object, list[Item]] = {}
+        groups: dict[tuple[str, object], list[Item]] = {}
         keys = [(item["campaign_id"], item.get("stamp")) for item in items]
         for key, item in zip(keys, items, strict=True):
             groups.setdefault(key, []).append(item)
         if len(groups) == 1:
             return await self._to_one(items)
-        results = await asyncio.gather(*map(self._to_one, groups.values()))
-        in_order = dict(zip(groups, map(iter, results), strict=True))
+        # Most campaigns are ready and need one round trip, which takes no task for each.
+        sent = {key: done for key, group in groups.items() if (done := self._submit(group))}
+        results: dict[tuple[str, object], list[Result | Refusal]] = {key: [] for key in groups}
+        for key, done in sent.items():
+            try:
+                results[key] = await done
+            except Refusal as refusal:
+                results[key] = [refusal] * len(groups[key])
+        if rest := {
+            key: group[len(results[key]) :] for key, group in groups.items() if len(results[key]) < len(group)
+        }:
+            for key, more in zip(rest, await asyncio.gather(*map(self._to_one, rest.values())), strict=True):
+                results[key] += more
+        in_order = {key: iter(theirs) for key, theirs in results.items()}
         return [next(in_order[key]) for key in keys]
+
+    def _submit(self, items: Sequence[Item]) -> asyncio.Future[list[Result | Refusal]] | None:
+        cached = self._cache.get(items[0]["campaign_id"])
+        if not cached or cached.outdated or cached.exact or cached.model.is_gone:
+            return None
+        is_current = items[0].get("stamp") in (None, cached.stored.terms.stamp)
+        return self.batcher.submit(cached, items) if is_current else None
 
     async def _to_one(self, items: Sequence[Item]) -> list[Result | Refusal]:
         campaign_id, stamp = items[0]["campaign_id"], items[0].get("stamp")

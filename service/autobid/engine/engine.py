@@ -5,6 +5,7 @@ import secrets
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import repeat, starmap
+from operator import itemgetter
 from typing import cast
 
 from autobid import limits
@@ -28,7 +29,7 @@ from autobid.engine.cached_portfolio import CachedPortfolio
 from autobid.engine.campaign_cache import CampaignCache
 from autobid.engine.candidates import Candidates
 from autobid.engine.choosing import Chooser
-from autobid.engine.contest import Contest
+from autobid.engine.contest import Contest, Entrants
 from autobid.engine.converting import convert
 from autobid.engine.dispatcher import Dispatcher, Results
 from autobid.engine.landscape import Landscape, landscape
@@ -49,6 +50,7 @@ from autobid.store.layout import INDEX_KEY, campaign_key
 from autobid.store.shards import Shards
 
 READ_TOGETHER = 50  # campaigns; few enough that bids get their turn in between
+_ID, _VALUE = itemgetter("campaign_id"), itemgetter("value")
 
 
 class Engine:
@@ -77,13 +79,7 @@ class Engine:
         return self._bids.send(asks)
 
     async def choose(self, choices: Sequence[Choice]) -> list[Chosen | Refusal]:
-        contests = [
-            Contest(
-                choice.get("auction_id"),
-                [(one["campaign_id"], one["value"], choice) for one in choice["candidates"]],
-            )
-            for choice in choices
-        ]
+        contests = [Contest(choice.get("auction_id"), _entrants(choice)) for choice in choices]
         await self.chooser.decide(contests)
         return cast(list[Chosen | Refusal], [contest.result for contest in contests])
 
@@ -250,3 +246,8 @@ class Engine:
         while portfolio.model.must_sync and not portfolio.model.is_gone:
             await self._trainer.catch_up(portfolio)
         return portfolio
+
+
+def _entrants(choice: Choice) -> Entrants:
+    candidates = choice["candidates"]
+    return Entrants(list(map(_ID, candidates)), list(map(_VALUE, candidates)), [choice] * len(candidates))

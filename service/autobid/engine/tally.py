@@ -5,7 +5,7 @@ A crash loses the last second's. They explain why a campaign does not win, and n
 
 import asyncio
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -30,27 +30,29 @@ def places_in(campaigns: int) -> Iterator[int]:
 class Tally:
     def __init__(self, campaigns: Campaigns) -> None:
         self._campaigns = campaigns
-        self._counts: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
+        self._counts: dict[str, Counter[str]] = defaultdict(Counter)  # by reason and campaign
         self._sets: dict[int, tuple[tuple[str, ...], Counter[tuple[str, int]]]] = {}  # by the id of the ids
         self._timer: asyncio.TimerHandle | None = None
         self._tasks: set[asyncio.Task[None]] = set()
         self._pause = EVERY_S
 
-    def counts(self) -> dict[str, dict[str, int]]:
-        """By campaign and reason, to be added to at once."""
-        self._timer = self._timer or asyncio.get_running_loop().call_later(self._pause, self._flush_soon)
-        return self._counts
+    def add(self, by_reason: Mapping[str, Sequence[str]]) -> None:
+        """One for each campaign in each list."""
+        self._flush_later()
+        for reason, ids in by_reason.items():
+            self._counts[reason].update(ids)
 
     def add_each(self, ids: tuple[str, ...], by_reason: Mapping[Any, int]) -> None:
         """One for each campaign in each set, at a cost that does not grow with the sets."""
-        self.counts()
+        self._flush_later()
         if id(ids) not in self._sets:
             self._sets[id(ids)] = ids, Counter()
         self._sets[id(ids)][1].update(by_reason.items())
 
     async def flush_if_small(self) -> None:
         """So that one who tries a request and then reads the state finds it there."""
-        if self._timer and len(self._counts) + sum(len(ids) for ids, _ in self._sets.values()) <= 2 * AT_ONCE:
+        sizes = [*map(len, self._counts.values()), sum(len(ids) for ids, _ in self._sets.values())]
+        if self._timer and max(sizes) <= 2 * AT_ONCE:
             await self.flush()
 
     async def flush(self) -> None:
@@ -60,9 +62,16 @@ class Tally:
         if self._tasks:
             await asyncio.wait(self._tasks)
 
+    def _flush_later(self) -> None:
+        self._timer = self._timer or asyncio.get_running_loop().call_later(self._pause, self._flush_soon)
+
     def _flush_soon(self) -> None:
-        counts, sets = self._counts, self._sets
-        self._counts, self._sets, self._timer = defaultdict(lambda: defaultdict(int)), {}, None
+        counts: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
+        for reason, by_campaign in self._counts.items():
+            for name, times in by_campaign.items():
+                counts[name][reason] = times
+        sets = self._sets
+        self._counts, self._sets, self._timer = defaultdict(Counter), {}, None
         for ids, seen in sets.values():
             totals: dict[str, Any] = defaultdict(int)
             for (reason, campaigns), times in seen.items():

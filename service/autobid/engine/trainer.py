@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 # Refits that can wait take this share of a worker's time, after a first burst.
 REFIT_SHARE, REFIT_BURST_S = 0.1, 3.0
-# While callers wait, models of more auctions than this get a smaller share, and only store the rest for later.
+# While callers wait, models of more auctions than this get a smaller share. Between refits it only stores.
 OLD, BUSY_SHARE = 50_000, 0.04
 REFITS_AT_ONCE = 3  # so that a refit which cannot wait never queues behind many that can
 GIVE_WAY_S = 0.05  # before asking again whether another worker's refit is done

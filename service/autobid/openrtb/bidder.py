@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 
 from autobid.auction import Answer, Chosen, Ending, ExchangeAsk, Notice
 from autobid.engine import Engine
-from autobid.engine.contest import Contest
+from autobid.engine.contest import Contest, Entrants
 from autobid.errors import InvalidRequest, Refusal, SettingsChanged
 from autobid.openrtb.matching import Skip
 from autobid.openrtb.offers import Offer, Offers
@@ -121,7 +121,8 @@ class Bidder:
             elif answer["bid"] is None:
                 reply.reasons.append(str(answer["reason"]))
             else:
-                offer = next(one for one in found if one.buyer.id == answer.get("campaign_id", one.buyer.id))
+                chosen = answer.get("campaign_id", found[0].id)
+                offer = next(one for one in found if one.id == chosen)
                 reply.bids.append(Bid(request.imp[number], offer, answer["auction_id"], answer["bid"]))
         if call.is_portfolio and not request.test:
             for skipped in left_out.values():
@@ -136,14 +137,7 @@ class Bidder:
         if not call.is_portfolio:
             asks = [_ask(offer) for (offer,) in wanted]
             return await (engine.rehearse(asks) if call.request.test else engine.bid(asks))
-        contests = [
-            Contest(
-                None,
-                [(buyer.id, value, view) for buyer, value, view, _ in offers],
-                [offer.buyer.stored.terms.stamp for offer in offers],
-            )
-            for offers in wanted
-        ]
+        contests = [Contest(None, Entrants(*[*zip(*offers, strict=True)][:4])) for offers in wanted]
         await (engine.chooser.rehearse if call.request.test else engine.chooser.decide)(contests)
         results = cast(list[Chosen | Refusal], [contest.result for contest in contests])
         # The roster alone named the candidates, so if they are not of one portfolio, one has left.
@@ -184,6 +178,5 @@ def _waves(request: BidRequest, numbers: list[int]) -> list[list[int]]:
 
 
 def _ask(offer: Offer) -> ExchangeAsk:
-    campaign = offer.buyer.stored
-    ask = {"campaign_id": campaign.id, "auction_id": secrets.token_hex(12), "value": offer.value}
-    return cast(ExchangeAsk, {**ask, **offer.view, "stamp": campaign.terms.stamp})
+    ask = {"campaign_id": offer.id, "auction_id": secrets.token_hex(12), "value": offer.value}
+    return cast(ExchangeAsk, {**ask, **offer.view, "stamp": offer.stamp})

@@ -18,9 +18,13 @@ _IMPRESSION_TERMS = sorted(Impression.model_fields.keys() - _OF_NO_KIND)
 
 
 class Offer(NamedTuple):
-    buyer: Buyer
+    """It begins as a row of Entrants does."""
+
+    id: str
     value: float
     view: Mapping[str, Any]  # what an ask has beside the campaign, the id and the value
+    stamp: float
+    buyer: Buyer
     match: Match
 
 
@@ -61,7 +65,7 @@ class Offers:
                     view = views[terms, waits_longer] = self._view(imp, found, labels | of_bid, waits_longer)
                 value = buyer.default_value(view["features"]) if given is None else given
                 if value or given is not None:
-                    worthwhile.append(Offer(buyer, value, view, found))
+                    worthwhile.append(Offer(buyer.id, value, view, buyer.stamp, buyer, found))
             if worthwhile:
                 offers.append(self._best(worthwhile) if len(worthwhile) > 1 else worthwhile[0])
             else:

@@ -39,6 +39,7 @@ class Buyer:
 
     def __init__(self, stored: Stored, settings: OpenRtbSettings) -> None:
         self.id, self.stored, self.settings = stored.id, stored, settings
+        self.stamp = stored.terms.stamp
         self.rules = {
             plain(name): (set(map(plain, rule.allow or [])), set(map(plain, rule.block)))
             for name, rule in settings.targeting.items()

@@ -1,12 +1,14 @@
 """Which campaign should bid: that with the highest score, its best gain times the sum of its duals."""
 
+import struct
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
+from operator import is_not
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from autobid.arrays import FloatArray
+from autobid.arrays import FloatArray, IndexArray
 from autobid.auction import Reason
 from autobid.policies.adaptive.demand import Demand, Sample
 from autobid.policies.adaptive.learning import Model
@@ -21,6 +23,7 @@ AT_ONCE = 128  # contenders, so that the arrays stay in the processor's cache
 class Standing(NamedTuple):
     """What a campaign brings to a choice. It holds for as long as its books do."""
 
+    fair_per_value: float
     multiplier: float
     weight: float
     max_bid: float
@@ -30,17 +33,20 @@ class Standing(NamedTuple):
     budget_price: float
 
     @classmethod
-    def of(cls, policy: Adaptive, balances: Balances, demand: Demand) -> "Standing":
+    def of(cls, policy: Adaptive, balances: Balances, demand: Demand, fair_per_value: float) -> "Standing":
         config = policy.config
         free = max(balances.slack - balances.slack_held, 0) / config.target_roi
         room = max(min(balances.budget_left, balances.daily_budget_left), 0) * ROUNDING
         if not policy.model:
-            return cls(1, 1, config.max_bid, 0, room, 0, 0)
+            return cls(fair_per_value, 1, 1, config.max_bid, 0, room, 0, 0)
         solved = policy.solver.solve(balances, 1, demand)
-        return cls(solved.mean, solved.weight, config.max_bid, free, room, *solved.hold_prices)
+        return cls(
+            fair_per_value, solved.mean, solved.weight, config.max_bid, free, room, *solved.hold_prices
+        )
 
-    def objection(self, fair: float, floor: float) -> Reason:
+    def objection(self, value: float, floor: float) -> Reason:
         """Why its score was not over 0."""
+        fair = value * self.fair_per_value
         if self.room < max(min(fair, self.max_bid), floor):
             return "budget_exhausted"
         if floor and floor >= min(self.multiplier * fair, self.max_bid):
@@ -48,29 +54,39 @@ class Standing(NamedTuple):
         return "roi_guard" if floor > fair + self.free_slack else "not_worth_it"
 
 
-# The fair price, the auction as this campaign sees it (its floor and features), the standing and the demand.
-# Contenders that see it alike have the same object for it, and share one lookup of prices.
-Contender = tuple[float, Mapping[str, Any], Standing, Demand]
+STANDING = struct.Struct(f"{len(Standing._fields)}d")
 
 
-def scores(model: Model | None, choices: Sequence[Sequence[Contender]], turn: int) -> list[list[float]]:
-    """Of each choice's contenders, of which it has one at least. `turn` counts the choices before these."""
-    views: list[Mapping[str, Any]] = []
-    predictor: list[float] = []
-    rows: list[float] = []
-    for contenders in choices:
-        top, last = max([contender[0] for contender in contenders]), None
-        for fair, view, standing, _ in contenders:
-            if view is not last:
-                views.append(last := view)
-                predictor.append(top)
-            rows += len(views) - 1, fair, *standing
-    table = np.array(rows).reshape(-1, 2 + len(Standing._fields))
-    flat = _scores(model, views, np.array(predictor), table, turn).tolist()
-    found = [flat[start:end] for start, end in pairwise([0, *accumulate(map(len, choices))])]
+class Contenders(NamedTuple):
+    """Of one choice, as columns, so that the work for each is done by numpy. There is one at least."""
+
+    values: Sequence[float]
+    # The floor and features as each sees them. Neighbours with one object share a lookup of prices.
+    views: Sequence[Mapping[str, Any]]
+    standings: Sequence[bytes]  # each a STANDING
+    demands: Sequence[Demand]
+
+
+def scores(model: Model | None, choices: Sequence[Contenders], turn: int) -> list[tuple[list[float], float]]:
+    """Of each choice: its contenders' scores, and their highest fair price. `turn` counts earlier choices."""
+    values, views, standings, _ = (list(chain.from_iterable(column)) for column in zip(*choices, strict=True))
+    bounds = [0, *accumulate([len(choice.values) for choice in choices])]
+    table = np.frombuffer(b"".join(standings)).reshape(len(values), -1).copy()
+    table[:, 0] *= values
+    tops = np.maximum.reduceat(table[:, 0], bounds[:-1])
+    is_new = np.array([True, *map(is_not, views[1:], views)])
+    is_new[bounds[:-1]] = True
+    first = is_new.nonzero()[0]
+    predictor, seen = tops.repeat(np.diff(bounds))[first], [views[place] for place in first.tolist()]
+    flat = _scores(model, seen, predictor, is_new.cumsum() - 1, table, turn).tolist()
+    found = [
+        (flat[start:end], top) for (start, end), top in zip(pairwise(bounds), tops.tolist(), strict=True)
+    ]
     if model:
-        for number, (contenders, theirs) in enumerate(zip(choices, found, strict=True), turn):
-            _sample_demand(model, contenders, theirs, int(number * SILVER % 1 * len(contenders)))
+        for number, (contenders, (theirs, top)) in enumerate(zip(choices, found, strict=True), turn):
+            place = int(number * SILVER % 1 * len(theirs))
+            if contenders.demands[place].wants_sample(stands_for=len(theirs)):
+                _sample_demand(model, contenders, theirs, top, place)
     return found
 
 
@@ -78,11 +94,12 @@ def _scores(
     model: Model | None,
     views: Sequence[Mapping[str, Any]],
     predictor: FloatArray,
+    view: IndexArray,
     table: FloatArray,
     turn: int,
 ) -> FloatArray:
-    view, floors = table[:, 0].astype(np.intp), np.array([view.get("floor") or 0.0 for view in views])
-    fair, multiplier, weight, max_bid, free, room, slack_price, budget_price = table.T[1:, :, None]
+    floors = np.array([view.get("floor") or 0.0 for view in views])
+    fair, multiplier, weight, max_bid, free, room, slack_price, budget_price = table.T[..., None]
     cap, floor = np.minimum(np.minimum(fair * ROUNDING + free, room), max_bid), floors[view, None]
     if not model:
         return np.asarray((fair * (cap >= floor) * (cap > 0))[:, 0])
@@ -98,11 +115,11 @@ def _scores(
     return np.asarray(weight[:, 0] * np.concatenate(gains))
 
 
-def _sample_demand(model: Model, contenders: Sequence[Contender], scores: list[float], place: int) -> None:
-    fair, view, standing, demand = contenders[place]
-    if demand.wants_sample(stands_for=len(contenders)):
-        top, rival = max(other[0] for other in contenders), max([0.0, *scores[:place], *scores[place + 1 :]])
-        terms = standing.max_bid, standing.slack_price, standing.budget_price
-        demand.is_candidate = True
-        sample = Sample(fair, top, view.get("floor") or 0.0, rival, *terms)
-        demand.market.observe(model.prices, demand, sample, labels_of(view))
+def _sample_demand(model: Model, contenders: Contenders, scores: list[float], top: float, place: int) -> None:
+    standing, demand = Standing._make(STANDING.unpack(contenders.standings[place])), contenders.demands[place]
+    fair, view = contenders.values[place] * standing.fair_per_value, contenders.views[place]
+    rival = max([0.0, *scores[:place], *scores[place + 1 :]])
+    terms = standing.max_bid, standing.slack_price, standing.budget_price
+    demand.is_candidate = True
+    sample = Sample(fair, top, view.get("floor") or 0.0, rival, *terms)
+    demand.market.observe(model.prices, demand, sample, labels_of(view))
