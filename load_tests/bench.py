@@ -17,18 +17,18 @@ import redis
 
 from autobid.store.layout import campaign_key
 from load_tests.figures import publish
-from load_tests.traffic import Player, ask, bid_request, buyer, choice
+from load_tests.traffic import Player, ask, batch, bid_request, buyer, choice
 from tests.support.processes import Process, Service, free_port
 
 HERE = Path(__file__).parent
 ROUNDS, BODIES = 5, 10_000
 
 
-def wrk(folder, port, path, make):
+def wrk(folder, port, path, make, script="bodies.lua", bodies=BODIES):
     """A load of 3 s on 64 connections, to be run many times. It returns the rate and the 99th percentile."""
     file = Path(folder, uuid.uuid4().hex)
-    file.write_text("".join(json.dumps(make(row)) + "\n" for row in range(BODIES)))
-    command = ["wrk", "-t1", "-c64", "-d3s", "-s", HERE / "bodies.lua", f"http://127.0.0.1:{port}{path}"]
+    file.write_text("".join(json.dumps(make(row)) + "\n" for row in range(bodies)))
+    command = ["wrk", "-t1", "-c64", "-d3s", "-s", HERE / script, f"http://127.0.0.1:{port}{path}"]
 
     def run():
         printed = subprocess.check_output([*command, "--", file, uuid.uuid4().hex], text=True)
@@ -50,7 +50,7 @@ def empty_route(folder):
 @contextmanager
 def bench():
     """A service of its own, so that no measurement inherits another's auctions."""
-    with tempfile.TemporaryDirectory() as folder, Service(folder) as service:
+    with tempfile.TemporaryDirectory() as folder, Service(folder, "--store-timeout", 10) as service:
         store = redis.Redis(unix_socket_path=f"{service.data_dir}/run/valkey.sock", protocol=2)
         yield Player(service), partial(wrk, folder, service.port), store, service.http
 
@@ -64,12 +64,12 @@ def single(player, load, count=None, make=ask):
 def batches(player, load):
     names = player.campaigns("web")
     player.play(names, 100_000, 500)
-    return lambda: (player.play(names, 30_000), None)
+    return load("/bid/batch", lambda number: batch(number, names), "batches.lua", 1_000)
 
 
 def exchange(player, load, everywhere=False):
     player.campaigns("web", 100, partial(buyer, everywhere=everywhere))
-    player.play_exchange("web", 5_000)
+    player.play_exchange("web", 2_000)
     return load("/openrtb/portfolios/web", bid_request)
 
 
@@ -89,8 +89,13 @@ def speed(name, empty):
         rounds = [(*run(), empty()[0]) for _ in range(ROUNDS)]
     rates, tails, empties = zip(*rounds, strict=True)
     ratio = median(ours / theirs for ours, theirs in zip(rates, empties, strict=True))
-    tail = f"{median(tails):.0f} ms" if tails[0] else ""
-    return [name, f"{median(rates):,.0f}", tail, f"{median(empties):,.0f}", f"{ratio:.2f}"]
+    return [
+        name,
+        f"{median(rates):,.0f}",
+        f"{median(tails):.0f} ms",
+        f"{median(empties):,.0f}",
+        f"{ratio:.2f}",
+    ]
 
 
 def memory_of(store, pattern):

@@ -8,6 +8,7 @@ from http.client import HTTPConnection
 import numpy as np
 
 from autobid.backtest import synthetic
+from autobid.openrtb import features
 
 MARKET = synthetic.market("long-tail", 100_000, seed=1, target_roi=2)
 SETTINGS = {"target_roi": 2, "max_bid": MARKET.max_bid}
@@ -18,8 +19,13 @@ _rng = np.random.default_rng(1)
 
 def ask(row, campaigns):
     campaign = campaigns[_rng.integers(len(campaigns))]
-    value, features = float(MARKET.value[row]), MARKET.features_at(row)
-    return {"campaign_id": campaign, "auction_id": "@", "value": value, "features": features}
+    value, labels = float(MARKET.value[row]), MARKET.features_at(row)
+    return {"campaign_id": campaign, "auction_id": "@", "value": value, "features": labels}
+
+
+def batch(number, campaigns):
+    rows = range(100 * number, 100 * number + 100)
+    return {"items": [ask(row, campaigns) | {"auction_id": f"@-{row}/{MARKET.price[row]}"} for row in rows]}
 
 
 def choice(row, campaigns):
@@ -89,6 +95,16 @@ def bid_request(row):
     }
 
 
+def example(row):
+    """That request as a past auction, with the labels that the service reads from it."""
+    request = bid_request(row)
+    (imp,), (labels, publisher) = request["imp"], features.of_request(request, None)
+    size = "{w}x{h}".format_map(imp["banner"])
+    amounts = {"value": 0.0015, "floor": imp["bidfloor"] / 1000, "competing_bid": MARKET.price[row] / 1000}
+    labels |= features.of_impression(imp, {}) | {"format": "banner", "size": size}
+    return amounts | {"features": labels, "segment": f"{publisher}/banner/{size}"}
+
+
 class Player:
     """Makes campaigns, and plays the market against them in batches."""
 
@@ -106,12 +122,12 @@ class Player:
             put(f"/campaigns/{one}", json=body).raise_for_status()
         return names
 
-    def play(self, campaigns, auctions, batch=100, make=ask, alter=lambda item: item):
+    def play(self, campaigns, auctions, size=500, make=ask, alter=lambda item: item):
         """Returns auctions per second, counting only the time that it waits for the service."""
         self._connection, self._waited = HTTPConnection("127.0.0.1", self._service.port), 0.0
-        for _ in range(auctions // batch):
-            rows = np.arange(self._row, self._row + batch) % len(MARKET)
-            self._row += batch
+        for _ in range(auctions // size):
+            rows = np.arange(self._row, self._row + size) % len(MARKET)
+            self._row += size
             items = [alter(make(row, campaigns)) | {"auction_id": str(uuid.uuid4())} for row in rows.tolist()]
             answers = self._post("/bid/batch" if make is ask else "/choose/batch", items)
             reports = [
@@ -124,8 +140,11 @@ class Player:
         return auctions / self._waited
 
     def play_exchange(self, portfolio, auctions):
-        """Tells of each auction's end by its notice URL."""
+        """After a warm start on 60,000 auctions. It tells of each auction's end by its notice URL."""
         http = self._service.http
+        for start in range(20_000, 80_000, 1_000):
+            examples = [example(row) for row in range(start, start + 1_000)]
+            http.post(f"/portfolios/{portfolio}/prices", json={"items": examples}).raise_for_status()
         for row in range(auctions):
             request, price = bid_request(row) | {"id": str(row)}, float(MARKET.price[row])
             reply = http.post(f"/openrtb/portfolios/{portfolio}", json=request).raise_for_status()

@@ -39,8 +39,16 @@ class Protocol(HttpToolsProtocol):
     cycle: Any
     _room = limits.HEAD_BYTES
     _arriving: _Exchange | None = None
+    _idle_since: float | None = None  # after a shortcut's reply
+    _idle_timer: asyncio.TimerHandle | None = None
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if self._idle_timer:
+            self._idle_timer.cancel()
+        super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
+        self._idle_since = None
         while data and self._room and not self.transport.is_closing():
             piece, data = data[: self._room], data[self._room :]
             self._room -= len(piece)
@@ -79,6 +87,7 @@ class Protocol(HttpToolsProtocol):
         if self._arriving:
             task, self._arriving = self.loop.create_task(self._answer(self._arriving)), None
             self.tasks.add(task)  # for a graceful shutdown
+            self._task = task
         else:
             super().on_message_complete()
 
@@ -89,13 +98,28 @@ class Protocol(HttpToolsProtocol):
             log.exception("a request failed")
             reply, exchange.keep_alive = _FAULT, False
         finally:
-            self.tasks.discard(asyncio.current_task())
+            self.tasks.discard(self._task)
         exchange.response_started = exchange.response_complete = True
         if not self.transport.is_closing():
             self._write(reply, exchange.keep_alive)
             if not exchange.keep_alive:
                 self.transport.close()
-        self.on_response_complete()
+        if self.pipeline or self.transport.is_closing():
+            self.on_response_complete()
+        else:  # uvicorn would set a timer, and cancel it at the next request
+            self._idle_since = self.loop.time()
+            self._idle_timer = self._idle_timer or self.loop.call_later(
+                self.timeout_keep_alive, self._close_if_idle
+            )
+
+    def _close_if_idle(self) -> None:
+        self._idle_timer = None
+        if self._idle_since is None:
+            return
+        if (left := self._idle_since + self.timeout_keep_alive - self.loop.time()) > 0:
+            self._idle_timer = self.loop.call_later(left, self._close_if_idle)
+        else:
+            self.transport.close()
 
     def _write(self, reply: Reply, keep_alive: bool) -> None:
         status, headers, body = reply

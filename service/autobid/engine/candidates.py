@@ -10,6 +10,7 @@ from autobid.engine.batcher import Batcher
 from autobid.engine.bidding import FRESH_S
 from autobid.engine.cached_campaign import CachedCampaign, Runner, Stopped
 from autobid.engine.campaign_cache import CampaignCache
+from autobid.engine.load import Load
 from autobid.errors import InvalidRequest, Refusal, UnknownCampaign
 
 MOST_MISSING = 10_000
@@ -17,13 +18,14 @@ Found = Runner | Stopped | Refusal
 
 
 class Candidates:
-    def __init__(self, cache: CampaignCache, bids: Batcher[Ask, Answer]) -> None:
-        self._cache, self._bids = cache, bids
+    def __init__(self, cache: CampaignCache, bids: Batcher[Ask, Answer], load: Load) -> None:
+        self._cache, self._bids, self._load = cache, bids, load
         self._refreshes: dict[str, asyncio.Task[None]] = {}
         self._missing: dict[str, tuple[Refusal, float]] = {}  # unknown or out of reach, and since when
 
     async def ready(self, ids: Iterable[str]) -> dict[str, Found]:
-        fresh, get = time.monotonic() - FRESH_S, self._cache.get
+        fresh_s = 2 * FRESH_S if self._load.is_high() else FRESH_S
+        fresh, get = time.monotonic() - fresh_s, self._cache.get
         found: dict[str, Any] = {
             name: (cached := get(name))
             and cached.heard_at > fresh
@@ -31,7 +33,9 @@ class Candidates:
             and cached.runner
             for name in ids
         }
-        for name, loaded in (await self._loaded([name for name in found if not found[name]])).items():
+        for name, loaded in (
+            await self._loaded([name for name in found if not found[name]], fresh_s)
+        ).items():
             if isinstance(loaded, Refusal):
                 found[name] = loaded
             elif loaded.member:
@@ -41,8 +45,8 @@ class Candidates:
                 found[name] = InvalidRequest(f"candidates: campaign {name!r} {cause}")
         return found
 
-    async def _loaded(self, ids: Iterable[str]) -> dict[str, CachedCampaign | Refusal]:
-        """Books of over FRESH_S are refreshed, and waited for at twice that age if their shard is alive."""
+    async def _loaded(self, ids: Iterable[str], fresh_s: float) -> dict[str, CachedCampaign | Refusal]:
+        """Books of over `fresh_s` are refreshed, and waited for at twice that age if their shard is alive."""
         found: dict[str, CachedCampaign | Refusal] = {}
         awaited, get, missing, now = {}, self._cache.get, self._missing, time.monotonic()
         for name in ids:
@@ -52,10 +56,10 @@ class Candidates:
             elif (cached := get(name)) and not (cached.outdated or cached.model.is_gone):
                 found[name], age, is_patient = cached, abs(cached.now() - cached.books.now / 1000), True
             else:
-                age, is_patient = 3 * FRESH_S, True
-            if age > FRESH_S:
+                age, is_patient = 3 * fresh_s, True
+            if age > fresh_s:
                 refresh = self._refreshes.get(name) or self._start(name)
-                if age > 2 * FRESH_S and is_patient:
+                if age > 2 * fresh_s and is_patient:
                     awaited[name] = refresh
         if awaited:
             await asyncio.wait(awaited.values())

@@ -68,7 +68,7 @@ class Engine:
         self._reports: Dispatcher[Report, Receipt] = Dispatcher(
             Batcher(store, Settling(trainer)), cache, trainer, CachedCampaign.can_settle
         )
-        self._candidates = Candidates(cache, self._bids.batcher)
+        self._candidates = Candidates(cache, self._bids.batcher, trainer.load)
         self.tally = Tally(self._campaigns)
         self.chooser = Chooser(store, self._candidates, self._bids, trainer, self.tally)
 

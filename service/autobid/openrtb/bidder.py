@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, cast
 
 from autobid.auction import Answer, Chosen, Ending, ExchangeAsk, Notice
 from autobid.engine import Engine
-from autobid.engine.contest import Contest, Entrants
+from autobid.engine.contest import Contest
 from autobid.errors import InvalidRequest, Refusal, SettingsChanged
 from autobid.openrtb.matching import Skip
-from autobid.openrtb.offers import Offer, Offers
+from autobid.openrtb.offers import Offer, OfferList, Offers
 from autobid.openrtb.request import BidRequest
 from autobid.openrtb.response import Bid
 from autobid.openrtb.roster import Roster
@@ -49,7 +49,7 @@ class Bidder:
             self._rosters.known(call.name, call.is_portfolio),
         )
         deadline = arrived + (call.request.tmax - (known.network_ms if known else 0)) / 1000
-        await asyncio.wait([work], timeout=max(deadline - time.monotonic(), 0))
+        await _done_or_due(work, deadline)
         if work.done() and (work.exception() or not work.result().bids or time.monotonic() <= deadline):
             return work.result()
         straggler = asyncio.create_task(self._withdraw(call.request, work))
@@ -89,7 +89,7 @@ class Bidder:
     ) -> list[tuple[int, Refusal]]:
         """Adds to the reply, and returns the impressions that were refused."""
         request, engine = call.request, self._engine
-        wanted: dict[int, list[Offer]] = {}
+        wanted: dict[int, OfferList] = {}
         left_out: dict[int, dict[Skip, int]] = {}
         filtered: list[str] = []
         for number in wave:
@@ -99,7 +99,7 @@ class Bidder:
             )
             found, skipped = offers.on(number, shown)
             left_out[number] = skipped
-            if found:
+            if found.entrants.ids:
                 wanted[number] = found
             else:
                 filtered += [reason for reason, campaigns in skipped.items() if campaigns] or [
@@ -121,23 +121,22 @@ class Bidder:
             elif answer["bid"] is None:
                 reply.reasons.append(str(answer["reason"]))
             else:
-                chosen = answer.get("campaign_id", found[0].id)
-                offer = next(one for one in found if one.id == chosen)
+                offer = found.of(cast(Chosen, answer).get("campaign_id"))
                 reply.bids.append(Bid(request.imp[number], offer, answer["auction_id"], answer["bid"]))
         if call.is_portfolio and not request.test:
             for skipped in left_out.values():
                 engine.tally.add_each(roster.ids, skipped)
         return refused
 
-    async def _answers(self, call: Call, wanted: list[list[Offer]]) -> Sequence[Answer | Chosen | Refusal]:
+    async def _answers(self, call: Call, wanted: list[OfferList]) -> Sequence[Answer | Chosen | Refusal]:
         """Each auction's id is our own, as two exchanges may use the same request id."""
         engine = self._engine
         if not wanted:
             return []
         if not call.is_portfolio:
-            asks = [_ask(offer) for (offer,) in wanted]
+            asks = [_ask(offers.of(None)) for offers in wanted]
             return await (engine.rehearse(asks) if call.request.test else engine.bid(asks))
-        contests = [Contest(None, Entrants(*[*zip(*offers, strict=True)][:4])) for offers in wanted]
+        contests = [Contest(None, offers.entrants) for offers in wanted]
         await (engine.chooser.rehearse if call.request.test else engine.chooser.decide)(contests)
         results = cast(list[Chosen | Refusal], [contest.result for contest in contests])
         # The roster alone named the candidates, so if they are not of one portfolio, one has left.
@@ -164,8 +163,25 @@ class Bidder:
                     await self._engine.count_skips(await self._engine.stored(campaign_id), {"tmax": count})
 
 
+async def _done_or_due(work: asyncio.Task[Reply], deadline: float) -> None:
+    """As asyncio.wait, at a fraction of its cost."""
+    loop = work.get_loop()
+    woken = loop.create_future()
+
+    def wake(*_: object) -> None:
+        if not woken.done():
+            woken.set_result(None)
+
+    work.add_done_callback(wake)
+    timer = loop.call_later(deadline - time.monotonic(), wake)
+    await woken
+    timer.cancel()
+
+
 def _waves(request: BidRequest, numbers: list[int]) -> list[list[int]]:
     """Impressions that can be decided together. A pod's are decided one after the other."""
+    if len(numbers) == 1:
+        return [numbers]
     waves: list[list[int]] = [[]]
     slots: Counter[str | None] = Counter()
     for number in numbers:
@@ -178,5 +194,6 @@ def _waves(request: BidRequest, numbers: list[int]) -> list[list[int]]:
 
 
 def _ask(offer: Offer) -> ExchangeAsk:
-    ask = {"campaign_id": offer.id, "auction_id": secrets.token_hex(12), "value": offer.value}
-    return cast(ExchangeAsk, {**ask, **offer.view, "stamp": offer.stamp})
+    campaign = offer.buyer.stored
+    ask = {"campaign_id": campaign.id, "auction_id": secrets.token_hex(12), "value": offer.value}
+    return cast(ExchangeAsk, {**ask, **offer.view, "stamp": campaign.terms.stamp})

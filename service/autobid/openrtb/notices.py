@@ -3,6 +3,7 @@
 import hmac
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Literal
 
 from autobid import limits
@@ -83,7 +84,14 @@ async def _verified(engine: Engine, kind: Kind, token: str) -> tuple[Stored, str
 
 
 def _signed(text: str, secret: bytes) -> str:
-    return f"{text}~{hmac.digest(secret, text.encode(), 'sha256').hex()[:32]}"
+    signature = _signer(secret).copy()
+    signature.update(text.encode())
+    return f"{text}~{signature.hexdigest()[:32]}"
+
+
+@lru_cache(4_096)
+def _signer(secret: bytes) -> hmac.HMAC:
+    return hmac.new(secret, digestmod="sha256")
 
 
 def _number(text: str | None) -> float | None:

@@ -2,15 +2,18 @@
 
 import marshal
 import math
-from collections.abc import Callable, Hashable, Mapping, Set
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
+from autobid.engine.contest import Entrants
+from autobid.engine.tally import places_in
 from autobid.openrtb import features
 from autobid.openrtb.cpm import per_impression
+from autobid.openrtb.features import Labels
 from autobid.openrtb.matching import Match, Skip
 from autobid.openrtb.request import BidRequest, Impression
-from autobid.openrtb.roster import Buyer, Roster
+from autobid.openrtb.roster import Buyer, Roster, Way
 
 _OF_NO_KIND = {"id", "ext", "tagid", "bidfloor"}  # of an impression
 _REQUEST_TERMS = sorted(BidRequest.model_fields.keys() - {"id", "imp", "tmax", "test", "device"})
@@ -18,14 +21,33 @@ _IMPRESSION_TERMS = sorted(Impression.model_fields.keys() - _OF_NO_KIND)
 
 
 class Offer(NamedTuple):
-    """It begins as a row of Entrants does."""
-
-    id: str
+    buyer: Buyer
     value: float
     view: Mapping[str, Any]  # what an ask has beside the campaign, the id and the value
-    stamp: float
-    buyer: Buyer
     match: Match
+
+
+class OfferList(NamedTuple):
+    """On one impression, as columns."""
+
+    entrants: Entrants
+    buyers: Sequence[Buyer]
+    matches: Sequence[Match]
+
+    def of(self, campaign_id: str | None) -> Offer:
+        """Without an id, the first."""
+        ids, values, views, _ = self.entrants
+        place = ids.index(campaign_id) if campaign_id else 0
+        return Offer(self.buyers[place], values[place], views[place], self.matches[place])
+
+
+class _Picked(NamedTuple):
+    """The same without the views, so that it holds for other impressions too."""
+
+    offers: OfferList
+    keys: Sequence[Hashable]  # of each offer's view
+    ways: Mapping[Hashable, tuple[Way, bool]]  # that each view is made from
+    skipped: Mapping[Skip, int]
 
 
 class Offers:
@@ -41,46 +63,71 @@ class Offers:
     ) -> None:
         self._roster, self._sent, self._request, self._affords = roster, sent, request, affords
         self._labels, self._publisher = features.of_request(sent, exchange)
-        self._terms = _digest([sent.get(name) for name in _REQUEST_TERMS])
+        self._terms = _digest(*map(sent.get, _REQUEST_TERMS))
 
-    def on(self, number: int, shown: Set[tuple[str, str]]) -> tuple[list[Offer], dict[Skip, int]]:
+    def on(self, number: int, shown: Set[tuple[str, str]]) -> tuple[OfferList, dict[Skip, int]]:
         """And the other campaigns by reason. `shown` is the ads that this impression's pod has already."""
         imp, sent = self._request.imp[number], self._sent["imp"]
         sent = [one for one in sent if one not in (None, "")][number] if isinstance(sent, list) else sent
         labels = self._labels | features.of_impression(sent, imp.ext.autobid.features)
-        screen = imp.instl and self._request.device
-        kind = _digest(self._terms, imp.bidfloor > 0, screen, [sent.get(name) for name in _IMPRESSION_TERMS])
-        matching, skipped = self._roster.matching(self._request, imp, kind, labels)
+        screen = imp.instl and (device := self._request.device) and (device.w, device.h)
+        kind = _digest(self._terms, imp.bidfloor > 0, screen, *map(sent.get, _IMPRESSION_TERMS))
+        roster, ours = self._roster, imp.ext.autobid
+        matching, ways, skipped = roster.matching(self._request, imp, kind, labels)
+        key = kind, matching, ours.value, *map(labels.get, roster.factor_names)
+        is_usual = not (shown or ours.values or imp.pmp.deals)
+        if not (picked := is_usual and roster.picks.get(key)):
+            picked = self._pick(imp, labels, matching, ways, shown)
+            if is_usual and not any(
+                way.match.own_floor for place in places_in(matching) for way in ways[place]
+            ):
+                roster.remember(key, picked, len(picked.keys))
+        views = {key: self._view(imp, labels, *made_from) for key, made_from in picked.ways.items()}
+        (ids, values, _, stamps), buyers, matches = picked.offers
+        entrants = Entrants(ids, values, list(map(views.__getitem__, picked.keys)), stamps)
+        return OfferList(entrants, buyers, matches), {**skipped, **picked.skipped}
+
+    def _pick(
+        self,
+        imp: Impression,
+        labels: Labels,
+        matching: int,
+        ways: Mapping[int, list[Way]],
+        shown: Set[tuple[str, str]],
+    ) -> _Picked:
+        """Campaigns that see the auction alike get one view of it, and so one lookup of prices."""
         views: dict[Hashable, dict[str, Any]] = {}
-        offers, buyers, ours = [], self._roster.buyers, imp.ext.autobid
-        for place, ways in matching:
-            buyer, worthwhile = buyers[place], []
-            if shown:
-                ways = [way for way in ways if way.match.ad not in shown]
+        made_from: dict[int, tuple[Hashable, tuple[Way, bool]]] = {}  # by the id of a view
+        skipped: dict[Skip, int] = {}
+        offers, ours = [], imp.ext.autobid
+        for place in places_in(matching):
+            buyer, worthwhile = self._roster.buyers[place], []
+            unshown = [way for way in ways[place] if way.match.ad not in shown] if shown else ways[place]
             given = ours.values.get(buyer.id, ours.value)
             waits_longer = imp.exp > 0 and imp.exp > buyer.stored.config.remembered_s
-            for found, of_bid, terms in ways:
-                # Campaigns that see the auction alike get one view of it, and so one lookup of prices.
-                if not (view := views.get((terms, waits_longer))):
-                    view = views[terms, waits_longer] = self._view(imp, found, labels | of_bid, waits_longer)
+            for way in unshown:
+                if not (view := views.get(key := (way.terms, waits_longer))):
+                    view = views[key] = self._view(imp, labels, way, waits_longer)
+                    made_from[id(view)] = key, (way, waits_longer)
                 value = buyer.default_value(view["features"]) if given is None else given
                 if value or given is not None:
-                    worthwhile.append(Offer(buyer.id, value, view, buyer.stamp, buyer, found))
+                    worthwhile.append(Offer(buyer, value, view, way.match))
             if worthwhile:
                 offers.append(self._best(worthwhile) if len(worthwhile) > 1 else worthwhile[0])
             else:
-                reason: Skip = "no_value" if ways else "repeated_creative"
+                reason: Skip = "no_value" if unshown else "repeated_creative"
                 skipped[reason] = skipped.get(reason, 0) | 1 << place
-        return offers, skipped
+        buyers, values, seen, matches = zip(*offers, strict=True) if offers else [()] * 4
+        entrants = Entrants([one.id for one in buyers], values, (), [one.stamp for one in buyers])
+        used = [made_from[id(view)] for view in seen]
+        return _Picked(OfferList(entrants, buyers, matches), [key for key, _ in used], dict(used), skipped)
 
-    def _view(
-        self, imp: Impression, found: Match, labels: features.Labels, waits_longer: bool
-    ) -> dict[str, Any]:
+    def _view(self, imp: Impression, labels: Labels, way: Way, waits_longer: bool) -> dict[str, Any]:
         return {
-            "floor": per_impression(found.floor(imp.bidfloor)),
-            "segment": features.segment(self._publisher, found),
-            "features": labels,
-            "fixed_price": found.is_fixed,
+            "floor": per_impression(way.match.floor(imp.bidfloor)),
+            "segment": features.segment(self._publisher, way.match),
+            "features": labels | way.labels,
+            "fixed_price": way.match.is_fixed,
             "remember_hours": math.ceil(imp.exp / 3_600) * waits_longer,
         }
 

@@ -1,6 +1,7 @@
 """The parts of a bid request that we read, as loosely as exchanges write them."""
 
 from functools import cached_property
+from operator import attrgetter
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -24,7 +25,9 @@ def _shared(default: Entry) -> Entry:
 def _listed(given: Any) -> Any:
     if isinstance(given, str):
         return [part.strip() for part in given.split(",") if part.strip()]
-    return [entry for entry in given if entry not in (None, "")] if isinstance(given, list) else [given]
+    if not isinstance(given, list):
+        return [given]
+    return [entry for entry in given if entry not in (None, "")] if None in given or "" in given else given
 
 
 def _code(given: Any) -> int:
@@ -282,6 +285,9 @@ class BidRequest(Loose):
     bseat: Many[str] = EMPTY
 
 
+_LISTS = attrgetter("cur", "bcat", "acat", "badv", "bapp", "wlang", "wlangb", "wseat", "bseat")
+
+
 def bid_request(given: Any) -> BidRequest:
     try:
         request = BidRequest.model_validate(given)
@@ -290,9 +296,7 @@ def bid_request(given: Any) -> BidRequest:
     if len({imp.id for imp in request.imp}) < len(request.imp):
         raise Malformed("imp: two impressions have the same id")
     ways = sum(1 + len(imp.pmp.deals) for imp in request.imp)
-    entries = sum(
-        len(given) for name, given in vars(request).items() if name != "imp" and type(given) is list
-    )
+    entries = sum(map(len, _LISTS(request)))
     if ways * entries > limits.COMPARISONS:
         raise Malformed(
             f"imp: {ways} impressions and deals times {entries} entries of badv, bcat and the like "

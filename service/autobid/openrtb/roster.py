@@ -3,11 +3,10 @@
 A set of campaigns is a whole number with a bit for each.
 """
 
-import math
 import sys
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from autobid import limits
 from autobid.creatives import Creative, OpenRtbSettings
@@ -20,7 +19,6 @@ from autobid.store.campaigns import Stored
 from autobid.targeting import OF_THE_BID, plain
 
 MOST_VERDICTS = 200_000  # that are remembered; each is of one campaign on one kind of impression
-MOST_VALUES = 32  # that are remembered for each campaign
 
 
 class Way(NamedTuple):
@@ -49,24 +47,14 @@ class Buyer:
             (plain(name), {plain(label): factor for label, factor in by_label.items()})
             for name, by_label in settings.value_factors.items()
         ]
-        self._factor_names = [name for name, _ in self._factors]
-        self._values: dict[tuple[str | None, ...], float] = {}  # by the labels under those names
+        self.factor_names = [name for name, _ in self._factors]
 
     def default_value(self, labels: Labels) -> float:
         """0 if it has none."""
-        if (value := self._values.get(key := tuple(map(labels.get, self._factor_names)))) is not None:
-            return value
         value = self.settings.default_value or 0.0
-        if self._factors:
-            found = (
-                next((factors[label] for label in _standing_for(name, labels) if label in factors), 1)
-                for name, factors in self._factors
-            )
-            value = min(float(f"{value * math.prod(found):.12g}"), limits.AMOUNT)
-        if len(self._values) >= MOST_VALUES:
-            self._values.clear()
-        self._values[key] = value
-        return value
+        for name, factors in self._factors:
+            value *= next((factors[label] for label in _standing_for(name, labels) if label in factors), 1)
+        return min(float(f"{value:.12g}"), limits.AMOUNT) if self._factors else value
 
     def ways(self, request: BidRequest, imp: Impression) -> list[Way] | Skip:
         settings = self.settings
@@ -117,7 +105,9 @@ class Roster:
         self._unable = (1 << len(campaigns)) - 1 - self._able
         self._features: dict[str, _Feature] = defaultdict(_Feature)
         self._verdicts: dict[Hashable, _Verdicts] = {}
-        self._remembered = 0
+        self.picks: dict[Hashable, Any] = {}  # the offers on impressions of a kind, with the same factors
+        self.factor_names = sorted({name for buyer in self.buyers.values() for name in buyer.factor_names})
+        self._remembered = self._picked = 0
         self._sizes: dict[Hashable, tuple[Creative, int]] = {}  # one creative of each, and who has any
         for place, buyer in self.buyers.items():
             for creative in buyer.settings.creatives:
@@ -133,8 +123,8 @@ class Roster:
 
     def matching(
         self, request: BidRequest, imp: Impression, kind: Hashable, labels: Labels
-    ) -> tuple[list[tuple[int, list[Way]]], dict[Skip, int]]:
-        """The places of the campaigns that may bid, with their ways, and the others by reason.
+    ) -> tuple[int, Mapping[int, list[Way]], dict[Skip, int]]:
+        """The campaigns that may bid, their ways by place, and the others by reason.
 
         Impressions of one `kind` match alike.
         """
@@ -151,7 +141,13 @@ class Roster:
         skipped = {reason: theirs & targeted for reason, theirs in verdicts.skipped.items()}
         skipped["targeting"] = skipped.get("targeting", 0) | self._able & ~targeted
         skipped["no_openrtb_settings"] = self._unable
-        return [(place, verdicts.ways[place]) for place in places_in(targeted & verdicts.matching)], skipped
+        return targeted & verdicts.matching, verdicts.ways, skipped
+
+    def remember(self, key: Hashable, picked: object, size: int) -> None:
+        self._picked += size + 20
+        if self._picked > MOST_VERDICTS:
+            self.picks, self._picked = {}, 0
+        self.picks[key] = picked
 
     def _targeted(self, labels: Labels) -> int:
         targeted = self._able
