@@ -86,6 +86,7 @@ LOADS = {
 def speed(name, empty):
     with bench() as (player, load, _, _):
         run = LOADS[name](player, load)
+        run()  # fills the caches
         rounds = [(*run(), empty()[0]) for _ in range(ROUNDS)]
     rates, tails, empties = zip(*rounds, strict=True)
     ratio = median(ours / theirs for ours, theirs in zip(rates, empties, strict=True))

@@ -79,6 +79,7 @@ class Bidding:
                 "reason": _REASON_BY_CODE[code],
             }
             if code and "highest_fair" in ask and kind != wire.REPEAT_OF_BID:
+                cached.runner = None
                 answers.append(Declined(_REASON_BY_CODE[code]))
                 continue
             answers.append(answer)
@@ -141,7 +142,7 @@ def _plans(loads: Sequence[Load]) -> list[Plan]:
         Call(
             cached.policy,
             cached.corrected(asks),
-            cached.runner.balances if cached.runner else cached.balances(cached.now()),
+            cached.balances(cached.now()),
             cached.draw,
             cached.member and cached.member.demand,
         )

@@ -21,7 +21,7 @@ from autobid.store.campaigns import Stored
 from autobid.store.layout import FACTOR_UNIT, LIMB, Books, campaign_key
 from autobid.store.observations import Context
 
-STANDING_S, STANDING_TURNS = 5, 64  # that a standing lasts, if the books do not change
+STANDING_S, STANDING_TURNS = 5, 64  # that a standing lasts, if the books do not change or the worker is busy
 
 
 class Membership:
@@ -45,7 +45,8 @@ class Runner(NamedTuple):
     remembered_s: float
     campaign: "CachedCampaign"
     standing: Standing
-    balances: Balances
+    turns: int  # when it was worked out
+    since: float
 
 
 class Stopped(NamedTuple):
@@ -82,9 +83,9 @@ class CachedCampaign(Learner):
         """Replies can overtake each other, and a failover can take the books back: the clock decides."""
         ahead = books.now - self.books.now
         if ahead > 0 or ahead < -1000 or (ahead == 0 and books.version >= self.books.version):
-            if self.runner and (
-                books.version != self.books.version
-                or abs(books.now / 1000 - self.runner.balances.now) > STANDING_S
+            if (runner := self.runner) and (
+                (books.version != self.books.version and not runner.demand.is_busy())
+                or abs(books.now / 1000 - runner.since) > STANDING_S
             ):
                 self.runner = None
             self.books, self.heard_at = books, time.monotonic()
@@ -97,13 +98,20 @@ class CachedCampaign(Learner):
         balances, demand = self.balances(now), member.demand
         standing = Standing.of(cast(Adaptive, self.policy), balances, demand, self.fair_per_value)
         self.runner = Runner(
-            STANDING.pack(*standing), demand, member.portfolio, self.remembered_s, self, standing, balances
+            STANDING.pack(*standing),
+            demand,
+            member.portfolio,
+            self.remembered_s,
+            self,
+            standing,
+            balances.turns,
+            now,
         )
         return self.runner
 
     def review_standing(self, passed: int) -> None:
         """Its pace changes with the choices that pass it over, which no reply of the ledger tells."""
-        if self.runner and self.books.turns + passed - self.runner.balances.turns >= STANDING_TURNS:
+        if self.runner and self.books.turns + passed - self.runner.turns >= STANDING_TURNS:
             self.runner = None
 
     def corrected(self, asks: Sequence[Ask]) -> Sequence[Ask]:

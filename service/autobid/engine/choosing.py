@@ -20,11 +20,6 @@ from autobid.policies.adaptive.shading import GOLDEN
 from autobid.store.claims import claim
 from autobid.store.connection import Store
 
-MOST_GROUPS, LINGER_S = (
-    2,
-    0.005,
-)  # while so many are under way, a busy worker lets the next gather for this long
-
 
 class Chooser:
     """Choices that arrive in one turn of the event loop are made together."""
@@ -95,12 +90,6 @@ class Chooser:
 
     async def _serve(self, contests: list[Contest], callers: list[asyncio.Future[None]]) -> None:
         """In a task of its own, as a caller that goes away must not cut the others' choices short."""
-        if (
-            self._trainer.load.is_high() and len(self._tasks) > MOST_GROUPS
-        ):  # larger groups cost less for each
-            await asyncio.wait(
-                self._tasks - {asyncio.current_task()}, timeout=LINGER_S, return_when="FIRST_COMPLETED"
-            )
         if callers is self._callers:
             self._callers = []
         fault = None

@@ -79,7 +79,7 @@ class PriceModel:
     def predict(self, fair: FloatArray, floor: FloatArray, codes: Codes, luck: FloatArray) -> Curves:
         """`codes` are under this model's names. `luck`, in [0, 1), picks each auction's draw."""
         shapes, unit = self.shapes, fair * SAFE + 1e-300
-        bids = shapes.bids * unit[:, None] if shapes.relative else np.tile(shapes.bids, (len(fair), 1))
+        bids = shapes.bids * unit[:, None] if shapes.relative else shapes.bids[None].repeat(len(fair), 0)
         covariate, offset, group = fair, None, np.zeros(1, np.intp)
         if self._has_levels or len(shapes.group_codes) > 1:
             design = design_matrix(float16.encode(floor), codes)
@@ -102,7 +102,7 @@ class PriceModel:
                 shapes.log_odds[1 + (luck * (len(shapes.log_odds) - 1)).astype(np.intp), cell], offset
             )
         curves = Curves(bids, chance, drawn)
-        return _from_floor(curves, floor) if floor.any() else curves
+        return _from_floor(curves, floor) if np.count_nonzero(floor) else curves
 
     @cached_property
     def _groups(self) -> NDArray[np.uint8]:

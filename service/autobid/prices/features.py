@@ -39,8 +39,8 @@ def labels_of(auction: Mapping[str, Any]) -> Labels:
 
 def codes_of(labels: Sequence[Labels], names: Sequence[str]) -> Codes:
     """By auction and name."""
-    flat = [code(one.get(name)) for one in labels for name in names]
-    return np.array(flat, np.uint16).reshape(len(labels), len(names))
+    flat = map(code, chain.from_iterable([map(one.get, names) for one in labels]))
+    return np.fromiter(flat, np.uint16, len(labels) * len(names)).reshape(len(labels), len(names))
 
 
 class Features(NamedTuple):

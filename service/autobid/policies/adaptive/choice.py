@@ -17,7 +17,7 @@ from autobid.policies.adaptive.shading import GOLDEN, SILVER, best_gains
 from autobid.policies.base import Balances
 from autobid.prices.features import codes_of, labels_of
 
-AT_ONCE = 128  # contenders, so that the arrays stay in the processor's cache
+AT_ONCE = 256  # contenders, so that the arrays stay in the processor's cache
 
 
 class Standing(NamedTuple):
@@ -69,15 +69,19 @@ class Contenders(NamedTuple):
 
 def scores(model: Model | None, choices: Sequence[Contenders], turn: int) -> list[tuple[list[float], float]]:
     """Of each choice: its contenders' scores, and their highest fair price. `turn` counts earlier choices."""
-    values, views, standings, _ = (list(chain.from_iterable(column)) for column in zip(*choices, strict=True))
-    bounds = [0, *accumulate([len(choice.values) for choice in choices])]
+    columns = list(zip(*choices, strict=True))
+    values, views, standings = map(list, map(chain.from_iterable, columns[:3]))
+    bounds = [0, *accumulate(map(len, columns[0]))]
     table = np.frombuffer(b"".join(standings)).reshape(len(values), -1).copy()
     table[:, 0] *= values
     tops = np.maximum.reduceat(table[:, 0], bounds[:-1])
     is_new = np.array([True, *map(is_not, views[1:], views)])
     is_new[bounds[:-1]] = True
     first = is_new.nonzero()[0]
-    predictor, seen = tops.repeat(np.diff(bounds))[first], [views[place] for place in first.tolist()]
+    predictor, seen = (
+        tops[np.searchsorted(bounds, first, "right") - 1],
+        [views[place] for place in first.tolist()],
+    )
     flat = _scores(model, seen, predictor, is_new.cumsum() - 1, table, turn).tolist()
     found = [
         (flat[start:end], top) for (start, end), top in zip(pairwise(bounds), tops.tolist(), strict=True)
@@ -103,13 +107,13 @@ def _scores(
     cap, floor = np.minimum(np.minimum(fair * ROUNDING + free, room), max_bid), floors[view, None]
     if not model:
         return np.asarray((fair * (cap >= floor) * (cap > 0))[:, 0])
-    is_fixed = np.array([bool(view.get("fixed_price")) for view in views])[view, None]
-    cap = np.where(is_fixed, np.minimum(cap, floor), cap)
+    if any(is_fixed := [view.get("fixed_price", False) for view in views]):
+        cap = np.where(np.array(is_fixed)[view, None], np.minimum(cap, floor), cap)
     codes = codes_of([labels_of(view) for view in views], model.prices.names)
     curves = model.prices.predict(
         predictor, floors, codes, np.arange(turn, turn + len(views), dtype=float) * GOLDEN % 1
     )
-    terms = np.array([fair, multiplier, cap, slack_price, budget_price])
+    terms = np.array([fair, multiplier, cap, slack_price, budget_price], np.float32)
     parts = [slice(start, start + AT_ONCE) for start in range(0, len(view), AT_ONCE)]
     gains = [best_gains(curves, view[part], *terms[:, part]) for part in parts]
     return np.asarray(weight[:, 0] * np.concatenate(gains))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from autobid.arrays import FloatArray, IndexArray
 from autobid.prices.curves import Curves
@@ -30,25 +31,25 @@ def terms_of_gain(
     bids = curves.bids
     chance = np.minimum(curves.drawn, SURE_ENOUGH) * ((curves.drawn > NO_CHANCE) & (bids <= max_bid))
     cost = bids * chance
-    if slack_price.any() or budget_price.any():
+    if np.count_nonzero(slack_price) or np.count_nonzero(budget_price):
         cost += (np.maximum(bids - fair, 0) * slack_price + bids * budget_price) * (1 - chance)
     return fair * chance, cost
 
 
-def best_gains(curves: Curves, rows: IndexArray, *terms: FloatArray) -> FloatArray:
+def best_gains(curves: Curves, rows: IndexArray, *terms: NDArray[np.float32]) -> FloatArray:
     """The highest of that gain, for many bidders on each auction. It takes few passes, in single precision.
 
     `terms` are the columns of the fair price, the multiplier, the highest bid and the two hold prices.
     """
-    fair, multiplier, max_bid, slack_price, budget_price = (term.astype(np.float32) for term in terms)
+    fair, multiplier, max_bid, slack_price, budget_price = terms
     drawn = curves.drawn[rows[0] : rows[-1] + 1]
     bids = curves.bids[rows[0] : rows[-1] + 1].astype(np.float32)[rows - rows[0]]
     chance = (np.minimum(drawn, SURE_ENOUGH) * (drawn > NO_CHANCE))[rows - rows[0]]
     gain = multiplier * fair - bids
     gain *= chance
-    if slack_price.any() or budget_price.any():
+    if np.count_nonzero(slack_price) or np.count_nonzero(budget_price):
         held = np.maximum(bids - fair, 0) * slack_price
-        if budget_price.any():
+        if np.count_nonzero(budget_price):
             held += bids * budget_price
         gain -= held * (1 - chance)
     gain *= bids <= max_bid
