@@ -1,7 +1,7 @@
 """Stratification: splits auctions into cells, each a group by a band.
 
-A group is a busy placement, or all the others. Bands are of the price level, or without levels of the fair
-price.
+A group is a busy placement, or all the others.
+Bands are of the price level, or of the fair price where there are no levels.
 """
 
 from typing import NamedTuple, Self

@@ -28,8 +28,7 @@ from autobid.prices.main_effects import EffectsState, MainEffects, sigmoid
 from autobid.prices.observations import Observations
 from autobid.prices.window import SILENT, WON, Rows, SlidingWindow
 
-# Levels are used once features move log price by the first of these, and until they move it by under the
-# second.
+# Levels are used once features move log price by ENTER, and until they move it by under LEAVE.
 ENTER, LEAVE = 0.12, 0.08
 BLUR = 0.1  # in log price
 CATCH_UP = 4  # passes over a window that is mostly new, as after a warm start
