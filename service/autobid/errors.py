@@ -88,10 +88,10 @@ class UsageError(Exception):
 _CAUSES = {"extra_forbidden": "unknown field", "model_type": "must be an object"}
 
 
-def describe(errors: Iterable[Mapping[str, Any]], most: int = 10) -> str:
-    """Pydantic's errors as `field: cause; field: cause`, without echoing the input."""
+def describe(errors: Iterable[Mapping[str, Any]]) -> str:
+    """Pydantic's first ten errors as `field: cause; field: cause`, without echoing the input."""
     lines = []
-    for error in list(errors)[:most]:
+    for error in list(errors)[:10]:
         field = ".".join(str(part)[:64] for part in error["loc"])
         if error["type"] == "value_error":
             cause = error["msg"].removeprefix("Value error, ")

@@ -21,8 +21,8 @@ def adaptive(world, market, **settings):
     )
 
 
-def chance(campaign, bid, value=None, segment=None):
-    curve = campaign.world.run(campaign.engine.landscape(campaign.id, value, 0, segment)).curve
+def chance(campaign, bid, value=None):
+    curve = campaign.world.run(campaign.engine.landscape(campaign.id, value, 0, None)).curve
     return np.interp(bid, [point.bid for point in curve], [point.win_probability for point in curve])
 
 

@@ -4,9 +4,10 @@ from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.score import Score
 
 
-def score(market, bids, target_roi=1, budget=None):
-    best = Hindsight(market, market.max_bid).optimum(target_roi, budget).value
-    return Score.of("", market, bids, target_roi, best)
+def score(market, bids, budget=None):
+    """At a target of 1."""
+    best = Hindsight(market, market.max_bid).optimum(1, budget).value
+    return Score.of("", market, bids, 1, best)
 
 
 def part(market, rows):
