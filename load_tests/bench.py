@@ -106,11 +106,11 @@ def memory_of(store, pattern):
 def memory_per_auction():
     with bench() as (player, _, store, http):
         names = player.campaigns("web", 10, lambda number: {"win_log_length": 0})
-        player.play(names, 200_000, 500, choice)
+        player.play(names, 100_000, 500, choice)
         auctions = sum(one["auctions"] for one in http.get("/campaigns").json()["items"])
         return [
             ["a remembered auction", f"{memory_of(store, campaign_key('*')) / auctions:.0f} B"],
-            ["the claim of a choice", f"{memory_of(store, 'autobid:claims:*') / 200_000:.0f} B"],
+            ["the claim of a choice", f"{memory_of(store, 'autobid:claims:*') / 100_000:.0f} B"],
         ]
 
 
@@ -131,7 +131,7 @@ def growth(campaigns, labels, auctions):
 
 
 def tenfold():
-    usual = {"campaigns": 100, "labels": 3_000, "auctions": 100_000}
+    usual = {"campaigns": 100, "labels": 3_000, "auctions": 50_000}
     before = growth(**usual)
     for name, count in usual.items():
         after = growth(**usual | {name: 10 * count})

@@ -13,9 +13,8 @@ from autobid.api.bodies import parse_json
 from autobid.api.schema import USUAL_REFUSALS, Id, PortfolioId, TheEngine, refusals
 from autobid.api.shortcut import JSON, Headers, Reply, Shortcut, Worker
 from autobid.auction import Segment
-from autobid.openrtb.bidder import Call
+from autobid.openrtb.call import Call
 from autobid.openrtb.notices import Kind, take_notice
-from autobid.openrtb.request import bid_request
 from autobid.openrtb.response import response
 
 router = APIRouter(tags=["OpenRTB"], responses=USUAL_REFUSALS | refusals(404))
@@ -69,13 +68,14 @@ async def _response(name: str, is_portfolio: bool, exchange: str | None, request
 async def _answer(
     name: str, is_portfolio: bool, exchange: str | None, worker: Worker, headers: Headers, body: bytes
 ) -> Reply:
-    arrived, sent = time.monotonic(), parse_json(body)
-    asked = bid_request(sent)
-    bids, reasons = await worker.bidder.reply(Call(name, is_portfolio, sent, asked, exchange), arrived)
+    arrived, call = time.monotonic(), Call.of(name, is_portfolio, parse_json(body), exchange)
+    bids, reasons = await worker.bidder.reply(call, arrived)
     ours = [(b"x-autobid-no-bid", ", ".join(sorted(set(reasons))).encode())] if reasons else []
     if not bids:
         return 204, ours, b""
-    body = to_json(response(asked, bids, worker.settings.public_url or _base_url(headers.get(b"host", b""))))
+    body = to_json(
+        response(call.request, bids, worker.settings.public_url or _base_url(headers.get(b"host", b"")))
+    )
     is_wanted = any(bid.offer.buyer.settings.gzip for bid in bids)
     if is_wanted and _TAKES_GZIP.search(headers.get(b"accept-encoding", b"")):
         return 200, [JSON, (b"content-encoding", b"gzip"), *ours], gzip.compress(body, 1)

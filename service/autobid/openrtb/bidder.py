@@ -6,12 +6,13 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 from autobid.auction import Answer, Chosen, Ending, ExchangeAsk, Notice
 from autobid.engine import Engine
 from autobid.engine.contest import Contest
 from autobid.errors import InvalidRequest, Refusal, SettingsChanged
+from autobid.openrtb.call import Call
 from autobid.openrtb.matching import Skip
 from autobid.openrtb.offers import Offer, OfferList, Offers
 from autobid.openrtb.request import BidRequest
@@ -20,14 +21,6 @@ from autobid.openrtb.roster import Roster
 from autobid.openrtb.rosters import Rosters
 
 MOST_TRIES = 4  # while settings keep changing
-
-
-class Call(NamedTuple):
-    name: str  # of the campaign or the portfolio
-    is_portfolio: bool
-    sent: Any
-    request: BidRequest
-    exchange: str | None
 
 
 class Reply(NamedTuple):
@@ -44,10 +37,8 @@ class Bidder:
         """`arrived` is on the monotonic clock. At `tmax` the answer is no bid, whatever the store does."""
         if call.request.tmax <= 0:
             return await self._reply(call)
-        work, known = (
-            asyncio.create_task(self._reply(call)),
-            self._rosters.known(call.name, call.is_portfolio),
-        )
+        work = asyncio.create_task(self._reply(call))
+        known = self._rosters.known(call.name, call.is_portfolio)
         deadline = arrived + (call.request.tmax - (known.network_ms if known else 0)) / 1000
         await _done_or_due(work, deadline)
         if work.done() and (work.exception() or not work.result().bids or time.monotonic() <= deadline):
@@ -68,7 +59,7 @@ class Bidder:
         waiting, failure = list(range(len(call.request.imp))), None
         for _ in range(MOST_TRIES):
             roster, again = await load(call.name, fresh), []
-            offers = Offers(roster, call.sent, call.request, call.exchange, self._affords)
+            offers = Offers(roster, call, self._affords)
             for wave in _waves(call.request, waiting):
                 for number, refusal in await self._bid_on(call, roster, offers, wave, reply):
                     if isinstance(refusal, SettingsChanged):

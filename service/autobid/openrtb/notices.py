@@ -28,15 +28,16 @@ def notice_urls(base: str, campaign: Stored, auction_id: str) -> dict[str, str]:
     settings = campaign.config.openrtb
     assert settings
 
-    def url(kind: Kind, books: bool) -> str:
-        flags = _BOOKS * books + _IGNORES_AMOUNTS * (settings.book_at == "bid")
-        flags += _FREES_WIN * (kind == "loss" and settings.loss_frees_win)
-        token = _signed(f"{campaign.id}~{auction_id}~{kind}~{flags}", campaign.secret)
-        return f"{base}/notices/{kind}?token={token}&{_MACROS % settings.min_to_win_macro}"
+    on_win, macros = settings.book_on == "win", _MACROS % settings.min_to_win_macro
+    usual = _BOOKS * on_win + _IGNORES_AMOUNTS * (settings.book_at == "bid")
 
-    on_win = settings.book_on == "win"
-    urls = {"nurl": url("win", on_win), "lurl": url("loss", on_win) + "&reason=${AUCTION_LOSS}"}
-    return urls if on_win else urls | {"burl": url("billing", True)}
+    def url(kind: Kind, flags: int) -> str:
+        token = _signed(f"{campaign.id}~{auction_id}~{kind}~{flags}", campaign.secret)
+        return f"{base}/notices/{kind}?token={token}&{macros}"
+
+    loss = url("loss", usual + _FREES_WIN * settings.loss_frees_win) + "&reason=${AUCTION_LOSS}"
+    urls = {"nurl": url("win", usual), "lurl": loss}
+    return urls if on_win else urls | {"burl": url("billing", usual + _BOOKS)}
 
 
 async def take_notice(engine: Engine, kind: Kind, query: Mapping[str, str]) -> None:

@@ -1,23 +1,18 @@
 """What each campaign that may buy an impression would offer: its creative, its deal and its value."""
 
-import marshal
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence, Set
-from hashlib import blake2b
 from typing import Any, NamedTuple
 
 from autobid.engine.contest import Entrants
 from autobid.engine.tally import places_in
 from autobid.openrtb import features
+from autobid.openrtb.call import Call
 from autobid.openrtb.cpm import per_impression
 from autobid.openrtb.features import Labels
 from autobid.openrtb.matching import Match, Skip
-from autobid.openrtb.request import BidRequest, Impression
+from autobid.openrtb.request import Impression
 from autobid.openrtb.roster import Buyer, Roster, Way
-
-_OF_NO_KIND = {"id", "ext", "tagid", "bidfloor"}  # of an impression
-_REQUEST_TERMS = sorted(BidRequest.model_fields.keys() - {"id", "imp", "tmax", "test", "device"})
-_IMPRESSION_TERMS = sorted(Impression.model_fields.keys() - _OF_NO_KIND)
 
 
 class Offer(NamedTuple):
@@ -51,29 +46,15 @@ class _Picked(NamedTuple):
 
 
 class Offers:
-    """For one request, as it was sent and as it was read."""
-
-    def __init__(
-        self,
-        roster: Roster,
-        sent: Any,
-        request: BidRequest,
-        exchange: str | None,
-        affords: Callable[[Offer], bool],
-    ) -> None:
-        self._roster, self._sent, self._request, self._affords = roster, sent, request, affords
-        self._labels, self._publisher = features.of_request(sent, exchange)
-        self._terms = _digest(*map(sent.get, _REQUEST_TERMS))
+    def __init__(self, roster: Roster, call: Call, affords: Callable[[Offer], bool]) -> None:
+        self._roster, self._call, self._affords = roster, call, affords
 
     def on(self, number: int, shown: Set[tuple[str, str]]) -> tuple[OfferList, dict[Skip, int]]:
         """And the other campaigns by reason. `shown` is the ads that this impression's pod has already."""
-        imp, sent = self._request.imp[number], self._sent["imp"]
-        sent = [one for one in sent if one not in (None, "")][number] if isinstance(sent, list) else sent
-        labels = self._labels | features.of_impression(sent, imp.ext.autobid.features)
-        screen = imp.instl and (device := self._request.device) and (device.w, device.h)
-        kind = _digest(self._terms, imp.bidfloor > 0, screen, *map(sent.get, _IMPRESSION_TERMS))
+        call = self._call
+        imp, labels, kind = call.request.imp[number], call.labels[number], call.kinds[number]
         roster, ours = self._roster, imp.ext.autobid
-        matching, ways, skipped = roster.matching(self._request, imp, kind, labels)
+        matching, ways, skipped = roster.matching(call.request, imp, kind, labels)
         key = kind, matching, ours.value, *map(labels.get, roster.factor_names)
         is_usual = not (shown or ours.values or imp.pmp.deals)
         if not (picked := is_usual and roster.picks.get(key)):
@@ -125,7 +106,7 @@ class Offers:
     def _view(self, imp: Impression, labels: Labels, way: Way, waits_longer: bool) -> dict[str, Any]:
         return {
             "floor": per_impression(way.match.floor(imp.bidfloor)),
-            "segment": features.segment(self._publisher, way.match),
+            "segment": features.segment(self._call.publisher, way.match),
             "features": labels | way.labels,
             "fixed_price": way.match.is_fixed,
             "remember_hours": math.ceil(imp.exp / 3_600) * waits_longer,
@@ -138,7 +119,3 @@ class Offers:
         if cheapest and self._affords(cheapest):
             return cheapest
         return next((offer for offer in offers if not offer.match.is_guaranteed), offers[0])
-
-
-def _digest(*parts: Any) -> bytes:
-    return blake2b(marshal.dumps(parts, 2), digest_size=16).digest()

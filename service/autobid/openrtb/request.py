@@ -1,10 +1,20 @@
 """The parts of a bid request that we read, as loosely as exchanges write them."""
 
+import marshal
+from collections.abc import Callable
 from functools import cached_property
 from operator import attrgetter
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
 from pydantic_core import from_json
 
 from autobid import limits
@@ -240,11 +250,28 @@ class _Quantity(Loose):
     multiplier: Number = 1
 
 
+def _slot(given: Any, read: Callable[[Any], Slot]) -> Slot:
+    """An exchange sends the same few again and again, and nothing changes one."""
+    key = marshal.dumps(given, 2)
+    if not (slot := _SLOTS.get(key)):
+        slot = read(given)
+        if len(_SLOTS) >= MOST_SLOTS:
+            _SLOTS.clear()
+        if len(key) <= SLOT_BYTES:
+            _SLOTS[key] = slot
+    return slot
+
+
+MOST_SLOTS, SLOT_BYTES = 2_000, 1_000
+_SLOTS: dict[bytes, Slot] = {}
+UsualSlot = Annotated[Slot, WrapValidator(_slot)]
+
+
 class Impression(Priced):
     id: Id
-    banner: Slot | None = None
-    video: Slot | None = None
-    audio: Slot | None = None
+    banner: UsualSlot | None = None
+    video: UsualSlot | None = None
+    audio: UsualSlot | None = None
     native: NativeSlot | None = None
     instl: Code = 0
     secure: Code = 0
