@@ -1,30 +1,49 @@
 """Regret and ROI violation of the published policies against the horizon. Redraws docs/img/regret.svg."""
 
 import asyncio
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
 
+from autobid.auction_log.market import Market
 from autobid.backtest import synthetic
 from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.replay import config_for, replay, scratch_engine
 from autobid.backtest.score import Score
 from load_tests.figures import DOCS, publish
 
-HORIZONS = np.array([1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000])
-SEEDS = range(5)
+HORIZONS = np.array([1_000, 3_000, 10_000, 30_000, 100_000, 300_000])
+SEEDS = range(3)
 POLICIES = {"known_prices": ("full", 0.5), "staged": ("full", 0.5), "explore_commit": ("bandit", 0.75)}
 PLOT = DOCS / "img/regret.svg"
 
 
-async def one_run(policy, horizon, seed):
-    market = synthetic.market("lognormal", horizon, seed)
+def unit_interval(auctions, seed):
+    """The paper's setting. Uniform prices would make the first multiplier the best, with nothing to learn."""
+    rng = np.random.default_rng(seed)
+    values, prices = rng.random(auctions).round(4), rng.beta(2, 2, auctions).round(4)
+    return Market(values, prices, 1.0, group=np.zeros(auctions, np.intp))
+
+
+MARKETS = {"[0, 1]": unit_interval, "lognormal": partial(synthetic.market, "lognormal")}
+
+
+async def play(name, policy, horizon, seed):
+    market = MARKETS[name](horizon, seed)
+    config = config_for(market, policy=policy, target_roi=1, retention_s=0.001, win_log_length=0)
     async with scratch_engine() as engine:
-        await engine.create("run", config_for(market, policy=policy, target_roi=1))
+        await engine.create("run", config)
         bids = await replay(engine, "run", market, POLICIES[policy][0], delay=horizon // 1000)
     best = Hindsight(market, market.max_bid).optimum(1).value
     score = Score.of(policy, market, bids, 1, best)
     return best - score.value, score.spend - score.value
+
+
+def one_run(run):
+    return asyncio.run(play(*run))
 
 
 def draw(axis, means, rate, name):
@@ -40,18 +59,20 @@ def draw(axis, means, rate, name):
 
 def main():
     plt.rcParams.update({"svg.hashsalt": "autobid", "svg.fonttype": "none"})
-    figure, axes = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
-    table = [["policy", "paper's rate", "regret at 1,000,000", "slope", "violation at 1,000,000", "slope"]]
-    for policy, (_, rate) in POLICIES.items():
-        runs = [[asyncio.run(one_run(policy, int(horizon), seed)) for seed in SEEDS] for horizon in HORIZONS]
-        cells = [
-            draw(axis, means, rate, policy) for axis, means in zip(axes, np.mean(runs, 1).T, strict=True)
-        ]
-        table.append([f"`{policy}`", rate, *cells[0], *cells[1]])
+    figure, rows = plt.subplots(len(MARKETS), 2, figsize=(10, 7.5), layout="constrained")
+    last = f"at {HORIZONS[-1]:,}"
+    table = [["market", "policy", "paper's rate", f"regret {last}", "slope", f"violation {last}", "slope"]]
+    with ProcessPoolExecutor() as pool:
+        for name, axes in zip(MARKETS, rows, strict=True):
+            for policy, (_, rate) in POLICIES.items():
+                runs = list(pool.map(one_run, product([name], [policy], HORIZONS.tolist(), SEEDS)))
+                means = np.reshape(runs, (len(HORIZONS), -1, 2)).mean(1).T
+                cells = [draw(axis, mean, rate, policy) for axis, mean in zip(axes, means, strict=True)]
+                table.append([name, f"`{policy}`", rate, *cells[0], *cells[1]])
+            for axis, title in zip(axes, ("optimum - value", "spend - value"), strict=True):
+                axis.set(title=f"{name}: {title}", xlabel="auctions (T)")
+                axis.legend()
     publish("results.md", "regret", table)
-    for axis, title in zip(axes, ("Regret: optimum - value", "ROI violation: spend - value"), strict=True):
-        axis.set(title=title, xlabel="auctions (T)")
-        axis.legend()
     figure.supxlabel("Dotted: the paper's rate. Open markers: negative, drawn by size.", fontsize=9)
     figure.savefig(PLOT, metadata={"Date": None})
 

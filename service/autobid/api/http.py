@@ -39,12 +39,15 @@ class Protocol(HttpToolsProtocol):
     cycle: Any
     _room = limits.HEAD_BYTES
     _arriving: _Exchange | None = None
+    _next: asyncio.Future[_Exchange | None] | None = None
     _idle_since: float | None = None  # after a shortcut's reply
     _idle_timer: asyncio.TimerHandle | None = None
 
     def connection_lost(self, exc: Exception | None) -> None:
         if self._idle_timer:
             self._idle_timer.cancel()
+        if self._next and not self._next.done():
+            self._next.set_result(None)
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
@@ -55,6 +58,9 @@ class Protocol(HttpToolsProtocol):
             super().data_received(piece)
             if not self._room:
                 self._refuse_head()
+
+    def on_message_begin(self) -> None:
+        self.url, self.headers, self.expect_100_continue = b"", [], False
 
     def on_headers_complete(self) -> None:
         self._room, parser, headers = limits.HEAD_BYTES, self.parser, dict(self.headers)
@@ -74,6 +80,9 @@ class Protocol(HttpToolsProtocol):
         ):
             self.cycle = self._arriving = _Exchange(*found, headers)
         else:
+            arrived = self.url, self.headers, self.expect_100_continue
+            super().on_message_begin()  # which makes the ASGI scope
+            self.url, self.headers[:], self.expect_100_continue = arrived
             super().on_headers_complete()
 
     def on_body(self, body: bytes) -> None:
@@ -84,12 +93,24 @@ class Protocol(HttpToolsProtocol):
             super().on_body(body)
 
     def on_message_complete(self) -> None:
-        if self._arriving:
-            task, self._arriving = self.loop.create_task(self._answer(self._arriving)), None
-            self.tasks.add(task)  # for a graceful shutdown
-            self._task = task
-        else:
+        exchange, self._arriving = self._arriving, None
+        if not exchange:
             super().on_message_complete()
+        elif self._next:
+            self._next.set_result(exchange)
+        else:
+            task = self.loop.create_task(self._serve(exchange))
+            self.tasks.add(task)  # for a graceful shutdown
+            task.add_done_callback(self.tasks.discard)
+
+    async def _serve(self, exchange: _Exchange | None) -> None:
+        """One task for the connection costs less than one for each request."""
+        while exchange:
+            await self._answer(exchange)
+            if self.transport.is_closing():
+                return
+            self._next = self.loop.create_future()
+            exchange, self._next = await self._next, None
 
     async def _answer(self, exchange: _Exchange) -> None:
         try:
@@ -97,8 +118,6 @@ class Protocol(HttpToolsProtocol):
         except Exception:
             log.exception("a request failed")
             reply, exchange.keep_alive = _FAULT, False
-        finally:
-            self.tasks.discard(self._task)
         exchange.response_started = exchange.response_complete = True
         if not self.transport.is_closing():
             self._write(reply, exchange.keep_alive)

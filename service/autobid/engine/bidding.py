@@ -43,10 +43,13 @@ class Bidding:
     def requests(self, loads: Sequence[Load], seconds_left: float) -> list[bytes | Exception | None]:
         """Campaigns that share a model share one lookup of prices."""
         by_model: dict[CachedModel, list[Load]] = {}
-        for load in loads:
-            if load[0].can_bid():
-                by_model.setdefault(load[0].model, []).append(load)
         requests: dict[CachedCampaign, bytes | Exception] = {}
+        for cached, asks in loads:
+            if not asks:  # a candidate's books are refreshed
+                idle = Plan([], int(cached.books.stage), None, CONSTRAINTS[int(cached.books.binding)])
+                requests[cached] = _request(cached, asks, idle, seconds_left)
+            elif cached.can_bid():
+                by_model.setdefault(cached.model, []).append((cached, asks))
         for group in by_model.values():
             try:
                 for (cached, asks), plan in zip(group, _plans(group), strict=True):
@@ -90,7 +93,7 @@ class Bidding:
                 )
                 model.auctions.append((key, fair, ask.get("floor") or 0.0, math.nan if bid is None else bid))
                 model.asks.append(ask)
-        if learns:
+        if learns and items:
             self._trainer.observed(cached)
         return answers
 

@@ -16,12 +16,11 @@ from autobid.engine.load import Load
 from autobid.policies.adaptive import Adaptive
 from autobid.policies.adaptive.choice import STANDING, Standing
 from autobid.policies.adaptive.demand import Demand
+from autobid.policies.adaptive.multiplier import KEPT_S, KEPT_TURNS
 from autobid.policies.base import Balances
 from autobid.store.campaigns import Stored
 from autobid.store.layout import FACTOR_UNIT, LIMB, Books, campaign_key
 from autobid.store.observations import Context
-
-STANDING_S, STANDING_TURNS = 5, 64  # that a standing lasts, if the books do not change or the worker is busy
 
 
 class Membership:
@@ -37,7 +36,7 @@ class Membership:
 
 
 class Runner(NamedTuple):
-    """A member as a choice needs it."""
+    """A member as a choice needs it. It is kept until its books change, or longer by a busy worker."""
 
     packed: bytes  # the standing
     demand: Demand
@@ -85,7 +84,7 @@ class CachedCampaign(Learner):
         if ahead > 0 or ahead < -1000 or (ahead == 0 and books.version >= self.books.version):
             if (runner := self.runner) and (
                 (books.version != self.books.version and not runner.demand.is_busy())
-                or abs(books.now / 1000 - runner.since) > STANDING_S
+                or abs(books.now / 1000 - runner.since) > KEPT_S
             ):
                 self.runner = None
             self.books, self.heard_at = books, time.monotonic()
@@ -111,7 +110,7 @@ class CachedCampaign(Learner):
 
     def review_standing(self, passed: int) -> None:
         """Its pace changes with the choices that pass it over, which no reply of the ledger tells."""
-        if self.runner and self.books.turns + passed - self.runner.turns >= STANDING_TURNS:
+        if self.runner and self.books.turns + passed - self.runner.turns >= KEPT_TURNS:
             self.runner = None
 
     def corrected(self, asks: Sequence[Ask]) -> Sequence[Ask]:

@@ -15,8 +15,7 @@ from autobid.store.fits import Fits
 from autobid.store.layout import Learning
 from autobid.store.observations import AUCTION, OUTCOME, WON, Context, Entry
 
-# Of the unread log. Past the first a refit cannot wait, past the second workers sample, and past the third
-# drop.
+# Of the unread log. Past the first a refit cannot wait, past the second workers sample, and then they drop.
 BACKLOG_BYTES, SAMPLING_BYTES, FULL_BYTES = 160_000, 240_000, 300_000
 MOST_BUFFERED = 256  # rows
 
@@ -33,11 +32,9 @@ class CachedModel:
         self.refit_not_before = 0.0
         self.flush_timer: asyncio.TimerHandle | None = None
         self.flushing: asyncio.Task[None] | None = None
-        # Each row of an auction has its key, fair price, floor and bid; of an outcome its key, flags, bid and
-        # price.
-        self.auctions: list[tuple[int, float, float, float]] = []
+        self.auctions: list[tuple[int, float, float, float]] = []  # key, fair price, floor, bid
         self.asks: list[Mapping[str, Any]] = []
-        self.outcomes: list[tuple[int, int, float, float]] = []
+        self.outcomes: list[tuple[int, int, float, float]] = []  # key, flags, bid, price
         self.context: Callable[[int], Context] | None = None  # for so many auctions
 
     def adopt(self, learning: Learning, model: bytes) -> None:

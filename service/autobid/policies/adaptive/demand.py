@@ -109,8 +109,7 @@ class Demand:
     def learn_scale(self, fair: float, usual_log: float) -> None:
         """A value foretells the price only beside the campaign's other values, not by its scale.
 
-        The garrote (Breiman, 1995) leaves alone a campaign that differs no more than by
-        chance.
+        The garrote (Breiman, 1995) leaves alone a campaign that differs no more than by chance.
         """
         if fair > 0:
             self._logs = min(self._logs + 1, MEMORY)

@@ -13,9 +13,8 @@ RECENT, SAMPLE = 6_000, 400
 HIGHEST = 256.0  # past this multiplier, all the slack in the world buys under 0.4% more value
 _ABOVE_ONE = 1 + np.geomspace(0.02, HIGHEST - 1, 44)
 _POINTS_BELOW = 20
-LEAST_STEP = (
-    0.1  # of a multiplier over 1, in the weight of a score: a campaign in debt does not take every auction
-)
+# Of a multiplier over 1, in the weight of a score, so that a campaign in debt does not take every auction.
+LEAST_STEP = 0.1
 Floats = NDArray[np.float32]
 
 

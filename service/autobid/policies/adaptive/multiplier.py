@@ -15,7 +15,7 @@ from autobid.policies.base import Balances
 LONGEST_PLAN = 200_000  # auctions over which spare slack is spent
 CHEAP_HOLDS = 0.004  # a lower price on holds changes no bid enough to be worth the work
 MOST_HOLD_PRICE = 0.5
-KEPT_TURNS, KEPT_S = 64, 5
+KEPT_TURNS, KEPT_S = 64, 5  # the longest that an answer is used
 
 
 class Multiplier(NamedTuple):

@@ -1,0 +1,64 @@
+"""A busy worker spends less on learning, and keeps every cap."""
+
+from autobid.backtest import synthetic
+from autobid.engine import trainer
+from autobid.engine.load import HIGH
+from autobid.prices.window import SlidingWindow
+from autobid.store import packing
+from autobid.store.fits import Fits
+from autobid.store.layout import campaign_key
+
+
+def set_open_requests(world, count):
+    world.engine._trainer.load.open_requests = count
+
+
+def test_an_old_model_only_stores_observations_until_there_is_time_to_fit_them(world, monkeypatch):
+    monkeypatch.setattr(trainer, "OLD", 1_000)
+    monkeypatch.setattr(trainer, "BUSY_SHARE", 1e-9)
+    campaign, market = world.campaign(target_roi=1, max_bid=12), synthetic.market("round-prices", 3_000, 1)
+    fits = Fits(
+        world.engine._store, campaign_key(campaign.id), world.run(world.engine.stored(campaign.id)).secret
+    )
+
+    def play(name, rounds):
+        for number in range(rounds):
+            campaign.play(market, prefix=f"{name}-{number}-")
+        world.run(world.engine.landscape(campaign.id, None, 0, None))
+        stored = world.run(fits.snapshot(give_way=False))
+        return stored.model, SlidingWindow.among(packing.unpack(b"".join(stored.pages))).written
+
+    play("young", 1)
+    set_open_requests(world, HIGH)
+    (model, rows), (busy_model, busy_rows) = play("first", 2), play("second", 4)
+    assert (busy_model, busy_rows > rows + 4_000) == (model, True)
+    set_open_requests(world, 0)
+    assert play("calm", 2)[0] != model
+
+
+def test_stale_standings_break_no_target_and_no_budget(world):
+    market = synthetic.market("lognormal", 3_000, 1)
+    world.run(world.engine.portfolios.create("busy"))
+    members = [
+        world.campaign(target_roi=1, max_bid=25, budget=budget, horizon=3_000, portfolio="busy")
+        for budget in (30, 100, None)
+    ]
+    set_open_requests(world, HIGH)
+    for start in range(0, len(market), 20):
+        rows = range(start, start + 20)
+        choices = [
+            {"candidates": [{"campaign_id": one.id, "value": float(market.value[row])} for one in members]}
+            for row in rows
+        ]
+        reports = [
+            {"campaign_id": one["campaign_id"], "auction_id": one["auction_id"], "won": one["bid"] >= price}
+            | {"competing_bid": price}
+            for one, price in zip(
+                world.run(world.engine.choose(choices)), market.price[rows].tolist(), strict=True
+            )
+            if one["campaign_id"]
+        ]
+        world.run(world.engine.feedback(reports))
+    small, middle, large = states = [one.state for one in members]
+    assert min(state.roi_slack for state in states) >= 0
+    assert (15 < small.spend <= 30, 50 < middle.spend <= 100, large.wins > 100) == (True, True, True)
