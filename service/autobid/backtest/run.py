@@ -1,10 +1,11 @@
 """A backtest: a log, replayed through the service's own engine, beside the baselines and the optimum."""
 
-import asyncio
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, get_args
+
+import uvloop
 
 from autobid.arrays import FloatArray, IndexArray
 from autobid.auction_log import Log, words
@@ -126,7 +127,7 @@ class Replayer:
 
     def bids(self, policy: str) -> FloatArray:
         settings = self.rules._asdict() | {"policy": policy, "seed": self.seed}
-        return asyncio.run(
+        return uvloop.run(
             replay_on_scratch(
                 self.log.market, settings, self.feedback, self.delay, self.timeout, self.advance
             )
