@@ -31,12 +31,12 @@ def shortcut_for(path: str, query: bytes) -> Shortcut | None:
 
 class Gateway:
     def __init__(self, app: FastAPI, access: Access, load: Load) -> None:
-        self._app, self._access, self._load = app, access, load
+        self._app, self._access, self.load = app, access, load
 
     async def answer(self, shortcut: Shortcut, path: str, headers: Headers, body: bytes) -> Reply:
         """For a request that has arrived whole. It is treated as the ASGI call below would treat it."""
         started, status, from_exchange = time.perf_counter(), 500, path.startswith(_EXCHANGES)
-        self._load.open_requests += 1
+        self.load.open_requests += 1
         try:
             self._admit(path, headers)
             body = unpacked(body, headers, lists_in_text=from_exchange)
@@ -44,7 +44,7 @@ class Gateway:
         except Refusal as refusal:
             status, more, body = refused(refusal)
         finally:
-            self._load.open_requests -= 1
+            self.load.open_requests -= 1
             instruments.count_request(shortcut.route, status, time.perf_counter() - started)
         return status, [*more, openrtb.VERSION] if from_exchange else more, body
 
@@ -54,7 +54,7 @@ class Gateway:
         started, path, status, shortcut = time.perf_counter(), scope["path"], 500, None
         if from_exchange := path.startswith(_EXCHANGES):
             send = _with_openrtb_version(send)
-        self._load.open_requests += 1
+        self.load.open_requests += 1
         try:
             headers, query = dict(scope["headers"]), scope["query_string"]
             if len(scope["raw_path"]) + bool(query) + len(query) > limits.URL_BYTES:
@@ -75,7 +75,7 @@ class Gateway:
         except ClientDisconnect:
             status = 499
         finally:
-            self._load.open_requests -= 1
+            self.load.open_requests -= 1
             route = shortcut.route if shortcut else getattr(scope.get("route"), "path", "other")
             instruments.count_request(route, status, time.perf_counter() - started)
 
@@ -86,7 +86,7 @@ class Gateway:
 
     def _admit(self, path: str, headers: Headers) -> None:
         self._access.check(path, headers)
-        if self._load.open_requests > limits.OPEN_REQUESTS and path != "/healthz":
+        if self.load.open_requests > limits.OPEN_REQUESTS and path != "/healthz":
             raise StoreUnavailable(f"this worker already has {limits.OPEN_REQUESTS} requests waiting")
 
     async def _through_fastapi(self, scope: Scope, body: bytes, receive: Receive, send: Send) -> int:

@@ -44,6 +44,7 @@ class Protocol(HttpToolsProtocol):
     _idle_timer: asyncio.TimerHandle | None = None
 
     def connection_lost(self, exc: Exception | None) -> None:
+        self._stop_reading()
         if self._idle_timer:
             self._idle_timer.cancel()
         if self._next and not self._next.done():
@@ -79,6 +80,7 @@ class Protocol(HttpToolsProtocol):
             )
         ):
             self.cycle = self._arriving = _Exchange(*found, headers)
+            self.app.load.open_requests += 1  # until the gateway takes it over
         else:
             arrived = self.url, self.headers, self.expect_100_continue
             super().on_message_begin()  # which makes the ASGI scope
@@ -93,8 +95,7 @@ class Protocol(HttpToolsProtocol):
             super().on_body(body)
 
     def on_message_complete(self) -> None:
-        exchange, self._arriving = self._arriving, None
-        if not exchange:
+        if not (exchange := self._stop_reading()):
             super().on_message_complete()
         elif self._next:
             self._next.set_result(exchange)
@@ -102,6 +103,11 @@ class Protocol(HttpToolsProtocol):
             task = self.loop.create_task(self._serve(exchange))
             self.tasks.add(task)  # for a graceful shutdown
             task.add_done_callback(self.tasks.discard)
+
+    def _stop_reading(self) -> _Exchange | None:
+        exchange, self._arriving = self._arriving, None
+        self.app.load.open_requests -= exchange is not None
+        return exchange
 
     async def _serve(self, exchange: _Exchange | None) -> None:
         """One task for the connection costs less than one for each request."""
