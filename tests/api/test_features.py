@@ -3,7 +3,6 @@ import uuid
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect
 
 from tests.support.campaigns import HttpCampaign
 
@@ -62,5 +61,7 @@ def test_the_landscape_goes_by_features_and_says_which_move_the_price(http, taug
 
 
 def test_the_status_page_says_what_moves_the_price_as_text(service, taught, page):
+    from playwright.sync_api import expect  # not among the tools of `make test-lowest`
+
     page.goto(f"{service.url}/#{taught.id}")
     expect(page.locator("#effects")).to_contain_text(f"{MARKUP}±4", timeout=30_000)
