@@ -11,8 +11,8 @@ import numpy as np
 from autobid.auction_log.market import Market
 from autobid.backtest import synthetic
 from autobid.backtest.hindsight import Hindsight
-from autobid.backtest.replay import config_for, replay, scratch_engine
 from autobid.backtest.score import Score
+from autobid.backtest.scratch import replay_on_scratch
 from load_tests.figures import DOCS, publish
 
 HORIZONS = np.array([1_000, 3_000, 10_000, 30_000, 100_000, 300_000])
@@ -31,19 +31,13 @@ def unit_interval(auctions, seed):
 MARKETS = {"[0, 1]": unit_interval, "lognormal": partial(synthetic.market, "lognormal")}
 
 
-async def play(name, policy, horizon, seed):
-    market = MARKETS[name](horizon, seed)
-    config = config_for(market, policy=policy, target_roi=1, retention_s=0.001, win_log_length=0)
-    async with scratch_engine() as engine:
-        await engine.create("run", config)
-        bids = await replay(engine, "run", market, POLICIES[policy][0], delay=horizon // 1000)
+def one_run(run):
+    name, policy, horizon, seed = run
+    market, settings = MARKETS[name](horizon, seed), {"policy": policy, "target_roi": 1}
+    bids = asyncio.run(replay_on_scratch(market, settings, POLICIES[policy][0], delay=horizon // 1000))
     best = Hindsight(market, market.max_bid).optimum(1).value
     score = Score.of(policy, market, bids, 1, best)
     return best - score.value, score.spend - score.value
-
-
-def one_run(run):
-    return asyncio.run(play(*run))
 
 
 def draw(axis, means, rate, name):
