@@ -26,9 +26,6 @@ class Curves(NamedTuple):
     chance: Chances
     drawn: Chances  # a draw from the posterior, to bid by; the chance itself if there is nothing to explore
 
-    def part(self, rows: IndexArray | slice) -> "Curves":
-        return Curves(self.bids[rows], self.chance[rows], self.drawn[rows])
-
 
 class Effect(NamedTuple):
     names: list[str]  # one feature, or two that act together
