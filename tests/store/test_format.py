@@ -11,7 +11,7 @@ import pytest
 from autobid.backtest import synthetic
 from autobid.openrtb.notices import take_notice
 from autobid.store.layout import campaign_key
-from tests.support.campaigns import Campaign, World
+from tests.support.campaigns import Campaign, imported
 from tests.support.processes import Server, Service, autobid, eventually
 from tests.support.statements import assert_rows_add_up, by_start, wins
 
@@ -27,12 +27,8 @@ BOOKS = {
 
 @pytest.fixture
 def stored(tmp_path):
-    with Server(tmp_path) as server:
-        done = autobid("import", FORMAT_1, "--redis-url", server.url)
-        assert done.returncode == 0, done.stderr
-        world = World(server.url)
+    with imported(FORMAT_1, tmp_path) as world:
         yield lambda name: Campaign(world, world.engine, name)
-        world.close()
 
 
 @pytest.mark.parametrize("policy", BOOKS)

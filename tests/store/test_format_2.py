@@ -10,8 +10,7 @@ import pytest
 
 from autobid.openrtb.notices import take_notice
 from autobid.statement import Adjustment
-from tests.support.campaigns import Campaign, World
-from tests.support.processes import Server, autobid
+from tests.support.campaigns import Campaign, imported
 from tests.support.statements import assert_rows_add_up, by_start, wins
 
 FORMAT_2 = Path(__file__).with_name("format-2.jsonl.gz")
@@ -25,13 +24,9 @@ OPEN_BID = 12.0
 
 @pytest.fixture
 def web(tmp_path):
-    with Server(tmp_path) as server:
-        done = autobid("import", FORMAT_2, "--redis-url", server.url)
-        assert done.returncode == 0, done.stderr
-        world = World(server.url)
+    with imported(FORMAT_2, tmp_path) as world:
         world.set_time("2030-06-02T12:00:01Z")
         yield {name: Campaign(world, world.engine, name) for name in BOOKS}
-        world.close()
 
 
 def test_the_books_and_the_statement_are_whole(web):

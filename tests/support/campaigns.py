@@ -2,12 +2,14 @@
 
 import asyncio
 import uuid
+from contextlib import closing, contextmanager
 from datetime import datetime
 
 from autobid.campaign import CampaignChange, CampaignConfig
 from autobid.engine import Engine
 from autobid.errors import Refusal
 from autobid.store.connection import Store
+from tests.support.processes import Server, autobid
 
 
 def fixed_price(price=1.0, **settings):
@@ -131,3 +133,13 @@ def converted(http, name):
     campaign.bid("a", value=3), campaign.feedback("a", True)
     http.post("/conversions", json={"campaign_id": name, "conversion_id": "1", "value": 2}).raise_for_status()
     return campaign
+
+
+@contextmanager
+def imported(export, folder):
+    """A world on a server of its own, which has this export."""
+    with Server(folder) as server:
+        done = autobid("import", export, "--redis-url", server.url)
+        assert done.returncode == 0, done.stderr
+        with closing(World(server.url)) as world:
+            yield world
