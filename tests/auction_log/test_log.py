@@ -193,3 +193,11 @@ def test_frames_and_arrays_read_as_files_do():
         {name: np.array([row[name] for row in RECORDS]) for name in RECORDS[0]},
     ):
         assert contents(read_log(data, Layout())) == EXPECTED
+
+
+@pytest.mark.parametrize(("name", "scale"), [("price_cpm", 0.001), ("Price (cents)", 0.01)])
+def test_a_unit_in_just_one_name_is_noted_at_a_smaller_gap(read, name, scale):
+    content = f"value,{name}\n3,{0.1 / scale + 50}\n"
+    assert "--price-scale" in read(content).notes[0]
+    assert read(f"value,{name}\n3,{2 / scale}\n", price_scale=scale).notes == []
+    assert read(content.replace(name, "price")).notes == []

@@ -1,84 +1,40 @@
-import gzip
 import json
 import time
 import uuid
 
 import pytest
+from click.testing import CliRunner
 
-from autobid.auction_log import LogError
-from autobid.auction_log.orders import OrdersLayout, read_orders
-from tests.support.processes import autobid
+from autobid.cli.conversions import conversions
+from tests.support.campaigns import HttpCampaign
+from tests.support.processes import autobid, free_port
 
-HEADER, TIME, SECONDS = "Order ID,Total,Click time\n", "2030-01-31T10:00:00Z", 1_896_084_000
-
-
-def read(tmp_path, content, **layout):
-    (tmp_path / "orders").write_bytes(content.encode() if isinstance(content, str) else content)
-    orders, notes = read_orders(str(tmp_path / "orders"), OrdersLayout(**layout))
-    return [order[:3] for order in orders], " ".join(notes)
+HEADER = "Order ID,Total,Click time\n"
+BANNER = {"id": "b", "format": "banner", "w": 300, "h": 250, "adm": "<p>", "adomain": ["shop.example"]}
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        f"{HEADER}007,1200.5,{TIME}\n,1200.5,\n",
-        gzip.compress(f'Orders\n\n{HEADER}"=""007""","$1,200.50",{TIME}\nTotal,1200.5,\n'.encode()),
-        "Date;Order no.;Revenue;Click date;Click time\n2.2.2030;007;1.200,50 €;31.01.2030;11:00\n".encode(
-            "utf-16"
-        ),
-        json.dumps([{"transaction_id": "007", "value": 1200.5, "impression_time": SECONDS}]),
-        f"{HEADER}007,1200.5,{TIME}\n007,,\n",
-    ],
-    ids=["unlabelled total", "title and gzip", "german", "json", "a line for each item"],
-)
-def test_an_export_is_read_however_it_was_saved(tmp_path, content):
-    assert read(tmp_path, content, timezone="Europe/Berlin")[0] == [("007", 1200.5, SECONDS)]
+@pytest.fixture
+def send(tmp_path, service):
+    def send(campaign_id, content, *words, url=service.url):
+        (file := tmp_path / "orders.csv").write_text(content)
+        return CliRunner().invoke(conversions, [campaign_id, str(file), "--url", url, *words])
+
+    return send
 
 
-@pytest.mark.parametrize(
-    ("content", "fault", "remedy", "values"),
-    [
-        (
-            f"{HEADER}1,x,{TIME}\n2,5,{TIME}",
-            r"line 2, column 2 .* not a number",
-            {"skip_bad_rows": True},
-            [5],
-        ),
-        (
-            f"{HEADER}1.2E+15,4,{TIME}\n2,5,{TIME}",
-            "line 2, column 1 .* rounded",
-            {"skip_bad_rows": True},
-            [5],
-        ),
-        (
-            f"{HEADER}1,4,{TIME}\n1,5,{TIME}",
-            "line 3, column 1 .* also on line 2",
-            {"order_lines": "sum"},
-            [9],
-        ),
-        (f"{HEADER}1,4,{TIME}\n1,4,{TIME}", "--order-lines", {"order_lines": "first"}, [4]),
-        (f"{HEADER}1,4,01/02/2030", "line 2, column 3 .* month first", {"time_format": "%d/%m/%Y"}, [4]),
-        (f'{HEADER}1,"1,200",{TIME}', "--decimal", {"decimal": ".", "value_scale": 0.5}, [600]),
-        (f"id,value,time\n1,4,{TIME}", "own date", {"columns": {"auction_time": "none"}}, [4]),
-        (
-            f"id,value,currency,click time\n1,4,EUR,{TIME}\n2,5,USD,{TIME}",
-            "not EUR",
-            {"skip_bad_rows": True},
-            [4],
-        ),
-    ],
-)
-def test_a_fault_is_named_and_its_remedy_works(tmp_path, content, fault, remedy, values):
-    with pytest.raises(LogError, match=fault):
-        read(tmp_path, content)
-    assert [value for _, value, _ in read(tmp_path, content, **remedy)[0]] == values
+@pytest.fixture
+def in_dollars(http):
+    openrtb = {"default_value": 0.004, "creatives": [BANNER]}
+    return HttpCampaign(http, target_roi=1, max_bid=0.02, conversions={"window_s": 86_400}, openrtb=openrtb)
 
 
-def test_what_is_left_out_is_said(tmp_path):
-    orders, notes = read(tmp_path, f"{HEADER}1,40,{TIME}\n1,(15.50),{TIME}\n2,9,\nTotaal,33.5,\n")
-    assert orders == [("1", 40, SECONDS)]
-    for words in "1 refund worth 15.5", "1 order with no auction time", "1 totals row at line 5":
-        assert words in notes
+def shop_export():
+    now = int(time.time())
+    return (
+        "Order ID,Total,Click time,Status,Refunded amount\n"
+        f"kept,50,{now},paid,20\nfailed,9,{now},failed,\nold,8,{now - 10**6},paid,\n"
+        f"early,7,{now + 10**6},paid,\norganic,6,,paid,\n"
+    )
 
 
 def test_an_export_is_checked_whole_and_sent_in_batches_and_counts_once(service, tmp_path):
@@ -107,3 +63,58 @@ def test_an_export_is_checked_whole_and_sent_in_batches_and_counts_once(service,
     shown = dict(line.split(None, 1) for line in campaign("update", "--max-factor", 8).stdout.splitlines())
     names = "converted_value", "conversions.min_factor", "conversions.max_factor", "outlook.awaited"
     assert [shown[name] for name in names] == ["2200", "0.5", "8", "0"]
+
+
+def test_a_dry_run_lists_what_the_real_run_then_does(send, in_dollars):
+    content = shop_export()
+    dry = json.loads(send(in_dollars.id, content, "--dry-run", "--json").stdout)
+    assert [(each["line"], each["id"], each["value"]) for each in dry["booked"]] == [(2, "kept", 30)]
+    reasons = {3: "'failed'", 4: "window", 5: "future", 6: "no auction time"}
+    assert [each["line"] for each in dry["left_out"] if reasons[each["line"]] in each["reason"]] == [*reasons]
+    lines = [line.split() for line in send(in_dollars.id, content, "--dry-run").stdout.splitlines()]
+    assert ["2", "kept", "30"] in [line[:3] for line in lines]
+    assert ["3", "failed", "9", "order", "with", "the", "status", "'failed'"] in lines
+    assert in_dollars.figures("converted_value") == [0]
+    real = json.loads(send(in_dollars.id, content, "--json").stdout)
+    assert {name for name in dry if dry[name] != real[name]} == {"dry_run", "unchecked"}
+    assert in_dollars.figures("converted_value") == [dry["booked_value"]] == [30]
+
+
+def test_a_dry_run_with_no_service_says_what_it_could_not_check(send):
+    nowhere = f"http://127.0.0.1:{free_port()}"
+    dry = json.loads(send("boots", shop_export(), "--dry-run", "--json", url=nowhere).stdout)
+    assert [each["id"] for each in dry["booked"]] == ["kept", "old"]
+    assert {"its currency", "its window"} < set(dry["unchecked"])
+    assert "its currency; its window" in send("boots", shop_export(), "--dry-run", url=nowhere).stdout
+
+
+def test_another_currency_is_refused_in_both_runs_until_it_is_converted(send, in_dollars):
+    content = f"id,total,currency,click time\n1,1500,JPY,{int(time.time())}\n"
+    for words in ["--dry-run"], [], ["--value-scale", "1"]:
+        assert "exchange rate with --value-scale" in str(send(in_dollars.id, content, *words).exception)
+    assert in_dollars.figures("converted_value") == [0]
+    send(in_dollars.id, content, "--value-scale", "0.01")
+    assert in_dollars.figures("converted_value") == [15]
+
+
+def test_the_options_that_errors_name_reach_the_reader(send, in_dollars):
+    content = "id,total (cents),stage,back\n1,50,gold,20\n2,9,tin,\n"
+    options = "--auction-time-column none --status-column stage --count-status gold --leave-out-status tin"
+    send(in_dollars.id, content, *options.split(), "--refunded-column", "back", "--value-scale", "1")
+    assert in_dollars.figures("converted_value") == [30]
+
+
+def test_orders_far_above_the_predictions_get_a_note(send, http):
+    campaign = HttpCampaign(http, target_roi=1, max_bid=5, conversions={"window_s": 86_400})
+    campaign.bid("a", value=2)
+    campaign.feedback("a", True)
+    words = campaign.id, "id,total\n1,200\n", "--dry-run", "--auction-time-column", "none"
+    assert "worth 100 times all" in send(*words).stdout
+    assert "times all" not in send(*words, "--value-scale", "0.01").stdout
+
+
+def test_a_files_text_cannot_steer_the_terminal(send, in_dollars):
+    content = "id,total,status\na\x1b[2J,5,paid\nb\u202e,5,failed\x07\n"
+    printed = send(in_dollars.id, content, "--dry-run", "--auction-time-column", "none").stdout
+    assert r"a\x1b[2J" in printed
+    assert printed.replace("\n", "").isprintable()

@@ -16,10 +16,11 @@ from typing import IO, Any
 
 from charset_normalizer import from_bytes
 
+from autobid.auction_log import workbooks
 from autobid.auction_log.layout import LogError
 
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "a workbook; save the log as CSV",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "a web page or XML; save the log as CSV",
     rb"ARROW1|FEA1": "a Feather file; save the log as Parquet or CSV",
     rb"\x80[\x04\x05]\x95": "a pickle; save the log as Parquet or CSV",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar[ \0]": "an archive; unpack it",
@@ -30,6 +31,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_DAMAGE = OSError, EOFError, NotImplementedError, UnicodeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
 _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 
 
@@ -37,7 +39,7 @@ def _only_member(file: IO[bytes]) -> IO[bytes]:
     archive = zipfile.ZipFile(file)
     names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX/" not in name]
     if len(names) != 1:
-        raise LogError("this is a workbook or an archive of several files; save the log as CSV, or unpack it")
+        raise LogError("this is an archive of several files; unpack it")
     try:
         return archive.open(names[0])
     except RuntimeError:
@@ -58,10 +60,13 @@ def unzipped(file: IO[bytes]) -> Iterator[IO[bytes]]:
     with tempfile.TemporaryFile() as copy, tempfile.TemporaryFile() as plain:
         shutil.copyfileobj(file, copy)
         unzip = next((unzip for magic, unzip in _ZIPS.items() if re.match(magic, peek(copy))), None)
+        if workbooks.is_workbook(copy):
+            unzip = None
         if unzip:
+            copy.seek(0)
             try:
                 shutil.copyfileobj(unzip(copy), plain)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            except _DAMAGE as error:
                 raise LogError(f"the zipped file is damaged or cut short: {error}") from None
         content = plain if unzip else copy
         for magic, kind in _FOREIGN.items():

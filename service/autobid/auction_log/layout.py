@@ -68,6 +68,7 @@ class Layout:
     needs_time: bool = False
     skip_bad_rows: bool = False
     features: Sequence[str | int] = ()  # names, or positions from 1
+    sheet: str | None = None  # of a workbook: a name, or a position from 1
 
     def position(self, role: str) -> int | None:
         return _position(str(self.columns.get(role, "")))

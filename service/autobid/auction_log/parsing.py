@@ -31,7 +31,7 @@ _OUTCOMES = dict.fromkeys(("won", "win"), True) | dict.fromkeys(("lost", "loss",
 _TRUE = "1 1.0 1,0 true t yes y wahr vrai verdadero verdadeiro vero waar ja oui"
 _FALSE = "0 0.0 0,0 false f no n falsch faux falso onwaar nein non"
 _FLAGS = _OUTCOMES | dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
-_SIGN = r"[A-Z]{0,2}[$¢-¥₠-⃀]|[A-Z]{3}|kr\.?|zł|Kč|Fr\.?|円|元|\u0440\u0443\u0431\.?"
+_SIGN = r"[A-Z]{0,2}[$¢-¥₠-⃀฿৳]|[A-Z]{3}|kr\.?|zł|Kč|Fr\.?|円|元|\u0440\u0443\u0431\.?"
 _AMOUNT = re.compile(rf"\+?\s*({_SIGN})?\s*([\d.,][\d.,' ]*?)([eE][+-]?\d+)?\s*({_SIGN}|%)?")
 _GROUPED = {
     mark: re.compile(rf"(?:[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}}|\d*)(?:[{mark}]\d*)?")
@@ -58,9 +58,14 @@ def is_outcome(cell: Any) -> bool:
     return text_of(cell).lower() in _OUTCOMES
 
 
+def truth(cell: Any) -> bool | None:
+    """Returns None for a cell that is neither true nor false."""
+    return _FLAGS.get(text_of(cell).lower())
+
+
 def flag(cell: Any) -> bool:
     """A blank is false, as some logs mark only their wins."""
-    if (found := _FLAGS.get(text_of(cell).lower())) is None and not is_blank(cell):
+    if (found := truth(cell)) is None and not is_blank(cell):
         raise ValueError("is neither true nor false")
     return bool(found)
 

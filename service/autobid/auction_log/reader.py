@@ -71,18 +71,13 @@ class Reader:
 
     def _take_units(self, line: int, row: Sequence[Any] | str) -> bool:
         """A row of units under the header counts as part of the columns' names."""
-        if isinstance(row, str):
+        places = {role: self._places[role] for role in self._headers}
+        filled = units.in_row(row, {place: self._headers[role] for role, place in places.items()})
+        if not filled:
             return False
-        filled = {
-            place: str(cell).strip()
-            for place, cell in enumerate(row)
-            if str(cell).strip() == "-" or not parsing.is_blank(cell)
-        }
-        found = {role: filled[self._places[role]] for role in self._amounts if self._places[role] in filled}
-        is_auction = any(text[:1].isdigit() for text in filled.values())  # it has a time or an id
-        if is_auction or not found or found == self._headers or not all(map(units.is_unit, found.values())):
-            return False
-        self._headers |= {role: f"{self._headers[role]} {unit}" for role, unit in found.items()}
+        for role, place in places.items():
+            if place in filled:
+                self._headers[role] += f" {filled[place]}"
         shown = quoted(" ".join(filled.values()))
         self._notes.append(f"Left out a row of units at {self._table.unit} {line}: {shown}.")
         return True

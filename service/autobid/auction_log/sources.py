@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-from autobid.auction_log import decoding, delimited, frames, records
+from autobid.auction_log import decoding, delimited, frames, records, workbooks
 from autobid.auction_log.layout import Layout, LogError
 from autobid.auction_log.reader import Log, Reader
 from autobid.auction_log.table import SAMPLE_ROWS, Table
@@ -36,12 +36,20 @@ def opened(source: Any, layout: Layout, notes: list[str]) -> Iterator[Table]:
                 file = sys.stdin.buffer if str(source) == "-" else stack.enter_context(path.open("rb"))
             elif isinstance(file.read(0), str):
                 file, layout = io.BytesIO(file.read().encode()), replace(layout, encoding="utf-8")
-            yield _table(stack.enter_context(decoding.unzipped(file)), layout, notes)
+            table = _table(stack.enter_context(decoding.unzipped(file)), layout, notes)
+            if table.delimiter is None and (layout.delimiter or (layout.encoding and table.is_sheet)):
+                option = "--delimiter" if layout.delimiter else "--encoding"
+                notes.append(f"{option} was not used, as the file is not CSV.")
+            yield table
     except OSError as error:
         raise LogError(f"cannot read {source}: {error.strerror or error}") from None
 
 
 def _table(file: IO[bytes], layout: Layout, notes: list[str]) -> Table:
+    if workbooks.is_workbook(file):
+        return workbooks.table(file, layout, notes)
+    if layout.sheet is not None:
+        raise LogError("--sheet: the file is no workbook")
     if decoding.peek(file).startswith(b"PAR1"):
         return frames.from_parquet(file, layout)
     lines = decoding.lines(file, layout.encoding, notes)

@@ -16,7 +16,9 @@ class Timeline:
 
     def __init__(self, table: Table, places: dict[str, int], layout: Layout, notes: list[str]) -> None:
         self._table, self._places, self._notes = table, places, notes
-        self._times = times.Times(layout.time_format, layout.timezone)
+        self._times = times.Times(layout, table.names[places["time"]] if "time" in places else "")
+        if layout.time_format and "time" not in places:
+            notes.append("--time-format was not used, as no column is the time; --time-column names one.")
         self._is_needed = bool(layout.needs_time or layout.time_format or "time" in layout.columns)
         self._faults: dict[int, str] = {}  # by line; they may prove to be rows of totals
         self._has_clocks = False

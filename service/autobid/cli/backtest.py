@@ -63,8 +63,8 @@ def backtest(
 ) -> None:
     """Replay LOG, and show what autobid would have won.
 
-    LOG has a value and a competing bid for each auction. It is CSV, TSV, JSON Lines or Parquet; plain,
-    gzip, bzip2, xz or alone in a zip file; or - for standard input.
+    LOG has a value and a competing bid for each auction. It is CSV, TSV, JSON Lines, Parquet or an Excel
+    workbook; plain, gzip, bzip2, xz or alone in a zip file; or - for standard input.
     """
     from autobid.auction_log import read_log
     from autobid.backtest import output, report, run, scratch

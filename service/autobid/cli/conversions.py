@@ -3,10 +3,15 @@
 import asyncio
 import json
 import math
-from collections.abc import Sequence
+import time
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, get_args
 
 import click
+from click.core import ParameterSource
 
 from autobid import limits
 from autobid.auction import ConversionStatus
@@ -15,16 +20,37 @@ from autobid.cli import log_options, managing, options, terminal
 from autobid.errors import UsageError
 
 if TYPE_CHECKING:
-    from autobid.auction_log.orders import Order
+    from autobid.auction_log.orders import Export, Order
+    from autobid.cli.remote import Remote
 
 _ROLES = {
     "id": "The order's id. A name, or a position from 1. Usual names are found without it.",
     "value": None,
     "auction_time": "Of the click or impression, not of the order. `none` sends no times.",
     "auction_date": "If that column has only the time of day.",
-    "currency": "Checked to be the same in every row.",
+    "currency": "Checked to be the same in every row, and the campaign's. `none` ignores it.",
+    "refunded": "The amount to take off the value. `none` ignores it.",
+    "status": "Whether the order was paid. `none` ignores statuses.",
 }
 _BATCH = limits.BATCH_ITEMS // 2  # fits a request even with the longest ids
+_CLOCK_ERROR_S = 60  # that the ledger allows; see convert.lua
+_SUSPECT_RATIO = 20  # of the orders' value to all that the campaign has predicted
+_REASONS = {
+    "duplicate": "order that was counted before",
+    "outside_window": "order whose auction is outside the campaign's window",
+    "in_future": "order whose auction is in the future",
+}
+_NEEDS_SENDING = "whether an order was counted before"
+_NEED_THE_SERVICE = ["whether the campaign takes conversions", "its currency", "its window"]
+
+
+@dataclass
+class _Outcome:
+    """What became of each order, or in a dry run what would."""
+
+    statuses: list[ConversionStatus]
+    notes: list[str]
+    unchecked: list[str] = field(default_factory=list)
 
 
 @click.command()
@@ -32,41 +58,100 @@ _BATCH = limits.BATCH_ITEMS // 2  # fits a request even with the longest ids
 @click.argument("file", type=click.Path(dir_okay=False, allow_dash=True))
 @log_options.columns(_ROLES)
 @click.option(
+    "--count-status",
+    "count_statuses",
+    metavar="STATUS",
+    multiple=True,
+    help="Book the orders that have it, beside the paid ones. May be repeated.",
+)
+@click.option(
+    "--leave-out-status",
+    "leave_out_statuses",
+    metavar="STATUS",
+    multiple=True,
+    help="Leave out the orders that have it. May be repeated.",
+)
+@click.option(
     "--order-lines",
     type=click.Choice(["sum", "first"]),
     help="If an order has a value on several lines: add them up, or take the first.",
 )
-@click.option("--value-scale", type=options.POSITIVE, default=1.0, help="Multiplies values: for cents, 0.01.")
+@click.option(
+    "--value-scale",
+    type=options.POSITIVE,
+    default=1.0,
+    help="Multiplies values: for cents, 0.01; for another currency, its exchange rate.",
+)
 @click.option("--timezone", default="UTC", help="Of times that name none.")
 @log_options.describe_file
-@click.option("--dry-run", is_flag=True, help="Say how the file is read, and send nothing.")
+@click.option("--dry-run", is_flag=True, help="List what would be booked and left out, and send nothing.")
 @managing.url
 @options.as_json
 def conversions(campaign_id: str, file: str, dry_run: bool, url: str, as_json: bool, **given: Any) -> None:
-    """Send the orders in FILE, a shop's export, as conversions. A repeat counts once."""
-    from autobid.auction_log.orders import OrdersLayout, read_orders
+    """Send the paid orders in FILE, a shop's export, as conversions. A repeat counts once.
+
+    Booking is final, so look at --dry-run first.
+    """
+    from autobid.auction_log.orders import OrdersLayout, read_export
 
     CampaignConfig.of(target_roi=1, max_bid=1, timezone=given["timezone"])  # refuses an unknown zone
-    orders, notes = read_orders(file, OrdersLayout(log_options.chosen_columns(given, _ROLES), **given))
-    counts = {} if dry_run else asyncio.run(_send(url, campaign_id, orders))
-    value = math.fsum(order.value for order in orders)
-    if as_json:
-        click.echo(json.dumps({"orders": len(orders), "value": value, **counts, "notes": notes}))
-    else:
-        figures = {"orders": len(orders), "value": value, **counts}
-        click.echo("\n".join([*notes, terminal.table((name, f"{n:,.15g}") for name, n in figures.items())]))
+    source = click.get_current_context().get_parameter_source("value_scale")
+    columns = log_options.chosen_columns(given, _ROLES)
+    export = read_export(
+        file, OrdersLayout(columns, is_scale_given=source != ParameterSource.DEFAULT, **given)
+    )
+    outcome = asyncio.run((_rehearse if dry_run else _send)(url, campaign_id, export))
+    report = _report(export, outcome, dry_run)
+    click.echo(json.dumps(report) if as_json else _as_text(report))
 
 
-async def _send(url: str, campaign_id: str, orders: Sequence["Order"]) -> dict[str, int]:
+async def _checked_campaign(service: "Remote", campaign_id: str, export: "Export") -> tuple[float, list[str]]:
+    """Refuses an export that the campaign cannot take. Returns the campaign's window, and notes."""
+    state = await service.call("GET", managing.CAMPAIGNS.path(campaign_id))
+    config = state["config"]
+    if not config.get("conversions"):
+        raise UsageError(
+            f"{campaign_id!r} takes no conversions; "
+            f"first run: autobid campaign update {campaign_id} --conversion-window-s 604800"
+        )
+    notes = export.denomination.check(config["openrtb"]["currency"] if config.get("openrtb") else None)
+    predicted, value = float(state.get("predicted_value") or 0), _worth(export.orders)
+    if value > _SUSPECT_RATIO * predicted > 0:
+        notes.append(
+            f"These orders are worth {value / predicted:,.0f} times all that the campaign has predicted. "
+            "Check that they are its own, and that --value-scale brings them to its unit."
+        )
+    return config["conversions"]["window_s"], notes
+
+
+async def _rehearse(url: str, campaign_id: str, export: "Export") -> _Outcome:
+    from autobid.cli.remote import Remote, Unavailable
+
+    unchecked = [_NEEDS_SENDING]
+    async with Remote(url) as service:
+        try:
+            window, notes = await _checked_campaign(service, campaign_id, export)
+        except Unavailable as error:
+            window, notes = math.inf, [f"The campaign could not be read: {error}"]
+            unchecked = [*_NEED_THE_SERVICE, _NEEDS_SENDING]
+    now = time.time()
+    return _Outcome([_expected_status(order, window, now) for order in export.orders], notes, unchecked)
+
+
+def _expected_status(order: "Order", window: float, now: float) -> ConversionStatus:
+    """Foretells the ledger's answer by this machine's clock."""
+    if order.auction_time > now + min(_CLOCK_ERROR_S, window / 10):
+        return "in_future"
+    return "outside_window" if order.auction_time < now - window else "counted"
+
+
+async def _send(url: str, campaign_id: str, export: "Export") -> _Outcome:
     from autobid.cli.remote import Remote
 
-    counts = dict.fromkeys(get_args(ConversionStatus), 0)
+    orders = export.orders
+    statuses: list[ConversionStatus] = []
     async with Remote(url) as service:
-        if not (await service.call("GET", managing.CAMPAIGNS.path(campaign_id)))["config"].get("conversions"):
-            raise UsageError(
-                f"{campaign_id!r} takes no conversions; "
-                f"first run: autobid campaign update {campaign_id} --conversion-window-s 604800"
-            )
+        _, notes = await _checked_campaign(service, campaign_id, export)
         with terminal.progress("sending", len(orders)) as advance:
             for start in range(0, len(orders), _BATCH):
                 items = [_conversion(campaign_id, order) for order in orders[start : start + _BATCH]]
@@ -76,12 +161,79 @@ async def _send(url: str, campaign_id: str, orders: Sequence["Order"]) -> dict[s
                     raise UsageError(
                         f"stopped after {start:,} of {len(orders):,} orders, and safe to run again: {error}"
                     ) from None
-                for receipt in receipts:
-                    counts[receipt["status"]] += 1
+                statuses += [receipt["status"] for receipt in receipts]
                 advance(len(items))
-    return counts
+    return _Outcome(statuses, notes)
 
 
 def _conversion(campaign_id: str, order: "Order") -> dict[str, object]:
-    time = None if math.isnan(order.auction_time) else order.auction_time
-    return {"campaign_id": campaign_id, "conversion_id": order.id, "value": order.value, "auction_time": time}
+    return {
+        "campaign_id": campaign_id,
+        "conversion_id": order.id,
+        "value": order.value,
+        "auction_time": _auction_time(order),
+    }
+
+
+def _auction_time(order: "Order") -> float | None:
+    return None if math.isnan(order.auction_time) else order.auction_time
+
+
+def _worth(orders: Sequence["Order"]) -> float:
+    return math.fsum(order.value for order in orders)
+
+
+def _report(export: "Export", outcome: _Outcome, dry_run: bool) -> dict[str, Any]:
+    """`orders` and `value` are of all that is sent, and `booked` is the part that counts."""
+    from autobid.auction_log.orders import LeftOut
+
+    booked, left_out = [], list(export.left_out)
+    for order, status in zip(export.orders, outcome.statuses, strict=True):
+        if status == "counted":
+            booked.append(order)
+        else:
+            left_out.append(LeftOut(order.line, order.id, order.value, _REASONS[status]))
+    left_out.sort(key=lambda each: each.line)
+    counts = Counter(outcome.statuses)
+    known = ("outside_window", "in_future") if dry_run else get_args(ConversionStatus)
+    return {
+        "orders": len(export.orders),
+        "value": _worth(export.orders),
+        **{status: counts[status] for status in known},
+        "booked_value": _worth(booked),
+        "dry_run": dry_run,
+        "booked": [order._asdict() | {"auction_time": _auction_time(order)} for order in booked],
+        "left_out": [each._asdict() for each in left_out],
+        "unchecked": outcome.unchecked,
+        "notes": [*export.notes, *outcome.notes],
+    }
+
+
+def _as_text(report: Mapping[str, Any]) -> str:
+    figures = [(name, f"{figure:,.15g}") for name, figure in report.items() if type(figure) in (int, float)]
+    summary = "\n".join([*map(terminal.printable, report["notes"]), terminal.table(figures)])
+    if not report["dry_run"]:
+        return summary
+    booked = _listing("Would book", report["booked"], "auction time", map(_moment, report["booked"]))
+    left_out = _listing(
+        "Would leave out", report["left_out"], "reason", (each["reason"] for each in report["left_out"])
+    )
+    closing = f"Nothing was sent. Not checked: {'; '.join(report['unchecked'])}."
+    return "\n\n".join([booked, left_out, summary, closing])
+
+
+def _listing(title: str, entries: Sequence[Mapping[str, Any]], heading: str, remarks: Iterable[str]) -> str:
+    if not entries:
+        return f"{title} nothing."
+    rows = [("line", "id", "value", heading)]
+    for entry, remark in zip(entries, remarks, strict=True):
+        value = "" if entry["value"] is None else f"{entry['value']:,.15g}"
+        rows.append(
+            (str(entry["line"]), terminal.printable(entry["id"] or ""), value, terminal.printable(remark))
+        )
+    return f"{title}:\n{terminal.table(rows, left=len(rows[0]))}"
+
+
+def _moment(entry: Mapping[str, Any]) -> str:
+    seconds = entry["auction_time"]
+    return "just now" if seconds is None else datetime.fromtimestamp(seconds, UTC).isoformat(" ", "seconds")

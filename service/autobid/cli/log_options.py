@@ -50,6 +50,7 @@ def columns(roles: Mapping[str, str | None]) -> Callable[[options.Command], opti
 def describe_file(command: options.Command) -> options.Command:
     return _with(
         command,
+        click.option("--sheet", help="Of a workbook: a name, or a position from 1.  [default: detected]"),
         click.option("--header/--no-header", default=None, help="[default: detected]"),
         click.option("--delimiter", callback=_delimiter, help="[default: detected]"),
         click.option("--decimal", type=click.Choice([".", ","]), help="[default: detected]"),
