@@ -4,6 +4,7 @@ import json
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
+from pydantic_core import from_json
 
 from autobid import limits
 from autobid.strict import WHOLE, Amount, Seconds, Strict
@@ -12,6 +13,25 @@ from autobid.targeting import Targeting, ValueFactors
 Format = Literal["banner", "video", "audio", "native"]
 Label = Annotated[str, Field(min_length=1, max_length=limits.TEXT_CHARS)]
 Count = Annotated[int, Field(ge=1, le=10**6), WHOLE]
+
+
+def unwrapped(native: Any) -> tuple[dict[str, Any] | None, bool]:
+    """A native request or response, from text or an object, and whether it had the wrapper of 1.0."""
+    try:
+        while isinstance(native, str):  # some encode it twice
+            native = from_json(native, allow_inf_nan=False)
+    except (TypeError, ValueError):
+        return None, False
+    if not isinstance(native, dict):
+        return None, False
+    return (native["native"], True) if isinstance(native.get("native"), dict) else (native, False)
+
+
+def native_response(adm: str) -> dict[str, Any] | None:
+    """Return a native creative's markup as an object, or None if it is none or lacks its required link."""
+    response, _ = unwrapped(adm)
+    link = response.get("link") if response else None
+    return response if isinstance(link, dict) and link.get("url") else None
 
 
 class Creative(Strict):
@@ -43,6 +63,11 @@ class Creative(Strict):
     """This and the next two are for video and audio, and are checked if given."""
     duration_s: Count | None = None
     protocol: Count | None = None
+
+    @property
+    def size(self) -> str:
+        """The label of the feature `size`, which is empty unless it has both sides."""
+        return f"{self.w}x{self.h}" if self.w and self.h else ""
 
     @field_validator("ext")
     @classmethod

@@ -1,10 +1,12 @@
 """The features of a bid request by name, and a campaign's rules on them."""
 
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from autobid import limits
+from autobid.labels import plain, read
 from autobid.strict import Strict
 
 # The last three depend on the creative and the deal that a campaign would bid with.
@@ -24,11 +26,6 @@ FEATURES = (
 )
 OF_THE_BID = frozenset(FEATURES[-3:])
 OWN = "ext."  # before the name of a caller's own feature
-
-
-def plain(label: str | int) -> str:
-    """The form in which labels and own names are compared."""
-    return str(label).strip().casefold().removeprefix("www.")
 
 
 def _known(name: str) -> str:
@@ -72,3 +69,26 @@ ValueFactors = Annotated[
     Field(max_length=_MOST_NAMES),
     AfterValidator(_distinct),
 ]
+
+
+def blocked_labels(feature: str, entries: Iterable[str | int]) -> frozenset[str]:
+    return frozenset(read(feature, entry).label for entry in entries)
+
+
+def allowed_labels(feature: str, entries: Iterable[str | int]) -> frozenset[str]:
+    """Return the canonical labels. An entry never allows more than it names."""
+    return frozenset(_no_wider(feature, entry) for entry in entries)
+
+
+def factors_by_label(feature: str, factors: Mapping[str, float]) -> dict[str, float]:
+    """Return the factors by canonical label. Of two spellings of one label, the lower factor counts."""
+    by_label: dict[str, float] = {}
+    for entry, factor in factors.items():
+        label = _no_wider(feature, entry)
+        by_label[label] = min(factor, by_label.get(label, factor))
+    return by_label
+
+
+def _no_wider(feature: str, entry: str | int) -> str:
+    reading = read(feature, entry)
+    return plain(entry) if reading.is_widened else reading.label

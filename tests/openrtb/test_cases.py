@@ -1,4 +1,4 @@
-"""Plays cases/*.json. A case has a `request`, the `reply` to it, and any changes to `Exchange`'s `openrtb`.
+"""Plays cases/*.json. A case has a `request`, the `reply` to it, any `headers`, and any changes to `openrtb`.
 
 A reply has the fields that its `bids` must have, null for one that must be absent, and in `no_bid` a reason
 for each other impression. Native markup is written as an object.
@@ -32,7 +32,7 @@ def test_a_request_gets_its_reply_and_the_books_agree(http, case):
     exchange = Exchange(http, as_saved(case.get("openrtb", {})))
     expected, reasons = case["reply"].get("bids", []), case["reply"].get("no_bid", [])
 
-    reply = http.post(exchange.path, json=case["request"])
+    reply = http.post(exchange.path, json=case["request"], headers=case.get("headers"))
 
     assert reply.headers.get("x-autobid-no-bid", "") == ", ".join(sorted(set(reasons)))
     assert reply.status_code == (200 if expected else 204)

@@ -85,9 +85,7 @@ class Bidder:
         filtered: list[str] = []
         for number in wave:
             pod = request.imp[number].pod
-            shown = (
-                {bid.offer.match.ad for bid in reply.bids if bid.imp.pod == pod} if pod is not None else set()
-            )
+            shown = [bid.offer.match.creative for bid in reply.bids if pod is not None and bid.imp.pod == pod]
             found, skipped = offers.on(number, shown)
             left_out[number] = skipped
             if found.entrants.ids:

@@ -17,6 +17,7 @@ class Call(NamedTuple):
     is_portfolio: bool
     request: BidRequest
     publisher: str
+    page_host: str
     labels: list[Labels]  # by impression
     kinds: list[bytes]  # impressions of one kind match alike
 
@@ -28,9 +29,9 @@ class Call(NamedTuple):
         listed = sent["imp"] if isinstance(sent["imp"], list) else [sent["imp"]]
         for imp, given in zip(request.imp, [one for one in listed if one not in (None, "")], strict=True):
             labels.append(common | features.of_impression(given, imp.ext.autobid.features))
-            screen = imp.instl and request.device and (request.device.w, request.device.h)
+            screen = imp.instl and request.device and request.device.size
             kinds.append(_digest(terms, imp.bidfloor > 0, screen, *map(given.get, _IMPRESSION_TERMS)))
-        return cls(name, is_portfolio, request, publisher, labels, kinds)
+        return cls(name, is_portfolio, request, publisher, features.page_host(sent), labels, kinds)
 
 
 def _digest(*parts: Any) -> bytes:

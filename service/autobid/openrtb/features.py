@@ -6,12 +6,13 @@ A bid can do without any of them, so whatever is of the wrong kind counts as mis
 from collections.abc import Mapping
 from typing import Any
 
-from autobid import limits
 from autobid.auction import Features
-from autobid.openrtb.matching import Match, host_of
-from autobid.targeting import OWN, plain
+from autobid.labels import canonical, plain
+from autobid.openrtb.matching import Match
+from autobid.openrtb.request import label_text
+from autobid.targeting import OWN
 
-Labels = dict[str, str]  # each is plain
+Labels = dict[str, str]  # each is canonical
 _NOTHING: Mapping[str, Any] = {}
 
 
@@ -22,7 +23,7 @@ def of_request(request: Mapping[str, Any], exchange: str | None) -> tuple[Labels
     publisher = _name(_part(venue, "publisher")) or _name(venue)
     labels = {
         "publisher": publisher,
-        "domain": host_of(_text(venue, "domain") or _text(venue, "page")),
+        "domain": _text(venue, "domain") or _text(venue, "page"),
         "app": _text(app, "bundle") or _text(app, "id"),
         "country": _text(_part(device, "geo"), "country"),
         "device_type": _text(device, "devicetype"),
@@ -30,6 +31,11 @@ def of_request(request: Mapping[str, Any], exchange: str | None) -> tuple[Labels
         "exchange": exchange or _last_seller(_part(request, "source")),
     }
     return _present(labels), publisher
+
+
+def page_host(request: Mapping[str, Any]) -> str:
+    """Return the host of the page, which may belie the domain that the seller names."""
+    return canonical("domain", _text(_part(request, "site"), "page"))
 
 
 def of_impression(imp: Mapping[str, Any], own: Features) -> Labels:
@@ -40,8 +46,9 @@ def of_impression(imp: Mapping[str, Any], own: Features) -> Labels:
 
 def of_bid(found: Match) -> Labels:
     creative = found.creative
-    size = f"{creative.w}x{creative.h}" if creative.w and creative.h else ""
-    return _present({"format": creative.format, "size": size, "deal": found.deal.id if found.deal else ""})
+    return _present(
+        {"format": creative.format, "size": creative.size, "deal": found.deal.id if found.deal else ""}
+    )
 
 
 def segment(publisher: str, found: Match) -> str:
@@ -58,7 +65,7 @@ def _last_seller(source: Mapping[str, Any]) -> str:
 
 
 def _present(labels: Labels) -> Labels:
-    return {name: plain(label[: limits.TEXT_CHARS]) for name, label in labels.items() if label}
+    return {name: canonical(name, label) for name, label in labels.items() if label}
 
 
 def _name(named: Mapping[str, Any]) -> str:
@@ -72,4 +79,4 @@ def _part(whole: Mapping[str, Any], name: str) -> Mapping[str, Any]:
 
 def _text(whole: Mapping[str, Any], name: str) -> str:
     given = whole.get(name)
-    return given if type(given) is str else str(given) if type(given) is int else ""
+    return label_text(given)

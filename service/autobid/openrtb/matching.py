@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple, get_args
 
 from autobid import limits
 from autobid.creatives import Creative, OpenRtbSettings
+from autobid.labels import canonical
 from autobid.openrtb import native
-from autobid.openrtb.request import BidRequest, Deal, Impression, Priced, Screen, Size, Slot, is_between
+from autobid.openrtb.request import BidRequest, Deal, Impression, Screen, Size, Slot, is_between
 
 # In the order of the checks. If nothing fits, the reason is that of whatever got furthest.
 Skip = Literal[
@@ -54,7 +55,7 @@ class Match(NamedTuple):
     creative: Creative
     adm: str  # the markup to send
     deal: Deal | None
-    own_floor: float  # CPM, by the deal or by the ad's length
+    own_floor: float | None  # CPM, by the deal or by the ad's length
 
     @property
     def is_fixed(self) -> bool:
@@ -64,14 +65,8 @@ class Match(NamedTuple):
     def is_guaranteed(self) -> bool:
         return self.deal is not None and self.deal.guar == 1
 
-    @property
-    def ad(self) -> tuple[str, str]:
-        """Two campaigns may have the same."""
-        return self.creative.id, self.creative.adm
-
     def floor(self, of_impression: float) -> float:
-        """A deal's floors replace the impression's."""
-        return self.own_floor if self.deal else max(self.own_floor, of_impression)
+        return of_impression if self.own_floor is None else self.own_floor
 
 
 class _Candidate(NamedTuple):
@@ -94,7 +89,7 @@ def match(request: BidRequest, imp: Impression, settings: OpenRtbSettings) -> li
     for deal in ways:
         for creative, adm, unfit in creatives:
             found = Match(creative, adm, deal, _own_floor(imp, deal, creative))
-            reason = next(_against_terms(request, imp, deal, found.floor(imp.bidfloor), settings), unfit)
+            reason = next(_against_terms(request, imp, found, settings), unfit)
             if not reason and deal and deal.wadomain and not _all_under(creative.adomain, deal.wadomain):
                 reason = "blocked_advertiser"
             if reason:
@@ -127,22 +122,31 @@ def _judged(request: BidRequest, imp: Impression, creative: Creative) -> _Candid
     return _Candidate(creative, adm or "", None if adm else "native_assets")
 
 
-def _own_floor(imp: Impression, deal: Deal | None, creative: Creative) -> float:
-    floor, timed = max(deal.bidfloor, 0.0) if deal else 0.0, deal or getattr(imp, creative.format)
-    return max(floor, timed.floor_for(creative.duration_s)) if timed and creative.duration_s else floor
+def _own_floor(imp: Impression, deal: Deal | None, creative: Creative) -> float | None:
+    """The deal's floors replace the video's or audio's, and those replace the impression's."""
+    slot: Slot | None = getattr(imp, creative.format)
+    floors = _floors_of(deal, creative) or (slot.floors_for(creative.duration_s) if slot else [])
+    return max(*floors, 0.0) if floors else None
+
+
+def _floors_of(deal: Deal | None, creative: Creative) -> list[float]:
+    if not deal:
+        return []
+    return deal.floors_for(creative.duration_s) + ([] if deal.bidfloor is None else [deal.bidfloor])
 
 
 def _against_terms(
-    request: BidRequest, imp: Impression, deal: Deal | None, floor: float, settings: OpenRtbSettings
+    request: BidRequest, imp: Impression, way: Match, settings: OpenRtbSettings
 ) -> Iterator[Skip]:
+    deal, floor = way.deal, way.floor(imp.bidfloor)
+    priced = deal if deal and _floors_of(deal, way.creative) else imp
     allowed_seats = request.wseat, deal.wseat if deal else []
     if settings.seat in request.bseat or any(seats and settings.seat not in seats for seats in allowed_seats):
         yield "seat"
     at = deal.at if deal and deal.at is not None else request.at
     assumed = settings.assume_first_price and (at is None or at >= PRIVATE_TYPES)
-    if not (at == FIRST_PRICE or assumed or (deal and deal.at == FIXED_PRICE and floor > 0)):
+    if not (at == FIRST_PRICE or assumed or (way.is_fixed and priced is deal and floor > 0)):
         yield "auction_type"
-    priced: Priced = deal or imp
     floor_currency = priced.bidfloorcur.upper()
     # With no list, only the floor's currency shows what the exchange understands.
     accepted = [currency.upper() for currency in request.cur] or [floor_currency, "USD"]
@@ -197,7 +201,9 @@ def _against_content(request: BidRequest, creative: Creative) -> Iterator[Skip]:
         yield "blocked_category"
     if any(_all_under([domain], request.badv) for domain in creative.adomain):
         yield "blocked_advertiser"
-    if creative.bundle and creative.bundle.lower() in map(str.lower, request.bapp):
+    if creative.bundle and canonical("app", creative.bundle) in (
+        canonical("app", app) for app in request.bapp
+    ):
         yield "blocked_app"
 
 
@@ -219,9 +225,10 @@ def _has_size(w: int, h: int, size: Size) -> bool:
 
 def _fits_screen(w: int, h: int, slot: Slot, device: Screen | None) -> bool:
     """An interstitial's sizes are the screen's. One of 1x1 stands for the device's."""
+    screens: list[tuple[float, float]]
     screens = [(size.w, size.h) for size in (slot, *slot.format) if size.w > 1 and size.h > 1]
     if not screens and device and device.w > 0 and device.h > 0:
-        screens = [(device.w, device.h)]
+        screens = [device.size]
     if not screens:
         return _fits(w, h, slot)
     return _is_in_range(w, h, slot) and any(w <= wide and h <= high for wide, high in screens)
@@ -252,21 +259,10 @@ def _speaks(language: str | None, allowed: list[str]) -> bool:
 
 def _is_within(category: str, broader: str) -> bool:
     """IAB7-39 is within IAB7, and en-GB within en, but IAB17 is not within IAB1."""
-    return f"{category}-".upper().startswith(f"{broader}-".upper())
+    category, broader = (f"{name}-".upper().replace("_", "-") for name in (category, broader))
+    return category.startswith(broader)
 
 
 def _all_under(domains: list[str], parents: Iterable[str]) -> bool:
-    endings = tuple(f".{host_of(parent)}" for parent in parents)
-    return bool(domains) and all(f".{host_of(domain)}".endswith(endings) for domain in domains)
-
-
-def host_of(domain: str) -> str:
-    return (
-        domain.lower()
-        .rpartition("://")[2]
-        .partition("/")[0]
-        .partition("?")[0]
-        .partition(":")[0]
-        .strip(" .")
-        .removeprefix("www.")
-    )
+    endings = tuple(f".{canonical('domain', parent)}" for parent in parents)
+    return bool(domains) and all(f".{canonical('domain', domain)}".endswith(endings) for domain in domains)

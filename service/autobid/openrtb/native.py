@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 from pydantic_core import to_json
 
-from autobid.creatives import Creative
-from autobid.openrtb.request import Asset, Code, Loose, NativeRequest, Picture, unwrapped
+from autobid.creatives import Creative, native_response
+from autobid.openrtb.request import Asset, Code, Loose, NativeRequest, Picture
 
 _IMPRESSION, _PIXEL, _SCRIPT = 1, 1, 2  # an event, and two methods of tracking it
 _CONTENT = {"title": "text", "img": "url", "data": "value", "video": "vasttag"}
@@ -40,8 +40,7 @@ class Markup(NamedTuple):
 @lru_cache(maxsize=4_096)
 def read(adm: str) -> Markup | None:
     """None if it is no native response. It is not refused when saved, as stored campaigns may have such."""
-    rest, _ = unwrapped(adm)
-    if rest is None:
+    if (rest := native_response(adm)) is None:
         return None
     try:
         assets, trackers = rest.pop("assets", None) or [], rest.pop("eventtrackers", None) or []

@@ -1,12 +1,13 @@
 """What each campaign that may buy an impression would offer: its creative, its deal and its value."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence, Set
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from autobid.creatives import Creative
 from autobid.engine.contest import Entrants
 from autobid.engine.tally import places_in
-from autobid.openrtb import features
+from autobid.openrtb import features, pods
 from autobid.openrtb.call import Call
 from autobid.openrtb.cpm import per_impression
 from autobid.openrtb.features import Labels
@@ -49,18 +50,19 @@ class Offers:
     def __init__(self, roster: Roster, call: Call, affords: Callable[[Offer], bool]) -> None:
         self._roster, self._call, self._affords = roster, call, affords
 
-    def on(self, number: int, shown: Set[tuple[str, str]]) -> tuple[OfferList, dict[Skip, int]]:
+    def on(self, number: int, shown: list[Creative]) -> tuple[OfferList, dict[Skip, int]]:
         """And the other campaigns by reason. `shown` is the ads that this impression's pod has already."""
         call = self._call
         imp, labels, kind = call.request.imp[number], call.labels[number], call.kinds[number]
         roster, ours = self._roster, imp.ext.autobid
-        matching, ways, skipped = roster.matching(call.request, imp, kind, labels)
+        matching, ways, skipped = roster.matching(call.request, imp, kind, labels, call.page_host)
         key = kind, matching, ours.value, *map(labels.get, roster.factor_names)
         is_usual = not (shown or ours.values or imp.pmp.deals)
         if not (picked := is_usual and roster.picks.get(key)):
             picked = self._pick(imp, labels, matching, ways, shown)
-            if is_usual and not any(
-                way.match.own_floor for place in places_in(matching) for way in ways[place]
+            # Among ways that differ, the best depends on the floor.
+            if is_usual and all(
+                len({way.terms for way in ways[place]}) == 1 for place in places_in(matching)
             ):
                 roster.remember(key, picked, len(picked.keys))
         views = {key: self._view(imp, labels, *made_from) for key, made_from in picked.ways.items()}
@@ -74,7 +76,7 @@ class Offers:
         labels: Labels,
         matching: int,
         ways: Mapping[int, list[Way]],
-        shown: Set[tuple[str, str]],
+        shown: list[Creative],
     ) -> _Picked:
         """Campaigns that see the auction alike get one view of it, and so one lookup of prices."""
         views: dict[Hashable, dict[str, Any]] = {}
@@ -83,7 +85,9 @@ class Offers:
         offers, ours = [], imp.ext.autobid
         for place in places_in(matching):
             buyer, worthwhile = self._roster.buyers[place], []
-            unshown = [way for way in ways[place] if way.match.ad not in shown] if shown else ways[place]
+            unshown = [
+                way for way in ways[place] if not (shown and pods.repeats(imp, way.match.creative, shown))
+            ]
             given = ours.values.get(buyer.id, ours.value)
             waits_longer = imp.exp > 0 and imp.exp > buyer.stored.config.remembered_s
             for way in unshown:
@@ -113,9 +117,16 @@ class Offers:
         }
 
     def _best(self, offers: list[Offer]) -> Offer:
-        """A guaranteed deal that it can pay for, or else the lowest floor; a deal at a tie."""
-        offers.sort(key=lambda offer: offer.view["floor"])
-        cheapest = next((offer for offer in offers if offer.match.is_guaranteed), None)
-        if cheapest and self._affords(cheapest):
-            return cheapest
+        """A guaranteed deal that it can pay for, or else the way in that is worth most; a deal at a tie."""
+        offers.sort(key=_worth, reverse=True)
+        guaranteed = next((offer for offer in offers if offer.match.is_guaranteed), None)
+        if guaranteed and self._affords(guaranteed):
+            return guaranteed
         return next((offer for offer in offers if not offer.match.is_guaranteed), offers[0])
+
+
+def _worth(offer: Offer) -> tuple[bool, float, float]:
+    """Rank by value those that are worth their floor, and after them the others by how near they come."""
+    config, floor = offer.buyer.stored.config, offer.view["floor"]
+    affordable = min(offer.value / config.target_roi, config.max_bid)
+    return (True, offer.value, -floor) if floor <= affordable else (False, affordable / floor, -floor)

@@ -15,11 +15,10 @@ from pydantic import (
     WrapValidator,
     model_validator,
 )
-from pydantic_core import from_json
 
 from autobid import limits
 from autobid.auction import Features
-from autobid.creatives import Creative
+from autobid.creatives import Creative, unwrapped
 from autobid.errors import Malformed, describe
 
 Entry = TypeVar("Entry")
@@ -59,21 +58,16 @@ def _object(given: Any) -> Any:
     return given if isinstance(given, dict) else {}
 
 
+def label_text(given: Any) -> str:
+    """Return text or a whole number as valid Unicode, and anything else as missing."""
+    if type(given) is str:
+        return given if given.isascii() else given.encode(errors="replace").decode()
+    return str(given) if type(given) is int else ""
+
+
 def _with_ids(deals: Any) -> list[Any]:
     """A deal without an id cannot be bid on, but the rest of its impression can."""
     return [deal for deal in _listed(deals) if _object(deal).get("id") not in (None, "")]
-
-
-def unwrapped(native: Any) -> tuple[dict[str, Any] | None, bool]:
-    """A native request or response, from text or an object, and whether it had the wrapper of 1.0."""
-    try:
-        while isinstance(native, str):  # some encode it twice
-            native = from_json(native, allow_inf_nan=False)
-    except (TypeError, ValueError):
-        return None, False
-    if not isinstance(native, dict):
-        return None, False
-    return (native["native"], True) if isinstance(native.get("native"), dict) else (native, False)
 
 
 def is_between(number: int, least: int, most: int) -> bool:
@@ -88,7 +82,7 @@ Number = Annotated[float, Field(le=limits.AMOUNT, allow_inf_nan=False), BeforeVa
 Id = Annotated[str, Field(min_length=1)]
 # For parts that a bid can do without: whatever is of the wrong kind counts as missing.
 Extra = Annotated[Entry, BeforeValidator(_object)]
-Label = Annotated[str, BeforeValidator(lambda given: given if type(given) in (str, int) else "")]
+Label = Annotated[str, BeforeValidator(label_text)]
 
 
 class Loose(BaseModel):
@@ -119,13 +113,17 @@ class _DurationFloor(Loose):
 
 
 class _Timed(Loose):
-    mincpmpersec: Number = 0
+    mincpmpersec: Number | None = None
     durfloors: Many[_DurationFloor] = EMPTY
 
-    def floor_for(self, seconds: int) -> float:
-        """The highest of the floors that go by an ad's length."""
-        ranges = (one for one in self.durfloors if one.mindur <= seconds and not 0 < one.maxdur < seconds)
-        return max([round(self.mincpmpersec * seconds, 9), *(one.bidfloor for one in ranges)])
+    def floors_for(self, seconds: int | None) -> list[float]:
+        """Return the floors that go by an ad's length, and apply to this one."""
+        if not seconds:
+            return []
+        floors = [one.bidfloor for one in self.durfloors if is_between(seconds, one.mindur, one.maxdur)]
+        if self.mincpmpersec is not None:
+            floors.append(round(self.mincpmpersec * seconds, 9))
+        return floors
 
 
 class Slot(Size, _Timed):
@@ -145,6 +143,7 @@ class Slot(Size, _Timed):
     poddur: Code = 0
     maxseq: Code = 0
     podid: Label = ""
+    poddedupe: Many[Code] = EMPTY
     sequence: Code = 0  # a pod's slots have it before 2.6
     minduration: Code = 0
     maxduration: Code = 0
@@ -218,12 +217,9 @@ class NativeSlot(Slot):
             return None
 
 
-class Priced(Loose):
-    bidfloor: Number = 0
+class Deal(_Timed):
+    bidfloor: Number | None = None
     bidfloorcur: str = "USD"
-
-
-class Deal(Priced, _Timed):
     id: Id
     guar: Code = 0
     at: Code | None = None
@@ -237,6 +233,8 @@ class Marketplace(Loose):
 
 
 class _Ours(Loose):
+    model_config = ConfigDict(extra="allow")  # so that the reply can warn of them
+
     value: Annotated[Number, Field(ge=0)] | None = None
     values: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)  # by campaign
     features: Features = Field(default_factory=dict)
@@ -267,8 +265,10 @@ _SLOTS: dict[bytes, Slot] = {}
 UsualSlot = Annotated[Slot, WrapValidator(_slot)]
 
 
-class Impression(Priced):
+class Impression(Loose):
     id: Id
+    bidfloor: Number = 0
+    bidfloorcur: str = "USD"
     banner: UsualSlot | None = None
     video: UsualSlot | None = None
     audio: UsualSlot | None = None
@@ -291,6 +291,16 @@ class Impression(Priced):
 class Screen(Loose):
     w: Code = 0
     h: Code = 0
+    pxratio: Any = 1
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """A device gives its size in physical pixels, and an ad in device-independent ones."""
+        try:
+            ratio = float(self.pxratio)
+        except (TypeError, ValueError, OverflowError):
+            ratio = 1
+        return (self.w / ratio, self.h / ratio) if 0 < ratio < 100 else (self.w, self.h)
 
 
 class BidRequest(Loose):

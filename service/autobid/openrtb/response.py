@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from autobid.creatives import Creative
 from autobid.openrtb.cpm import as_cpm
 from autobid.openrtb.notices import TEST_AUCTION, notice_urls
 from autobid.openrtb.offers import Offer
@@ -18,16 +19,16 @@ class Bid(NamedTuple):
     amount: float
 
 
-def response(request: BidRequest, bids: Sequence[Bid], base_url: str) -> dict[str, Any]:
-    """There is one bid at least, and all are in one currency."""
+def response(request: BidRequest, bids: Sequence[Bid], base_url: str, version: str) -> dict[str, Any]:
+    """There is one bid at least, and all are in one currency. `version` is the caller's, or empty."""
     by_seat: dict[str | None, list[dict[str, Any]]] = {}
     for bid in bids:
-        by_seat.setdefault(bid.offer.buyer.settings.seat, []).append(_entry(request, bid, base_url))
+        by_seat.setdefault(bid.offer.buyer.settings.seat, []).append(_entry(request, bid, base_url, version))
     seats = [{"bid": entries} | ({"seat": seat} if seat else {}) for seat, entries in by_seat.items()]
     return {"id": request.id, "cur": bids[0].offer.buyer.settings.currency, "seatbid": seats}
 
 
-def _entry(request: BidRequest, bid: Bid, base_url: str) -> dict[str, Any]:
+def _entry(request: BidRequest, bid: Bid, base_url: str, version: str) -> dict[str, Any]:
     imp, found, campaign = bid.imp, bid.offer.match, bid.offer.buyer.stored
     creative, floor = found.creative, found.floor(imp.bidfloor)
     details = {
@@ -36,8 +37,8 @@ def _entry(request: BidRequest, bid: Bid, base_url: str) -> dict[str, Any]:
         "cat": creative.cat,
         "cattax": creative.cattax,
         "attr": creative.attr,
-        "apis": creative.apis,
-        "language": creative.language,
+        **_frameworks(creative, version),
+        **_language(creative, version),
         "bundle": creative.bundle,
         "adid": creative.adid,
         "iurl": creative.iurl,
@@ -59,3 +60,21 @@ def _entry(request: BidRequest, bid: Bid, base_url: str) -> dict[str, Any]:
         **notice_urls(base_url, campaign, TEST_AUCTION if request.test else bid.auction_id),
         **{name: entry for name, entry in details.items() if entry},
     }
+
+
+def _frameworks(creative: Creative, version: str) -> dict[str, Any]:
+    """Before 2.6 a bid names one, as `api`. A caller that does not tell its version gets both fields."""
+    fields: dict[str, Any] = {}
+    if version != "2.5":
+        fields["apis"] = creative.apis
+    if version != "2.6":
+        fields["api"] = max(creative.apis, default=None)
+    return fields
+
+
+def _language(creative: Creative, version: str) -> dict[str, Any]:
+    """`language` takes two letters alone. A tag such as en-GB goes in `langb`, which 2.5 lacks."""
+    tag = (creative.language or "").replace("_", "-")
+    if len(tag) > 2 and version != "2.5":
+        return {"langb": tag}
+    return {"language": tag.partition("-")[0].lower()}

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 from autobid import limits
 from autobid.creatives import Creative, OpenRtbSettings
 from autobid.engine.tally import places_in
+from autobid.labels import plain
 from autobid.openrtb import features
 from autobid.openrtb.features import Labels
 from autobid.openrtb.matching import Match, Skip, match, misfit
 from autobid.openrtb.request import BidRequest, Impression
 from autobid.store.campaigns import Stored
-from autobid.targeting import OF_THE_BID, plain
+from autobid.targeting import OF_THE_BID, allowed_labels, blocked_labels, factors_by_label
 
 MOST_VERDICTS = 200_000  # that are remembered; each is of one campaign on one kind of impression
 
@@ -39,12 +40,15 @@ class Buyer:
         self.id, self.stored, self.settings = stored.id, stored, settings
         self.stamp = stored.terms.stamp
         self.rules = {
-            plain(name): (set(map(plain, rule.allow or [])), set(map(plain, rule.block)))
+            plain(name): (
+                allowed_labels(plain(name), rule.allow or []),
+                blocked_labels(plain(name), rule.block),
+            )
             for name, rule in settings.targeting.items()
         }
         self._deals = set(map(plain, settings.deals or []))
         self._factors = [
-            (plain(name), {plain(label): factor for label, factor in by_label.items()})
+            (plain(name), factors_by_label(plain(name), by_label))
             for name, by_label in settings.value_factors.items()
         ]
         self.factor_names = [name for name, _ in self._factors]
@@ -122,13 +126,13 @@ class Roster:
                     feature.blocking[label] |= 1 << place
 
     def matching(
-        self, request: BidRequest, imp: Impression, kind: Hashable, labels: Labels
+        self, request: BidRequest, imp: Impression, kind: Hashable, labels: Labels, page_host: str
     ) -> tuple[int, Mapping[int, list[Way]], dict[Skip, int]]:
         """The campaigns that may bid, their ways by place, and the others by reason.
 
         Impressions of one `kind` match alike.
         """
-        targeted = self._targeted(labels)
+        targeted = self._targeted(labels, page_host)
         verdicts = self._verdicts.get(kind) or self._new_verdicts(request, imp, kind)
         for place in places_in(targeted & ~verdicts.judged):
             self._remembered += 1
@@ -149,7 +153,7 @@ class Roster:
             self.picks, self._picked = {}, 0
         self.picks[key] = picked
 
-    def _targeted(self, labels: Labels) -> int:
+    def _targeted(self, labels: Labels, page_host: str) -> int:
         targeted = self._able
         for name, feature in self._features.items():
             allowed = ~feature.restricted
@@ -157,6 +161,9 @@ class Roster:
                 allowed |= feature.allowing.get(label, 0)
                 targeted &= ~feature.blocking.get(label, 0)
             targeted &= allowed
+            if name == "domain":
+                for label in _standing_for(name, {name: page_host}):
+                    targeted &= ~feature.blocking.get(label, 0)
         return targeted
 
     def _new_verdicts(self, request: BidRequest, imp: Impression, kind: Hashable) -> _Verdicts:
