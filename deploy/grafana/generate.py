@@ -45,10 +45,11 @@ def quantile(share, name, by="le", labels=""):
     return f"histogram_quantile({share}, sum by ({by}) (rate(autobid_{name}_seconds_bucket{labels}{WINDOW})))"
 
 
-def _panel(builder, title, queries, unit):
+def _panel(builder, title, queries, unit, is_instant=False):
     builder.title(title).datasource(SOURCE).unit(unit)
     for letter, (legend, expression) in zip("ABCDEF", queries.items(), strict=False):
-        builder.with_target(prometheus.Dataquery().ref_id(letter).expr(expression).legend_format(legend))
+        query = prometheus.Dataquery().ref_id(letter).expr(expression).legend_format(legend)
+        builder.with_target(query.instant() if is_instant else query)
     return builder
 
 
@@ -59,11 +60,12 @@ def graph(title, query, unit="short"):
 
 
 def figure(title, query, unit, good_from, legend="{{campaign}}", span=12):
+    """It asks for this instant alone, as a range would show the last value of a series that has ended."""
     steps = [models.Threshold(color="red"), models.Threshold(value=good_from, color="green")]
     thresholds = dashboard.ThresholdsConfig().mode(models.ThresholdsMode.ABSOLUTE).steps(steps)
     latest = common.ReduceDataOptions().calcs(["lastNotNull"])
     return (
-        _panel(stat.Panel(), title, {legend: query}, unit)
+        _panel(stat.Panel(), title, {legend: query}, unit, is_instant=True)
         .thresholds(thresholds)
         .reduce_options(latest)
         .span(span)
@@ -113,6 +115,7 @@ def campaign_panels():
             "Bills in doubt",
             pair(("unbooked", level("unbooked_bills_total")), ("odd", level("odd_bills_total"))),
         ),
+        graph("Warnings about settings", level("warnings")),
         graph("Stage", level("stage")),
         graph("Adjustments", level("adjustments_total")).span(12),
         graph(
@@ -165,8 +168,8 @@ def service_panels():
 
     bidding = '{route=~"/(bid|choose|feedback|openrtb|notices).*"}'
     return [
-        figure("Replicas that answer", "count(autobid_store_up)", "none", 1, "replicas"),
-        figure("Store takes writes", "min(autobid_store_up)", "bool_yes_no", 1, "store"),
+        figure("Replicas that answer", "count(autobid_store_up) or vector(0)", "none", 1, "replicas"),
+        figure("Store takes writes", "min(autobid_store_up) or vector(0)", "bool_yes_no", 1, "store"),
         graph("Requests by route", total("requests", "route"), "reqps"),
         graph("Requests by status", total("requests", "status"), "reqps"),
         graph("Refusals", total("errors", "code"), "ops"),

@@ -68,6 +68,8 @@ class ChosenAsk(Ask):
 
     highest_fair: float
     """Value / target, of the candidate for which that is most."""
+    claimed: NotRequired[int]
+    """The short stamp of the settings under which its claim allows a new bid."""
 
 
 class ExchangeAsk(Ask):

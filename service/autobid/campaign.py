@@ -58,6 +58,7 @@ TargetRoi = Annotated[float, Field(ge=limits.TARGET_ROI[0], le=limits.TARGET_ROI
 MaxBid = Annotated[float, Field(ge=limits.MAX_BID[0], le=limits.MAX_BID[1], allow_inf_nan=False)]
 Horizon = Annotated[int, Field(ge=1, le=limits.HORIZON), WHOLE]
 WinLogLength = Annotated[int, Field(ge=0, le=limits.WIN_LOG), WHOLE]
+Seed = Annotated[int, Field(ge=-(2**63), lt=2**64), WHOLE]
 Timezone = Annotated[str, AfterValidator(_timezone)]
 Moment = Annotated[datetime, BeforeValidator(parse_moment)]
 Distribution = Annotated[
@@ -95,7 +96,7 @@ class CampaignConfig(Strict):
     win_log_length: WinLogLength = 10_000
     """The log of wins keeps at least this many of the latest. 0 keeps none."""
     paused: bool = False
-    seed: Annotated[int, Field(ge=-(2**63), lt=2**64), WHOLE] | None = None
+    seed: Seed | None = None
     """With it, the same calls in the same order give the same bids."""
     portfolio: CampaignId | None = None
     """It learns prices together with this portfolio's other campaigns, and can be a candidate beside them."""
@@ -137,58 +138,11 @@ class CampaignConfig(Strict):
         return self
 
 
-class CampaignChange(Strict):
-    """What can change, for new auctions. A field left out stays; null clears a budget, date or horizon."""
+class SettingWarning(BaseModel):
+    """A setting that was saved, and cannot be what was meant."""
 
-    target_roi: TargetRoi = Field(default_factory=float)
-    max_bid: MaxBid = Field(default_factory=float)
-    goal: Goal = "value"
-    budget: Amount | None = None
-    daily_budget: Amount | None = None
-    starts_at: Moment | None = None
-    ends_at: Moment | None = None
-    horizon: Horizon | None = None
-    feedback_timeout_s: Seconds = Field(default_factory=float)
-    retention_s: Seconds = Field(default_factory=float)
-    win_log_length: WinLogLength = Field(default_factory=int)
-    paused: bool = Field(default_factory=bool)
-    portfolio: CampaignId | None = None
-    """Joins it. Null leaves."""
-    conversions: ConversionSettings | None = None
-    """Replaced as a whole."""
-    openrtb: OpenRtbSettings | None = None
-    """Replaced as a whole."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _name_fixed_fields(cls, given: Any) -> Any:
-        fixed = CampaignConfig.model_fields.keys() - cls.model_fields.keys()
-        if isinstance(given, dict) and (named := sorted(fixed & given.keys())):
-            raise ValueError(f"{', '.join(named)}: cannot change once the campaign exists")
-        return given
-
-    def applied_to(self, config: CampaignConfig) -> CampaignConfig:
-        changes = self.model_dump(exclude_unset=True)
-        for name in "horizon", "max_bid":  # the published policies take their scales from these
-            if config.policy != "adaptive" and name in changes and changes[name] != getattr(config, name):
-                raise InvalidRequest(f"{name}: cannot change under {config.policy}, only under adaptive")
-        if config.conversions and "conversions" in changes:
-            if not self.conversions:
-                raise InvalidRequest(
-                    "conversions: cannot be cleared; set min_factor and max_factor to 1 instead"
-                )
-            if self.conversions.window_s != config.conversions.window_s:
-                raise InvalidRequest(
-                    f"conversions.window_s: must stay {config.conversions.window_s:g}, "
-                    "so that each counts once"
-                )
-        if config.openrtb and "openrtb" in changes and not self.openrtb:
-            raise InvalidRequest("openrtb: cannot be cleared, as it has the books' currency; pause instead")
-        if config.openrtb and self.openrtb and self.openrtb.currency != config.openrtb.currency:
-            raise InvalidRequest(
-                f"openrtb.currency: must stay {config.openrtb.currency}, as the books are in it"
-            )
-        return CampaignConfig.of(**config.model_dump() | changes)
+    field: str
+    detail: str
 
 
 class Funnel(BaseModel):
@@ -217,6 +171,7 @@ class CampaignState(BaseModel):
 
     id: str
     config: CampaignConfig
+    warnings: list[SettingWarning]
     auctions: int
     bids: int
     wins: int

@@ -25,6 +25,10 @@ class Malformed(InvalidRequest):
     status = 400
 
 
+class UnknownEncoding(InvalidRequest):
+    status = 415
+
+
 class Unauthorized(Refusal):
     status, code = 401, "unauthorized"
 

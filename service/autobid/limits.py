@@ -21,6 +21,7 @@ CORRECTION = (0.01, 50)  # the bounds of a value factor
 WINDOW_S = 90 * 86_400  # of conversions
 WIN_LOG = 1_000_000
 ADJUSTMENTS = 100_000  # of one campaign
+WARNINGS = 20  # about one campaign's settings
 NOTE_CHARS = 1_000
 HISTORY_DAYS = 90  # by hour, or in a time zone other than the campaign's
 HORIZON = 10**15

@@ -1,6 +1,7 @@
 import json
 import math
 import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
@@ -115,7 +116,8 @@ def test_every_panel_has_data_from_two_replicas_and_money_is_not_doubled(tmp_pat
         panels = [
             panel for path in generate.FOLDER.iterdir() for panel in json.loads(path.read_text())["panels"]
         ]
-        with Process(tmp_path, [binary, *options]), Callers([first.url, second.url], callers=1):
+        with Process(tmp_path, [binary, *options]), ExitStack() as traffic:
+            traffic.enter_context(Callers([first.url, second.url], callers=1))
             eventually(lambda: len(query("rate(autobid_wins_total{campaign='known'}[1m])")) == 2)
             shown = {}
             for panel in panels:
@@ -124,6 +126,11 @@ def test_every_panel_has_data_from_two_replicas_and_money_is_not_doubled(tmp_pat
                     n for rows in results for labels, n in rows if {"known", "shop"} & {*labels.values()}
                 ]
             chosen = query(generate.level("spend_total"), portfolio="shop")
+            traffic.close()
+            first.kill(), second.kill()
+            tiles = [panel["targets"][0] for panel in panels if panel["type"] == "stat"]
+            assert all(tile["instant"] for tile in tiles)
+            eventually(lambda: [n for tile in tiles for _, n in query(tile["expr"])] == [0, 0])
     assert {labels["campaign"] for labels, _ in chosen} == {"hats", "shoes"}
     totals = [shown[f"{title} by portfolio"][0] for title in ("Spend", "Value", "ROI", "Campaigns")]
     assert totals == pytest.approx([spend, 8, 8 / spend, 2])

@@ -5,7 +5,7 @@ import uuid
 import pytest
 
 from autobid.errors import Conflict, InvalidRequest
-from autobid.store.claims import NOBODY, Claim, claim, holder_code
+from autobid.store.claims import Claim, claim, holder_code, short_stamp
 from autobid.store.connection import Store
 from tests.support.portfolios import SETTINGS, choice
 
@@ -24,7 +24,8 @@ class Portfolio:
     def claim_and_die(self, campaign):
         async def first_step():
             store = Store(self.world.url, timeout=60, clock=lambda: self.world.now)
-            await claim(store, [Claim(self.id, "a", NOBODY, holder_code(campaign.id), 900)])
+            stamp = short_stamp((await self.workers[0].stored(campaign.id)).terms.stamp)
+            await claim(store, [Claim(self.id, "a", holder_code(campaign.id), stamp, 900, 900)])
             await store.close()
 
         self.world.run(first_step())
@@ -115,7 +116,7 @@ def test_a_choice_is_remembered_for_the_longest_retention_and_then_forgotten(wor
     portfolio.choose({brief: 2, lasting: 3})
     world.now += 1_999
     assert isinstance(portfolio.choose({brief: 2}, worker=1), Conflict)
-    world.now += 1_000
+    world.now += 2_100
     assert portfolio.choose({brief: 2}, worker=1)["campaign_id"] == brief.id
 
 
@@ -126,3 +127,20 @@ def test_a_claim_whose_worker_died_before_the_hold_is_finished_by_the_next(portf
     first = portfolio.choose({best: 3, claimed: 2}, worker=1)
     assert (first["campaign_id"], first["bid"]) == ((best.id, 3) if paused else (claimed.id, 2))
     assert (portfolio.choose({best: 3, claimed: 2}), holds(best, claimed)) == (first, [paused, not paused])
+
+
+def test_a_claim_whose_worker_died_is_not_finished_under_other_settings(portfolio):
+    """For all that the next worker can tell, the campaign has bid and was made anew."""
+    best, claimed = portfolio.member(), portfolio.member()
+    portfolio.claim_and_die(claimed)
+    claimed.change(budget=50)
+    assert (portfolio.choose({best: 3, claimed: 2})["bid"], holds(best, claimed)) == (None, [0, 0])
+
+
+def test_a_timeout_that_was_raised_through_another_worker_keeps_the_claim_as_long(world, portfolio):
+    best, second = portfolio.member(retention_s=1), portfolio.member(retention_s=1)
+    portfolio.choose({best: 3, second: 2}, "earlier", worker=1)
+    best.change(feedback_timeout_s=1_000)
+    first = portfolio.choose({best: 3, second: 2}, worker=1)
+    world.now += 900
+    assert (first["campaign_id"], portfolio.choose({best: 3, second: 9})) == (best.id, first)

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from autobid.campaign import CampaignChange
+from autobid.changes import CampaignChange
 from autobid.errors import Conflict, UnknownCampaign
 from autobid.store import conversions
 from autobid.store.campaigns import Campaigns

@@ -1,5 +1,6 @@
 """The fixture was exported by the release that first wrote format 1. Never make it anew."""
 
+import json
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -7,9 +8,11 @@ from pathlib import Path
 import httpx
 import numpy as np
 import pytest
+from redis import Redis
 
 from autobid.backtest import synthetic
 from autobid.openrtb.notices import take_notice
+from autobid.store import packing
 from autobid.store.layout import campaign_key
 from tests.support.campaigns import Campaign, imported
 from tests.support.processes import Server, Service, autobid, eventually
@@ -63,6 +66,15 @@ def test_what_was_learned_is_whole(stored):
     assert np.isin(stored("adaptive").play(market, prefix="more"), [0.25, 0.8, 1.5, 3]).mean() > 0.8
 
 
+def test_the_first_bids_after_the_upgrade_have_a_model_that_does_not_take_reports_to_be_late(stored):
+    old = stored("adaptive")
+    store = Redis.from_url(old.world.url)
+    config = json.loads(store.hget(campaign_key(old.id), "config"))
+    store.hset(campaign_key(old.id), "config", json.dumps(config | {"seed": None}))  # so that it never waits
+    assert old.bid("first", value=2.9) in (0.8, 1.5, 3)
+    assert packing.unpack(store.hget(campaign_key(old.id), "model"))["report_lag"] == 0
+
+
 def test_it_joins_a_portfolio_with_its_books_and_what_it_learned(stored):
     old, (spend, value, open_bid) = stored("adaptive"), BOOKS["adaptive"]
     old.world.run(old.engine.portfolios.create("all"))
@@ -108,10 +120,10 @@ def test_an_upgrade_that_is_killed_halfway_loses_nothing(tmp_path):
         with Service(tmp_path / "service", "--redis-url", store.url, "--store-timeout", 20) as service:
             assert formats() == {b"1"}
             threading.Thread(target=list_some).start()
-            eventually(lambda: store.client.hget(campaign_key(names[0]), "format") == b"2")
+            eventually(lambda: store.client.hget(campaign_key(names[0]), "format") == b"3")
             store.kill(), service.kill()
             store.start(), service.start()
-            assert formats() == {b"1", b"2"}
+            assert formats() == {b"1", b"3"}
             states = service.http.get("/campaigns?after=b&limit=1000").json()["items"]
             assert {(state["auctions"], state["no_bids"]["size"]) for state in states} == {(1, 1)}
-            assert formats() == {b"2"}
+            assert formats() == {b"3"}

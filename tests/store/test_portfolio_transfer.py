@@ -35,7 +35,7 @@ def test_a_portfolio_moves_to_a_cluster_with_its_model_members_and_choices(tmp_p
             assert [choose(new.http, f"a{n}", hats, shoes).json() for n in range(20)] == answers
             assert HttpCampaign(new.http, "shoes").figures("pending") == [0]
     header, *_, first, _, _ = map(json.loads, backup.read_text().splitlines())
-    assert header == {"autobid_export": 2}  # the first release reads only 1
+    assert header == {"autobid_export": 3}  # the first release reads only 1
     for old, new in zip(first["claims"], json.loads(again.splitlines()[3])["claims"], strict=True):
         assert (new["fields"], new["ttl_ms"] > 0) == (old["fields"], old["ttl_ms"] > 0)
 

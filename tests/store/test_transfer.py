@@ -60,7 +60,7 @@ def test_an_import_replaces_books_only_when_told_to(server, exported):
         (lambda data: data.replace(b"AAAA", b"AAAB", 1), "checksum"),
         (lambda data: gzip.compress(data)[:-40], "damaged"),
         (lambda data: b"value,price\n", "no autobid export"),
-        (lambda data: data.replace(b'export": 2', b'export": 3'), "newer autobid"),
+        (lambda data: data.replace(b'export": 3', b'export": 4'), "newer autobid"),
     ],
 )
 def test_a_damaged_file_imports_nothing(world, server, exported, damage, message):
@@ -82,7 +82,7 @@ def test_a_failed_export_leaves_the_last_backup_alone(server, exported):
 def test_state_from_a_newer_release_is_refused_and_left_alone(world, server):
     campaign = world.campaign(**fixed_price())
     campaign.bid("a")
-    server.client.hset(campaign_key(campaign.id), "format", 3)
+    server.client.hset(campaign_key(campaign.id), "format", 4)
     before = server.client.hgetall(campaign_key(campaign.id))
     calls = (
         lambda: campaign.bid("b"),
@@ -90,7 +90,7 @@ def test_state_from_a_newer_release_is_refused_and_left_alone(world, server):
         lambda: world.run(world.engine.delete(campaign.id)),
     )
     for call in calls:
-        with pytest.raises(StoreUnavailable, match=r"format 3.*upgrade autobid"):
+        with pytest.raises(StoreUnavailable, match=r"format 4.*upgrade autobid"):
             call()
     assert server.client.hgetall(campaign_key(campaign.id)) == before
 

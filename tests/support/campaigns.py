@@ -5,7 +5,8 @@ import uuid
 from contextlib import closing, contextmanager
 from datetime import datetime
 
-from autobid.campaign import CampaignChange, CampaignConfig
+from autobid.campaign import CampaignConfig
+from autobid.changes import CampaignChange
 from autobid.engine import Engine
 from autobid.errors import Refusal
 from autobid.store.connection import Store

@@ -1,8 +1,10 @@
-"""Stands between a service and its store, and loses replies when told to."""
+"""Stands between a service and its store, and loses replies or refuses commands when told to."""
 
 import socket
 import threading
 from contextlib import suppress
+
+import hiredis
 
 
 class Proxy:
@@ -41,6 +43,25 @@ class Proxy:
             replies.start()
             _pump(client, store, request)
             replies.join()
+
+
+class StrictProxy(Proxy):
+    """It has the store answer a command with the error that `refusal` returns for it, if any."""
+
+    def __init__(self, port, refusal):
+        super().__init__(port)
+        self._refusal = refusal
+
+    def _serve(self, client):
+        reader = hiredis.Reader()
+        with client, suppress(OSError), socket.create_connection(("127.0.0.1", self._port)) as store:
+            threading.Thread(target=_pump, args=(store, client, bool), daemon=True).start()
+            while data := client.recv(1 << 16):
+                reader.feed(data)
+                while command := reader.gets():
+                    if error := self._refusal(command):
+                        command = "EVAL", "return redis.error_reply(ARGV[1])", 0, error
+                    store.sendall(hiredis.pack_command(tuple(command)))
 
 
 def _pump(source, sink, passes):

@@ -12,6 +12,7 @@ from autobid.settings import Settings
 
 _OPEN = "/healthz", "/readyz"
 _SIGNED = "/notices/"  # the token in the URL is their key
+_LIBRARIES = "/vendor/"  # a page loads them before it can ask for a key
 _BIDDING = "/bid", "/choose", "/feedback", "/conversions", "/openrtb/"
 
 
@@ -25,7 +26,7 @@ class Access:
         self._is_our_host = lru_cache(64)(self._judge_host)
 
     def check(self, path: str, headers: Mapping[bytes, bytes]) -> None:
-        if path in _OPEN or path.startswith(_SIGNED):
+        if path in _OPEN or path.startswith((_SIGNED, _LIBRARIES)):
             return
         if self._admin:
             self._check_key(path, headers.get(b"authorization", b""))

@@ -3,7 +3,9 @@
 import codecs
 import json
 import zlib
+from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any, Generic, TypeVar
 
@@ -13,7 +15,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Receive
 
 from autobid import limits
-from autobid.errors import InvalidRequest, Malformed, Refusal, TooLarge, describe
+from autobid.errors import InvalidRequest, Malformed, Refusal, TooLarge, UnknownEncoding, describe
 
 Item = TypeVar("Item")
 
@@ -51,7 +53,7 @@ def _decoded(body: bytes, encoding: bytes) -> bytes:
     if encoding == b"identity" or not body:
         return body
     if encoding not in (b"gzip", b"x-gzip"):
-        raise Malformed("Content-Encoding: only gzip is supported")
+        raise UnknownEncoding("Content-Encoding: only gzip is supported")
     stream = zlib.decompressobj(wbits=31)
     try:
         body = stream.decompress(body, limits.BODY_BYTES + 1)
@@ -105,6 +107,18 @@ def check_shape(body: bytes) -> None:
         check_nesting(body)
     elif isinstance(given := parse_json(body), dict) and isinstance(given.get("items"), list):
         _check_length(given["items"])
+
+
+def check_names(body: bytes) -> None:
+    """Refuse an object that has a name twice, as all but the last would be dropped without a word."""
+
+    def checked(pairs: list[tuple[str, Any]]) -> None:
+        if len(dict(pairs)) < len(pairs):
+            ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
+            raise InvalidRequest(f"{name[:64]}: is given twice in one object")
+
+    with suppress(ValueError):  # what is no JSON is refused later
+        json.loads(body, object_pairs_hook=checked)
 
 
 def parse_json(body: bytes) -> Any:

@@ -2,19 +2,30 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Query, Response
-from pydantic import BaseModel, Field
+from fastapi import APIRouter, Body, Depends, Query, Request, Response
+from pydantic import BaseModel, Field, ValidationError
 
 from autobid import limits
+from autobid.api.bodies import parse_json
 from autobid.api.schema import USUAL_REFUSALS, Id, PageSize, QueriedFeatures, TheEngine, refusals
 from autobid.auction import Example, Segment
-from autobid.campaign import CampaignChange, CampaignConfig, CampaignId, CampaignState
+from autobid.campaign import CampaignConfig, CampaignId, CampaignState
+from autobid.changes import CampaignChange, Change, MergePatch
 from autobid.engine.landscape import Landscape
+from autobid.errors import InvalidRequest, describe
 from autobid.strict import Amount, Strict
 
 router = APIRouter(prefix="/campaigns", tags=["campaigns"], responses=USUAL_REFUSALS | refusals(404))
 
 EXAMPLES = {"items": [{"value": 1.8, "competing_bid": 0.8, "features": {"publisher": "daily-news"}}]}
+
+
+MERGE_PATCH = "application/merge-patch+json"
+_CHANGE_SCHEMA = {
+    "$ref": "#/components/schemas/CampaignChange",
+    "examples": [{"budget": 2000, "conversions": {"window_s": 604800}}],
+}
+_CHANGE_BODY = {"required": True, "content": {"application/json": {"schema": _CHANGE_SCHEMA}}}
 
 
 class Examples(Strict):
@@ -91,13 +102,21 @@ async def warm_start(
     await engine.warm_start(campaign_id, examples.items)
 
 
-@router.patch("/{campaign_id}", responses=refusals(409))
+async def _change(request: Request) -> Change:
+    given = parse_json(await request.body())
+    if request.scope["sent_as"].lower().startswith(MERGE_PATCH.encode()):
+        return MergePatch(given)
+    try:
+        return CampaignChange.model_validate(given)
+    except ValidationError as error:
+        raise InvalidRequest(describe(error.errors())) from None
+
+
+@router.patch("/{campaign_id}", responses=refusals(409), openapi_extra={"requestBody": _CHANGE_BODY})
 async def update_campaign(
-    campaign_id: Id,
-    change: Annotated[CampaignChange, Body(examples=[{"budget": 2000, "conversions": {"window_s": 604800}}])],
-    engine: TheEngine,
+    campaign_id: Id, change: Annotated[Change, Depends(_change)], engine: TheEngine
 ) -> CampaignState:
-    """Keeps what was learned and spent."""
+    """Keeps what was learned and spent. As `application/merge-patch+json`, it merges nested objects."""
     await engine.change(campaign_id, change)
     return await engine.state(campaign_id)
 

@@ -4,6 +4,7 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from autobid.api import instruments
 from autobid.errors import InvalidRequest, Malformed, Refusal, describe
@@ -36,6 +37,15 @@ def install(app: FastAPI) -> None:
             else "method: not allowed here"
         )
         instruments.count_error(_CODES[error.status_code])
-        return JSONResponse(
-            {"code": _CODES[error.status_code], "detail": detail}, error.status_code, error.headers
-        )
+        headers = {"Allow": ", ".join(_allowed(app, request))} if error.status_code == 405 else None
+        return JSONResponse({"code": _CODES[error.status_code], "detail": detail}, error.status_code, headers)
+
+
+def _allowed(app: FastAPI, request: Request) -> list[str]:
+    """Return every method of this path. Starlette names only those of the first route that has it."""
+    scope = {"type": "http", "path": request.scope["path"], "root_path": "", "headers": []}
+    return [
+        method
+        for method in ("GET", "HEAD", "PUT", "POST", "PATCH", "DELETE")
+        if any(route.matches(scope | {"method": method})[0] is Match.FULL for route in app.routes)
+    ]

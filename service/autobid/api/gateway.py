@@ -1,7 +1,7 @@
 """The door that every request comes through: access, limits and metrics, then a shortcut or FastAPI."""
 
 import time
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import cast
 
 from fastapi import FastAPI
@@ -12,21 +12,35 @@ from starlette.types import Message, Receive, Scope, Send
 from autobid import limits
 from autobid.api import auctions, instruments, openrtb
 from autobid.api.access import Access
-from autobid.api.bodies import check_shape, read_body, unpacked
+from autobid.api.bodies import check_names, check_shape, read_body, unpacked
+from autobid.api.queries import check_parameters
 from autobid.api.shortcut import JSON, Headers, Reply, Shortcut, Worker
 from autobid.api.status import page
+from autobid.api.swagger import docs_page
 from autobid.engine.load import Load
 from autobid.errors import Refusal, StoreUnavailable, UrlTooLong
 
-_HINTS = {401: [(b"www-authenticate", b"Bearer")], 503: [(b"retry-after", b"1")]}
+_HINTS = {
+    401: [(b"www-authenticate", b"Bearer")],
+    415: [(b"accept-encoding", b"gzip")],
+    503: [(b"retry-after", b"1")],
+}
 _BODY_HEADERS = b"content-type", b"content-encoding", b"content-length"
+PAGES = {"/": page, "/docs": docs_page}
 _EXCHANGES = "/openrtb/"
 
 
 @lru_cache(1_024)
 def shortcut_for(path: str, query: bytes) -> Shortcut | None:
     """Of a POST."""
-    return auctions.SHORTCUTS.get(path) or openrtb.shortcut_for(path, query)
+    if shortcut := auctions.SHORTCUTS.get(path):
+        return shortcut._replace(answer=partial(_strictly, shortcut, query)) if query else shortcut
+    return openrtb.shortcut_for(path, query)
+
+
+async def _strictly(shortcut: Shortcut, query: bytes, worker: Worker, headers: Headers, body: bytes) -> Reply:
+    check_parameters(query, known=())
+    return await shortcut.answer(worker, headers, body)
 
 
 class Gateway:
@@ -46,14 +60,14 @@ class Gateway:
         finally:
             self.load.open_requests -= 1
             instruments.count_request(shortcut.route, status, time.perf_counter() - started)
-        return status, [*more, openrtb.VERSION] if from_exchange else more, body
+        return status, [*more, openrtb.version_header(headers)] if from_exchange else more, body
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         started, path, status, shortcut = time.perf_counter(), scope["path"], 500, None
         if from_exchange := path.startswith(_EXCHANGES):
-            send = _with_openrtb_version(send)
+            send = _with_header(send, openrtb.version_header(dict(scope["headers"])))
         self.load.open_requests += 1
         try:
             headers, query = dict(scope["headers"]), scope["query_string"]
@@ -68,8 +82,8 @@ class Gateway:
                 status = await self._through_fastapi(scope, body, receive, send)
         except Refusal as refusal:
             status, reply = refusal.status, refused(refusal)
-            if status == 401 and path == "/" and b"text/html" in headers.get(b"accept", b""):
-                await page(status)(scope, receive, send)
+            if status == 401 and path in PAGES and b"text/html" in headers.get(b"accept", b""):
+                await PAGES[path](status)(scope, receive, send)
             else:
                 await _send(send, reply)
         except ClientDisconnect:
@@ -92,7 +106,10 @@ class Gateway:
     async def _through_fastapi(self, scope: Scope, body: bytes, receive: Receive, send: Send) -> int:
         if body:
             check_shape(body)
+        if body and scope["method"] in ("PUT", "PATCH"):
+            check_names(body)
         unread, status = [{"type": "http.request", "body": body}], 500
+        scope["sent_as"] = dict(scope["headers"]).get(b"content-type", b"")
         scope["headers"] = [JSON, *(pair for pair in scope["headers"] if pair[0] not in _BODY_HEADERS)]
 
         async def replay() -> Message:
@@ -120,10 +137,10 @@ async def _send(send: Send, reply: Reply) -> int:
     return status
 
 
-def _with_openrtb_version(send: Send) -> Send:
+def _with_header(send: Send, header: tuple[bytes, bytes]) -> Send:
     async def marked(message: Message) -> None:
         if "headers" in message:
-            message["headers"] = [*message["headers"], openrtb.VERSION]
+            message["headers"] = [*message["headers"], header]
         await send(message)
 
     return marked

@@ -5,6 +5,7 @@ import logging
 from functools import lru_cache
 from typing import Any
 
+import httptools
 from uvicorn.protocols.http.flow_control import HIGH_WATER_LIMIT
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
@@ -56,15 +57,32 @@ class Protocol(HttpToolsProtocol):
         while data and self._room and not self.transport.is_closing():
             piece, data = data[: self._room], data[self._room :]
             self._room -= len(piece)
-            super().data_received(piece)
+            self._feed(piece)
             if not self._room:
                 self._refuse_head()
+
+    def _feed(self, data: bytes) -> None:
+        """The parser drops the body of a request that offers an upgrade, so that is parsed again without."""
+        self._unset_keepalive_if_required()
+        try:
+            self.parser.feed_data(data)
+        except httptools.HttpParserUpgrade as offer:
+            if (method := self.parser.get_method()) == b"CONNECT":
+                return self.send_400_response("Invalid HTTP request received.")
+            lines = [b"%s %s HTTP/%s" % (method, self.url, self.parser.get_http_version().encode())]
+            lines += (b"%s: %s" % header for header in self.headers if header[0] != b"upgrade")
+            self.parser = httptools.HttpRequestParser(self)
+            self._feed(b"\r\n".join([*lines, b"", data[offer.args[0] :]]))
+        except httptools.HttpParserError:
+            self.send_400_response("Invalid HTTP request received.")
 
     def on_message_begin(self) -> None:
         self.url, self.headers, self.expect_100_continue = b"", [], False
 
     def on_headers_complete(self) -> None:
         self._room, parser, headers = limits.HEAD_BYTES, self.parser, dict(self.headers)
+        if parser.should_upgrade():
+            return
         if (
             parser.get_method() == b"POST"
             and (found := _shortcut_at(self.url) if len(self.url) < 1_000 else None)
@@ -72,12 +90,7 @@ class Protocol(HttpToolsProtocol):
             and parser.should_keep_alive()
             and parser.get_http_version() == "1.1"
             and (not self.cycle or self.cycle.response_complete)
-            and not (
-                self.expect_100_continue
-                or parser.should_upgrade()
-                or self.flow.write_paused
-                or self.access_log
-            )
+            and not (self.expect_100_continue or self.flow.write_paused or self.access_log)
         ):
             self.cycle = self._arriving = _Exchange(*found, headers)
             self.app.load.open_requests += 1  # until the gateway takes it over
@@ -95,6 +108,8 @@ class Protocol(HttpToolsProtocol):
             super().on_body(body)
 
     def on_message_complete(self) -> None:
+        if self.parser.should_upgrade():
+            return
         if not (exchange := self._stop_reading()):
             super().on_message_complete()
         elif self._next:

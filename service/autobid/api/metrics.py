@@ -61,6 +61,7 @@ def _of_conversions(name: str, help: str, figure: str) -> OfCampaign:
 
 CAMPAIGN_FAMILIES = (
     OfCampaign("campaign_info", "Always 1.", lambda c: {c.config.portfolio or "": 1}, by="portfolio"),
+    OfCampaign("warnings", "Settings that cannot be what was meant.", lambda c: len(c.warnings)),
     OfCampaign("roi_slack", "Value minus target times price, summed over the wins.", lambda c: c.roi_slack),
     OfCampaign("roi_slack_held", "The slack that pending bids would use up.", lambda c: c.roi_slack_held),
     OfCampaign("roi", "Value over spend.", lambda c: c.roi),

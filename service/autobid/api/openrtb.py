@@ -19,12 +19,15 @@ from autobid.openrtb.response import response
 
 router = APIRouter(tags=["OpenRTB"], responses=USUAL_REFUSALS | refusals(404))
 
-VERSION = b"x-openrtb-version", b"2.6"
+_VERSION = b"x-openrtb-version"
 
 _CAMPAIGN, _PORTFOLIO = "/openrtb/{campaign_id}", "/openrtb/portfolios/{portfolio_id}"
 _PLAIN_PATH = re.compile(r"/openrtb/(portfolios/)?([\w.:-]{1,128})", re.ASCII)
 _PLAIN_QUERY = re.compile(rb"(?:exchange=([\w.-]{1,256}))?")
 _HOST = re.compile(rb"([\w.-]+|\[[0-9A-Fa-f:.]+\])(:[0-9]+)?")
+_PREFIX = re.compile(rb"(/[\w.~-]+)+")
+_FORWARDED_HTTPS = re.compile(rb'[^,]*\bproto="?https', re.IGNORECASE)
+_UNKNOWN_KEY = b"x-autobid-warning", b"imp.ext.autobid: has a field other than value, values and features"
 _TAKES_GZIP = re.compile(rb"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
 _EXAMPLE = {"id": "r-1", "at": 1, "imp": [{"id": "1", "bidfloor": 0.5, "banner": {"w": 300, "h": 250}}]}
 _BODY: dict[str, Any] = {
@@ -71,19 +74,50 @@ async def _answer(
     arrived, call = time.monotonic(), Call.of(name, is_portfolio, parse_json(body), exchange)
     bids, reasons = await worker.bidder.reply(call, arrived)
     ours = [(b"x-autobid-no-bid", ", ".join(sorted(set(reasons))).encode())] if reasons else []
+    if any(imp.ext.autobid.model_extra for imp in call.request.imp):
+        ours.append(_UNKNOWN_KEY)
     if not bids:
         return 204, ours, b""
-    body = to_json(
-        response(call.request, bids, worker.settings.public_url or _base_url(headers.get(b"host", b"")))
-    )
+    base_url = worker.settings.public_url or _base_url(headers)
+    body = to_json(response(call.request, bids, base_url, _callers_version(headers)))
     is_wanted = any(bid.offer.buyer.settings.gzip for bid in bids)
     if is_wanted and _TAKES_GZIP.search(headers.get(b"accept-encoding", b"")):
         return 200, [JSON, (b"content-encoding", b"gzip"), *ours], gzip.compress(body, 1)
     return 200, [JSON, *ours], body
 
 
-def _base_url(host: bytes) -> str:
-    return f"http://{host.decode() if _HOST.fullmatch(host) else 'localhost'}"
+def _callers_version(headers: Headers) -> str:
+    """Return 2.5 for that or any earlier version, 2.6 for any later, and nothing if the caller tells none."""
+    told = headers.get(_VERSION, b"")
+    if not told.startswith(b"2."):
+        return ""
+    return "2.5" if re.match(rb"2\.[0-5]\b", told) else "2.6"
+
+
+def version_header(headers: Headers) -> tuple[bytes, bytes]:
+    return _VERSION, (_callers_version(headers) or "2.6").encode()
+
+
+def _base_url(headers: Headers) -> str:
+    """Return the address that the caller used, before any proxy.
+
+    No proxy has to be trusted for this, as a caller who lies spoils only the URLs in its own reply.
+    """
+
+    def forwarded(name: bytes) -> bytes:
+        return headers.get(b"x-forwarded-" + name, b"").partition(b",")[0].strip()
+
+    is_secure = forwarded(b"proto").lower() == b"https" or _FORWARDED_HTTPS.match(
+        headers.get(b"forwarded", b"")
+    )
+    host = forwarded(b"host") or headers.get(b"host", b"")
+    prefix = forwarded(b"prefix").rstrip(b"/")
+    parts = (
+        b"https://" if is_secure else b"http://",
+        host if _HOST.fullmatch(host) else b"localhost",
+        prefix if _PREFIX.fullmatch(prefix) else b"",
+    )
+    return b"".join(parts).decode()
 
 
 @router.get("/notices/{kind}", status_code=204)

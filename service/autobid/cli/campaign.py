@@ -9,7 +9,7 @@ import click
 from autobid.campaign import Goal, PolicyName
 from autobid.cli import options, statement, terminal
 from autobid.cli.conversions import conversions
-from autobid.cli.managing import CAMPAIGNS, print_state, url, yes
+from autobid.cli.managing import CAMPAIGNS, Merge, print_state, url, yes
 from autobid.cli.warm_start import warm_start
 from autobid.figures import amount
 
@@ -126,9 +126,12 @@ def show(campaign_id: str, url: str, as_json: bool) -> None:
 @_changeable
 @click.option("--no-portfolio", is_flag=True, help="Leave the portfolio, with a copy of what it learned.")
 @click.option("--openrtb", type=_Json("JSON"), help="The OpenRTB settings, whole.")
+@click.option("--merge", is_flag=True, help="Merge --openrtb into the present settings; null removes a part.")
 @url
 @options.as_json
-def update(campaign_id: str, url: str, as_json: bool, no_portfolio: bool, **settings: Any) -> None:
+def update(
+    campaign_id: str, url: str, as_json: bool, no_portfolio: bool, merge: bool, **settings: Any
+) -> None:
     """Change a campaign, and keep what it learned and spent. `none` clears a budget, date or horizon."""
     changes = _given(settings)
     _nest_conversions(changes, lambda: CAMPAIGNS.call(url, "GET", campaign_id)["config"].get("conversions"))
@@ -138,7 +141,7 @@ def update(campaign_id: str, url: str, as_json: bool, no_portfolio: bool, **sett
         changes["portfolio"] = None
     if not changes:
         raise click.UsageError("name a setting to change, such as --budget 500")
-    print_state(CAMPAIGNS.call(url, "PATCH", campaign_id, changes), as_json)
+    print_state(CAMPAIGNS.call(url, "PATCH", campaign_id, Merge(changes) if merge else changes), as_json)
 
 
 @campaign.command()
@@ -186,5 +189,6 @@ def _row(state: dict[str, Any]) -> list[str]:
     budgets = config["budget"], config["daily_budget"]
     amounts = state["roi"], config["target_roi"], state["spend"], *budgets, state["value"]
     policy = config["policy"] + (", paused" if config["paused"] else "")
+    policy += ", warnings" if state.get("warnings") else ""
     counts = f"{state['auctions']:,}", f"{state['wins']:,}"
     return [state["id"], policy, *map(amount, amounts), *counts, config.get("portfolio") or "-"]

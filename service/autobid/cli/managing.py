@@ -23,6 +23,10 @@ _OF_CONVERSIONS = "conversions", "converted_value", "predicted_value", "predicte
 _CAUSES = {"filtered": "filtered:", "no_bids": "no bid:", "losses": "lost: code"}
 
 
+class Merge(dict[str, Any]):
+    """A body that is sent as a merge patch."""
+
+
 @dataclass(frozen=True)
 class Resource:
     """A kind of thing that a running service keeps by id."""
@@ -67,7 +71,10 @@ def print_state(state: dict[str, Any], as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(state))
         return
-    config, funnel = state.pop("config"), state.pop("funnel", None)
+    config, funnel, warnings = state.pop("config"), state.pop("funnel", None), state.pop("warnings", [])
+    if exchange := config.get("openrtb"):
+        config["max_bid"] = _with_cpm(config["max_bid"], exchange["currency"])
+        config["openrtb.default_value"] = _with_cpm(exchange["default_value"], exchange["currency"])
     figures = {name: entry for name, entry in state.items() if name not in ("no_bids", "losses")}
     if settings := config.pop("conversions", None):
         config |= {f"conversions.{name}": entry for name, entry in settings.items()}
@@ -79,6 +86,14 @@ def print_state(state: dict[str, Any], as_json: bool) -> None:
     click.echo(terminal.table(rows, left=2))
     if funnel and funnel["requests"]:
         click.echo(f"\nWhy am I not winning?\n{terminal.table(_steps(funnel), left=1)}")
+    for warning in warnings:
+        click.echo(terminal.printable(f"autobid: warning: {warning['field']}: {warning['detail']}"), err=True)
+
+
+def _with_cpm(per_impression: float | None, currency: str) -> str | None:
+    if per_impression is None:
+        return None
+    return f"{per_impression:.15g} ({1_000 * per_impression:,.12g} {currency} CPM)"
 
 
 def _steps(funnel: dict[str, Any]) -> list[tuple[str, str]]:

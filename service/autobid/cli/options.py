@@ -14,10 +14,17 @@ from autobid.errors import UsageError
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
+class _Setting(click.Option):
+    def resolve_envvar_value(self, ctx: click.Context) -> str | None:
+        """Kubernetes sets AUTOBID_PORT to tcp://HOST:PORT beside a Service that is named autobid."""
+        given = super().resolve_envvar_value(ctx)
+        return None if self.envvar == "AUTOBID_PORT" and given and "://" in given else given
+
+
 def setting(flag: str, **details: Any) -> Callable[[Command], Command]:
     """An option that is also an AUTOBID_* environment variable."""
     variable = "AUTOBID_" + flag.removeprefix("--").replace("-", "_").upper()
-    return click.option(flag, envvar=variable, show_envvar=True, **details)
+    return click.option(flag, cls=_Setting, envvar=variable, show_envvar=True, **details)
 
 
 class Number(click.FloatRange):

@@ -8,7 +8,7 @@ import httpx
 from autobid.auction import Answer, Ask, Receipt, Report
 from autobid.campaign import CampaignConfig
 from autobid.cli import options
-from autobid.cli.managing import CAMPAIGNS
+from autobid.cli.managing import CAMPAIGNS, Merge
 from autobid.errors import Refusal, UsageError
 
 
@@ -28,7 +28,8 @@ class Remote(httpx.AsyncClient):
     async def call(self, method: str, path: str, body: object = None, **query: Any) -> Any:
         place = self.base_url.netloc.decode()
         try:
-            reply = await self.request(method, path, json=body, params=query)
+            headers = {"Content-Type": "application/merge-patch+json"} if isinstance(body, Merge) else None
+            reply = await self.request(method, path, json=body, params=query, headers=headers)
             if reply.is_server_error and "json" not in reply.headers.get("content-type", ""):  # a proxy's
                 raise Unavailable(f"{place} answers {reply.status_code}; is autobid running there?")
             content: Any = None if reply.status_code == 204 else reply.json()

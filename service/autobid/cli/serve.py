@@ -1,15 +1,48 @@
 """autobid serve"""
 
+import logging
+import os
+import re
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Literal
 
 import click
+from click.core import ParameterSource
 
 from autobid.cli import options
 from autobid.cli.options import setting
 from autobid.errors import UsageError
+from autobid.labels import host_of
 from autobid.settings import Settings
+
+_OTHER_VARIABLES = "AUTOBID_API_KEY", "AUTOBID_ADMIN_KEY", "AUTOBID_URL"
+_SERVICE_LINK = re.compile(
+    r".*_(SERVICE_HOST|SERVICE_PORT\w*|PORT(_\d+_(TCP|UDP)\w*)?)"
+)  # Kubernetes sets these
+
+
+def _hosts(_context: click.Context, _option: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:
+    """Take lists with commas, and addresses with a scheme or a port."""
+    names = [name for one in given for name in one.split(",") if name.strip()]
+    if any("*" in name for name in names):
+        raise click.BadParameter("takes no wildcard; give each name, or set keys")
+    return tuple(host_of(name) for name in names)
+
+
+def _doubts(context: click.Context) -> Iterator[str]:
+    """Name the settings that do nothing, or that look as if they were meant in another unit."""
+    given = context.params
+    known = {*_OTHER_VARIABLES, *(option.envvar for option in context.command.params)}
+    for name in sorted(os.environ):
+        if name.startswith("AUTOBID_") and name not in known and not _SERVICE_LINK.fullmatch(name):
+            yield f"{name} is no setting, and is ignored; `autobid serve --help` lists them"
+    for name in "data_dir", "store_program", "trim_store_at":
+        if given["redis_url"] and context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            yield f"--{name.replace('_', '-')} is for the embedded store, and does nothing beside --redis-url"
+    if given["store_timeout"] >= 50:
+        yield f"--store-timeout is in seconds, so a bid may wait {given['store_timeout']:g} s for the store"
 
 
 @click.command()
@@ -47,6 +80,7 @@ from autobid.settings import Settings
 @setting(
     "--allowed-host",
     multiple=True,
+    callback=_hosts,
     metavar="NAME",
     help="A DNS name by which a service without keys is called.",
 )
@@ -95,6 +129,8 @@ def serve(
             raise UsageError(
                 "--fsync: is for the embedded store; set 'appendfsync always' on your own server"
             )
+    for doubt in _doubts(click.get_current_context()):
+        logging.getLogger(__name__).warning(doubt)
     with ExitStack() as stack:
         listener = stack.enter_context(
             server.bind(host, port, beyond_loopback=bool(admin_keys) or allow_no_keys)

@@ -53,7 +53,7 @@ class Batcher(Generic[Item, Result]):
 
     def submit(self, cached: CachedCampaign, items: Sequence[Item]) -> asyncio.Future[list[Result | Refusal]]:
         """Results for the first items. For the rest, bring the campaign up to date and submit again."""
-        slot = cached.key if self._store.is_cluster else ""
+        slot = cached.key if self._store.is_sharded else ""
         queue = self._queues.get(slot)
         if queue is None:
             queue = self._queues[slot] = deque()

@@ -14,6 +14,7 @@ from autobid.engine.trainer import Trainer
 from autobid.errors import Conflict, Refusal
 from autobid.policies.base import NOT_WORTH_IT, Call, Plan, Proposal
 from autobid.store import scripts, wire
+from autobid.store.claims import short_stamp
 from autobid.store.observations import key_of
 from autobid.store.wire import CERTAIN, NONE
 
@@ -29,6 +30,10 @@ Load = tuple[CachedCampaign, list[Ask]]
 
 class Declined(Refusal):
     """A ledger's lasting no to an auction of a choice, which may then go to another campaign."""
+
+
+class NothingToRepeat(Refusal):
+    """The choice's claim allows no new bid, and the ledger has no record of the auction."""
 
 
 class Bidding:
@@ -71,6 +76,9 @@ class Bidding:
             auction_id = ask["auction_id"] or ""
             if code == wire.OTHER_VALUE:
                 answers.append(Conflict(f"value: auction {auction_id!r} was first sent with another value"))
+                continue
+            if code == wire.ONLY_A_REPEAT:
+                answers.append(NothingToRepeat())
                 continue
             # A max_bid with more digits than a tick is held rounded up, and bid as it was typed.
             is_max = ticks == terms.max_bid and shift == terms.shift
@@ -118,7 +126,7 @@ def _request(cached: CachedCampaign, asks: list[Ask], plan: Plan, seconds_left: 
             cached.factor_units,
         )
     ]
-    pack, digest = wire.PROPOSAL.pack, wire.digest
+    pack, digest, stamp = wire.PROPOSAL.pack, wire.digest, short_stamp(cached.stored.terms.stamp)
     price_ticks, value_ticks = cached.bid_scale.at_least, cached.stored.value.nearest
     proposals = (
         map(partial(_for_exchange, cached), asks, plan.proposals) if cached.config.openrtb else plan.proposals
@@ -133,7 +141,7 @@ def _request(cached: CachedCampaign, asks: list[Ask], plan: Plan, seconds_left: 
                 NONE if fallback is None else price_ticks(fallback),
                 round(fallback_chance * CERTAIN),
                 step,
-                _CODE_BY_REASON[reason],
+                _CODE_BY_REASON[reason] if ask.get("claimed", stamp) == stamp else wire.ONLY_A_REPEAT,
                 ask.get("remember_hours", 0),
             )
         )

@@ -113,7 +113,11 @@ class CampaignCache:
         else:
             policy = POLICIES[stored.config.policy]
             model, member = await self._model(campaign_key(campaign_id), stored.secret, policy), None
-        self._entries[campaign_id] = CachedCampaign(stored, model, member, self._store.clock)
+        cached = CachedCampaign(stored, model, member, self._store.clock)
+        # An upgrade from format 1 leaves a log of all that was seen, and no model. Bids wait for its fit.
+        while not known and cached.lacks_its_first_fit():
+            await self._trainer.catch_up(cached)
+        self._entries[campaign_id] = cached
 
     async def _portfolio_of(self, stored: Stored, portfolio_id: str) -> CachedPortfolio:
         try:

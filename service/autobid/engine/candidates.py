@@ -79,6 +79,9 @@ class Candidates:
 
         await asyncio.gather(*(reload_one(name) for name in ids if name not in self._missing))
 
+    def latest(self, campaign_id: str | None) -> CachedCampaign | None:
+        return self._cache.get(campaign_id) if campaign_id else None
+
     def lose(self, campaign_id: str, refusal: Refusal) -> None:
         if len(self._missing) >= MOST_MISSING:
             self._missing.clear()

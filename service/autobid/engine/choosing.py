@@ -7,7 +7,7 @@ from typing import cast
 
 from autobid import limits
 from autobid.auction import Answer, Ask, Reason
-from autobid.engine.bidding import Declined, rehearsal
+from autobid.engine.bidding import Declined, NothingToRepeat, rehearsal
 from autobid.engine.cached_portfolio import CachedPortfolio
 from autobid.engine.candidates import Candidates
 from autobid.engine.contest import Contest
@@ -120,12 +120,14 @@ class Chooser:
     async def _claim(self, contests: list[Contest]) -> None:
         if not contests:
             return
-        holders = await claim(self._store, [contest.claim() for contest in contests])
+        holders = await claim(
+            self._store, [one.claim(self._candidates.latest(one.holder)) for one in contests]
+        )
         for contest, holder in zip(contests, holders, strict=True):
             if isinstance(holder, Refusal):
                 contest.result = holder
             else:
-                contest.follow(*holder)
+                contest.follow(holder)
 
     async def _ask(self, contests: list[Contest]) -> None:
         unwanted = [contest for contest in contests if not contest.holder]
@@ -144,8 +146,10 @@ class Chooser:
                 self._candidates.lose(str(contest.holder), answer)
             if not isinstance(answer, Refusal):
                 contest.settle(answer)
-            elif isinstance(answer, Declined | UnknownCampaign):
-                contest.decline(cast(Reason, str(answer)) if isinstance(answer, Declined) else None)
+            elif isinstance(answer, Declined):
+                contest.decline(cast(Reason, str(answer)))
+            elif isinstance(answer, UnknownCampaign | NothingToRepeat):
+                contest.miss(is_gone=isinstance(answer, UnknownCampaign))
             else:  # its ledger may have taken a hold, so the claim stays
                 contest.result = answer
 

@@ -12,7 +12,7 @@ from autobid.engine.cached_portfolio import CachedPortfolio
 from autobid.engine.candidates import Found
 from autobid.errors import Conflict, InvalidRequest, Refusal, UnknownCampaign
 from autobid.policies.adaptive.choice import Contenders
-from autobid.store.claims import NOBODY, Claim, holder_code
+from autobid.store.claims import NO_STAMP, NOBODY, Claim, Holder, holder_code, short_stamp
 from autobid.store.observations import key_of
 
 # If no candidate bids, the reason is that of whichever got furthest in this order.
@@ -28,7 +28,6 @@ _ORDER: tuple[ChoiceReason, ...] = (
 _NO_BID = {holder_code(f"/{reason}"): reason for reason in get_args(ChoiceReason)}
 _CODE_OF = {reason: code for code, reason in _NO_BID.items()}
 _IS_POSITIVE = (0.0).__lt__
-SPARE_S = 5  # that a claim outlasts its auction's record
 
 
 class Entrants(NamedTuple):
@@ -49,6 +48,8 @@ class Contest:
     contenders: Contenders | None = None
     holder: str | None = None  # the campaign to ask next
     _refused, _keep_s, _highest_fair = NOBODY, 0.0, 0.0
+    _claimed: Holder | None = None
+    _only_unshared = False
 
     def __init__(self, auction_id: str | None, entrants: Entrants) -> None:
         self.auction_id, self.needs_claim = auction_id or secrets.token_hex(12), bool(auction_id)
@@ -94,14 +95,22 @@ class Contest:
         """The holder."""
         return self._runners[self._ids.index(self.holder)].campaign if self.holder else None
 
-    def claim(self) -> Claim:
+    def claim(self, cached: CachedCampaign | None) -> Claim:
+        """`cached` is the latest copy of the holder."""
         assert self.portfolio
         wanted = holder_code(self.holder) if self.holder else _CODE_OF[self._reason()]
-        return Claim(self.portfolio.id, self.auction_id, self._refused, wanted, self._keep_s + SPARE_S)
+        stamp, remembered_s = (
+            (short_stamp(cached.stored.terms.stamp), cached.remembered_s) if cached else (NO_STAMP, 0)
+        )
+        durations = remembered_s, max(self._keep_s, remembered_s)
+        return Claim(
+            self.portfolio.id, self.auction_id, wanted, stamp, *durations, self._refused, self._only_unshared
+        )
 
-    def follow(self, code: bytes, is_ours: bool) -> None:
+    def follow(self, claimed: Holder) -> None:
         """Takes up whatever the claim says, whoever made it."""
-        if is_ours:
+        self._claimed, code = claimed, claimed.code
+        if claimed.is_ours:
             return
         self.is_repeat = True
         if code in _NO_BID:
@@ -124,18 +133,33 @@ class Contest:
         }
         if stamps:
             ask["stamp"] = stamps[place]
+        if self._claimed:
+            ask["claimed"] = self._claimed.stamp
         ask["highest_fair"] = self._highest_fair
         return cast(ChosenAsk, ask)
 
-    def decline(self, reason: ChoiceReason | None) -> None:
-        """The holder's ledger has refused for good, or with no reason, the holder is gone."""
+    def decline(self, reason: ChoiceReason) -> None:
+        """The holder's ledger has refused for good."""
         assert self.holder
-        self._refused, self._reasons[self.holder] = holder_code(self.holder), reason or "no_candidates"
+        self._refused, self._only_unshared = holder_code(self.holder), False
+        self._reasons[self.holder] = reason
         self._declined.append(self.holder)
-        if not reason and self.holder not in self._unknown:
-            self._unknown.append(self.holder)
         if self.holder in self._ids:
             self._scores[self._ids.index(self.holder)] = -math.inf
+
+    def miss(self, is_gone: bool) -> None:
+        """The holder is gone, or has no record and other settings than the claim names.
+
+        It may have bid for an earlier call. So the claim moves on only if no other call has seen it.
+        """
+        assert self.holder
+        if is_gone:
+            self.decline("no_candidates")
+            if self.holder not in self._unknown:
+                self._unknown.append(self.holder)
+        self._refused, self._only_unshared = holder_code(self.holder), True
+        if self._claimed and not self._claimed.is_ours:
+            self.result = self._answer(None, None, 0, "no_candidates")
 
     def settle(self, answer: Answer) -> None:
         """With no bid it is a repeat whose hold no longer fits. The first may still win, so no other bids."""

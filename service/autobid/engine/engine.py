@@ -21,7 +21,8 @@ from autobid.auction import (
     Receipt,
     Report,
 )
-from autobid.campaign import CampaignChange, CampaignConfig, CampaignState
+from autobid.campaign import CampaignConfig, CampaignState
+from autobid.changes import Change
 from autobid.engine.batcher import Batcher
 from autobid.engine.bidding import Bidding, affords, rehearsal
 from autobid.engine.cached_campaign import CachedCampaign
@@ -42,7 +43,7 @@ from autobid.engine.statements import Statements
 from autobid.engine.tally import Tally
 from autobid.engine.trainer import Trainer
 from autobid.engine.warm_start import warm_start
-from autobid.errors import Refusal, SettingsChanged
+from autobid.errors import Refusal, SettingsChanged, StoreUnavailable
 from autobid.policies import POLICIES
 from autobid.store.campaigns import Campaigns, Stored
 from autobid.store.connection import Store
@@ -154,7 +155,7 @@ class Engine:
         portfolio.allow_for(max(highest, fitted or 0, limits.MAX_BID[0]), portfolio.config.feedback_timeout_s)
         await warm_start(self._trainer, portfolio, examples)
 
-    async def change(self, campaign_id: str, change: CampaignChange) -> None:
+    async def change(self, campaign_id: str, change: Change) -> None:
         while True:
             stored = await self._campaigns.read(campaign_id)
             config = change.applied_to(stored.config)
@@ -236,6 +237,7 @@ class Engine:
 
     async def _read(self, ids: Sequence[str], portfolio: str | None) -> list[Stored]:
         found = await self.shards.read(campaign_key, self._campaigns.read_many, ids)
+        self.shards.misses += any(isinstance(one, StoreUnavailable) for one in found)
         wanted = (
             one for one in found if isinstance(one, Stored) and portfolio in (None, one.config.portfolio)
         )

@@ -51,5 +51,14 @@ class Learner(ABC):
         """It has the latest model. If there is none yet, none is due."""
         return not (self.model.must_sync or (self.model.loaded is None and self.wants_refit()))
 
+    def lacks_its_first_fit(self) -> bool:
+        model = self.model
+        return (
+            model.loaded is None
+            and not model.is_gone
+            and model.learning.auctions_unread > 0
+            and self.wants_refit()
+        )
+
     def empty_entry(self) -> Entry:
         return Entry(self.context(0), np.zeros(0, AUCTION), Features.of([]), np.zeros(0, OUTCOME))

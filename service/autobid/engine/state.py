@@ -58,6 +58,7 @@ def state_of(stored: Stored) -> CampaignState:
     return CampaignState(
         id=stored.id,
         config=config,
+        warnings=stored.warnings,
         auctions=int(books.auctions),
         bids=int(books.bids),
         wins=int(books.wins),

@@ -3,19 +3,24 @@
 import asyncio
 import json
 import secrets
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from autobid.campaign import CampaignConfig
-from autobid.errors import Conflict, InvalidRequest, Refusal, UnknownCampaign
+from pydantic import TypeAdapter, ValidationError
+
+from autobid.campaign import CampaignConfig, SettingWarning
+from autobid.errors import Conflict, InvalidRequest, Refusal, StoreUnavailable, UnknownCampaign, describe
 from autobid.money import MOST_SHIFT, Scale
+from autobid.setting_warnings import warnings_of
 from autobid.store import format_1, scripts, wire
 from autobid.store.connection import Store
 from autobid.store.layout import (
     ADJUSTED,
     BOOKS,
     CONVERSIONS,
+    EARLIER_FORMATS,
     FORMAT,
     INDEX_KEY,
     READABLE_FORMATS,
@@ -29,8 +34,10 @@ from autobid.store.layout import (
 )
 from autobid.store.pool import Argument
 
-_FIELDS = "config", "decimals", "secret", "skipped", "losses", "conversions", "adjusted"
-_FORMAT_1 = bytes([wire.Verdict.OTHER_FORMAT]) + b"1"
+_FIELDS = "config", "decimals", "secret", "skipped", "losses", "conversions", "adjusted", "warnings"
+_EARLIER = [bytes([wire.Verdict.OTHER_FORMAT]) + number for number in EARLIER_FORMATS]
+_UPGRADES = {b"1": format_1.UPGRADE, b"2": scripts.UPGRADE_2}
+_WARNINGS = TypeAdapter(list[SettingWarning])
 MOST_READS = 16  # that a caller waits for while holds time out; the sweep frees the rest
 
 
@@ -49,6 +56,7 @@ class Stored:
     losses: dict[str, int]  # loss notices, by code
     conversions: Conversions
     adjusted: Adjusted
+    warnings: list[SettingWarning]
 
 
 class Campaigns:
@@ -63,6 +71,7 @@ class Campaigns:
             "format": FORMAT,
             "config": text,
             "first_config": text,
+            "warnings": self._warnings(config),
             "decimals": json.dumps([price.decimals, value.decimals]),
             "secret": secret,
             "terms": _new_terms(config, price, value, guarded),
@@ -78,7 +87,7 @@ class Campaigns:
         await self.enlist(campaign_id)
         if stored_format not in READABLE_FORMATS:
             raise wire.newer_format(campaign_id, stored_format)
-        current, first = map(CampaignConfig.model_validate_json, configs)
+        current, first = (_config_in(text, campaign_id) for text in configs)
         if config not in (current, first):
             fields_apart = ", ".join(name for name, given in config if given != getattr(current, name))
             raise Conflict(f"{fields_apart}: campaign {campaign_id!r} exists with other settings; update it")
@@ -92,17 +101,21 @@ class Campaigns:
                 "create another campaign"
             )
         terms = _new_terms(config, stored.price, stored.value, bool(stored.terms.guarded))
-        args = TERMS.pack(*stored.terms), terms, config.model_dump_json(), config.win_log_length
+        args = (
+            TERMS.pack(*stored.terms),
+            terms,
+            config.model_dump_json(),
+            self._warnings(config),
+            config.win_log_length,
+        )
         key = campaign_key(stored.id)
         return bool(await self._store.run(scripts.AMEND, [key, wins_key(key)], args))
 
     async def delete(self, campaign_id: str) -> None:
         key = campaign_key(campaign_id)
-        stored_format = await self._store.command("HGET", key, "format")
+        stored_format = await self._store.run(scripts.DELETE, [key, wins_key(key)])
         if stored_format not in (None, *READABLE_FORMATS):
             raise wire.newer_format(campaign_id, stored_format)
-        if stored_format:
-            await self._store.command("UNLINK", key, wins_key(key), durable=True)
         await self._store.command("ZREM", INDEX_KEY, campaign_id)
         if await self._store.command("EXISTS", key):  # created again in the meantime
             await self.enlist(campaign_id)
@@ -121,7 +134,7 @@ class Campaigns:
         return all(reply[0] == wire.Verdict.DONE for reply in replies)
 
     async def enlist(self, campaign_id: str) -> None:
-        await self._store.command("ZADD", INDEX_KEY, 0, campaign_id, durable=True)
+        await self._store.run(scripts.ENLIST, [INDEX_KEY], [campaign_id])
 
     async def ids(self, after: str | None, limit: int) -> list[str]:
         """In byte order. May name a campaign whose creation or deletion was cut short."""
@@ -139,23 +152,38 @@ class Campaigns:
 
     async def read_many(self, ids: Sequence[str], most_reads: int = MOST_READS) -> list[Stored | Refusal]:
         replies: dict[str, list[Any]] = {}
+        refusals: dict[str, Refusal] = {}
         waiting, reads = list(ids), 0
         while waiting:
             replies.update(zip(waiting, await self._read_once(waiting), strict=True))
-            old = [name for name in waiting if replies[name][0] == _FORMAT_1]
-            await asyncio.gather(*map(self._upgrade, old))
+            reads += 1
+            old = [name for name in waiting if replies[name][0] in _EARLIER]
+            for name, refusal in zip(old, await asyncio.gather(*map(self._upgrade, old)), strict=True):
+                if refusal:
+                    refusals[name] = refusal
             behind = [name for name in waiting if replies[name][0][0] == wire.Verdict.BEHIND]
-            waiting = old + behind * ((reads := reads + 1) < most_reads)
-        return [_decoded(name, replies[name]) for name in ids]
+            waiting = [name for name in old if name not in refusals] + (behind if reads < most_reads else [])
+        return [refusals.get(name) or _decoded(name, replies[name]) for name in ids]
 
-    async def _upgrade(self, campaign_id: str) -> None:
+    async def _upgrade(self, campaign_id: str) -> Refusal | None:
         key = campaign_key(campaign_id)
-        terms, config, decimals = await self._store.command("HMGET", key, "terms", "config", "decimals")
-        if terms:
-            price, value = map(Scale, json.loads(decimals))
-            settings = CampaignConfig.model_validate_json(config)
-            new_terms = _new_terms(settings, price, value, guarded=settings.policy == "adaptive")
-            await self._store.run(format_1.UPGRADE, [key, wins_key(key)], [terms, new_terms])
+        fields = "format", "terms", "config", "decimals"
+        stored_format, terms, text, decimals = await self._store.command("HMGET", key, *fields)
+        if stored_format not in _UPGRADES:  # another worker was first
+            return None
+        try:
+            config = _config_in(text, campaign_id)
+        except StoreUnavailable as refusal:
+            return refusal
+        price, value = map(Scale, json.loads(decimals))
+        new_terms = _new_terms(config, price, value, guarded=config.policy == "adaptive")
+        args = terms, new_terms, self._warnings(config)
+        await self._store.run(_UPGRADES[stored_format], [key, wins_key(key)], args)
+        return None
+
+    def _warnings(self, config: CampaignConfig) -> bytes:
+        """They are stored, as it takes milliseconds to look through a long list, and every read has them."""
+        return _WARNINGS.dump_json(warnings_of(config, (self._store.clock or time.time)()))
 
     async def _read_once(self, ids: Sequence[str]) -> list[list[Any]]:
         return await self._each(scripts.READ, [campaign_key(name) for name in ids], lambda _: _FIELDS)
@@ -163,7 +191,7 @@ class Campaigns:
     async def _each(
         self, script: scripts.Script, keys: list[str], args: Callable[[list[str]], Sequence[Argument]]
     ) -> list[Any]:
-        groups = [[key] for key in keys] if self._store.is_cluster else [keys]
+        groups = [[key] for key in keys] if self._store.is_sharded else [keys]
         replies = await asyncio.gather(*(self._store.run(script, group, args(group)) for group in groups))
         return [reply for group in replies for reply in group]
 
@@ -172,14 +200,28 @@ def _new_terms(config: CampaignConfig, price: Scale, value: Scale, guarded: bool
     return TERMS.pack(*Terms.of(config, price, value, guarded, stamp=secrets.randbits(53)))
 
 
+def _config_in(text: bytes, campaign_id: str) -> CampaignConfig:
+    try:
+        return CampaignConfig.model_validate_json(text)
+    except ValidationError as error:
+        raise StoreUnavailable(
+            f"campaign {campaign_id!r} has settings that this release cannot read "
+            f"({describe(error.errors())}): upgrade autobid"
+        ) from None
+
+
 def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
     if refusal := wire.refusal_in(reply[0], campaign_id):
         return refusal
-    _, terms, books, config, decimals, secret, skipped, losses, conversions, adjusted = reply
+    _, terms, books, config, decimals, secret, skipped, losses, conversions, adjusted, warnings = reply
+    try:
+        settings = _config_in(config, campaign_id)
+    except StoreUnavailable as unreadable:
+        return unreadable
     price, value = map(Scale, json.loads(decimals))
     return Stored(
         campaign_id,
-        CampaignConfig.model_validate_json(config),
+        settings,
         price,
         value,
         secret,
@@ -189,6 +231,7 @@ def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
         json.loads(losses or "{}"),
         Conversions._make(CONVERSIONS.unpack(conversions or bytes(CONVERSIONS.size))),
         Adjusted._make(ADJUSTED.unpack(adjusted or bytes(ADJUSTED.size))),
+        _WARNINGS.validate_json(warnings or "[]"),
     )
 
 

@@ -2,6 +2,8 @@
 
 No transaction spans slots, so a choice first claims its auction, and then asks that campaign's ledger.
 Whoever finds a claim finishes it, and it moves on only once that ledger has refused the auction for good.
+A claim names the campaign's settings by their stamp. Under any others the campaign may have been made anew,
+or may remember the bid for longer than the claim lasts, so it can then only repeat a bid that it has.
 """
 
 import asyncio
@@ -19,19 +21,31 @@ from autobid.store.layout import CLAIM_SLOTS, ID_BYTES, claim_keys
 
 HOLDER_BYTES = 6
 NOBODY = bytes(HOLDER_BYTES)
-_REQUEST, _REPLY = struct.Struct(f"<{ID_BYTES}s6s6sd"), struct.Struct("<6s?")
+NO_STAMP = 0
+SPARE_S = 5  # that a claim outlasts its auction's record, beyond the time that the bid may take
+_REQUEST, _REPLY = struct.Struct(f"<{ID_BYTES}s6s?6sIII"), struct.Struct("<6s?I")
 _keys = lru_cache(1_024)(claim_keys)
 
 
 class Claim(NamedTuple):
     portfolio_id: str
     auction_id: str
-    refused: bytes  # the holder that may be replaced, or NOBODY
     wanted: bytes
-    keep_s: float
+    stamp: int  # of the wanted campaign's settings, in short
+    remembered_s: float  # by that campaign
+    keep_s: float  # by any of the candidates
+    replaced: bytes = NOBODY  # the holder that may be replaced
+    only_unshared: bool = False  # and only if no other call has seen its claim
 
 
-Holder = tuple[bytes, bool]  # and whether this call made it so
+class Holder(NamedTuple):
+    code: bytes
+    is_ours: bool  # this call made it so
+    stamp: int  # under which it may make a new bid, or NO_STAMP
+
+
+def short_stamp(stamp: float) -> int:
+    return int(stamp) % (2**32 - 1) + 1
 
 
 @lru_cache(2**14)
@@ -42,10 +56,13 @@ def holder_code(name: str) -> bytes:
 async def claim(store: Store, claims: Sequence[Claim]) -> list[Holder | StoreUnavailable]:
     places: dict[str, list[int]] = {}
     packed = []
-    for place, (portfolio_id, auction_id, refused, wanted, keep_s) in enumerate(claims):
-        digest = wire.digest(auction_id)
-        places.setdefault(_keys(portfolio_id)[digest[0] % CLAIM_SLOTS], []).append(place)
-        packed.append(_REQUEST.pack(digest, refused, wanted, round(keep_s * 1000)))
+    for place, one in enumerate(claims):
+        digest = wire.digest(one.auction_id)
+        places.setdefault(_keys(one.portfolio_id)[digest[0] % CLAIM_SLOTS], []).append(place)
+        durations = int(one.remembered_s * 1000), round((one.keep_s + store.timeout + SPARE_S) * 1000)
+        packed.append(
+            _REQUEST.pack(digest, one.replaced, one.only_unshared, one.wanted, one.stamp, *durations)
+        )
     holders: dict[int, Holder | StoreUnavailable] = {}
 
     async def send(keys: list[str]) -> None:
@@ -53,10 +70,10 @@ async def claim(store: Store, claims: Sequence[Claim]) -> list[Holder | StoreUna
         sent = [place for key in keys for place in places[key]]
         try:
             replies = await store.run(scripts.CLAIM, keys, requests)
-            holders.update(zip(sent, _REPLY.iter_unpack(b"".join(replies)), strict=True))
+            holders.update(zip(sent, map(Holder._make, _REPLY.iter_unpack(b"".join(replies))), strict=True))
         except StoreUnavailable as refusal:
             holders.update(dict.fromkeys(sent, refusal))
 
     assert len(claims) <= limits.BATCH_ITEMS  # so that a script's work is bounded
-    await (asyncio.gather(*(send([key]) for key in places)) if store.is_cluster else send(list(places)))
+    await (asyncio.gather(*(send([key]) for key in places)) if store.is_sharded else send(list(places)))
     return [holders[place] for place in range(len(claims))]

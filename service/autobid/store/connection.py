@@ -35,7 +35,8 @@ class Store:
         observe: Callable[[float, bool], None] = lambda seconds, failed: None,
     ) -> None:
         self.timeout, self.clock = timeout, clock
-        self.is_cluster = False  # known after the first call
+        # Both are known after the first call. A proxy can have shards behind it, and pass for one server.
+        self.is_cluster, self.is_sharded = False, True
         self._address, self._replicas, self._observe = parse_address(url), wait_replicas, observe
         self._servers: topology.Single | None = None
         self._discovering = asyncio.Lock()
@@ -154,6 +155,7 @@ class Store:
             if not self._servers:
                 self._servers = await topology.discover(self._address, self.timeout)
                 self.is_cluster = isinstance(self._servers, topology.Cluster)
+                self.is_sharded = self._servers.is_sharded
             return self._servers
 
 

@@ -14,8 +14,8 @@ from autobid.errors import UsageError
 from autobid.store import wire
 from autobid.store.layout import READABLE_FORMATS
 
-VERSION = 2
-_READABLE_VERSIONS = 1, 2
+VERSION = 3
+_READABLE_VERSIONS = 1, 2, 3
 
 Kind = Literal["campaign", "portfolio"]
 Fields = dict[bytes, bytes]

@@ -48,7 +48,7 @@ _KEPT = {
 }
 _MOST_FADED = 1  # halvings; the other rows are from before the market moved
 _UPGRADE_LEARNING = scripts.script("upgrade_learning")
-UPGRADE = scripts.script("win_log", "upgrade", flags="allow-oom", prelude=scripts.codec("books_1", BOOKS))
+UPGRADE = scripts.script("win_log", "upgrade_1", flags="allow-oom", prelude=scripts.codec("books_1", BOOKS))
 
 
 async def upgrade_learning(store: Store, key: str) -> None:

@@ -7,8 +7,9 @@ from typing import NamedTuple, Self
 from autobid.campaign import CampaignConfig
 from autobid.money import Scale, exchange_rate
 
-FORMAT = 2
-READABLE_FORMATS = b"1", b"2"
+FORMAT = 3
+EARLIER_FORMATS = b"1", b"2"
+READABLE_FORMATS = *EARLIER_FORMATS, b"%d" % FORMAT
 INDEX_KEY, PORTFOLIOS_KEY = "autobid:campaigns", "autobid:portfolios"
 CLAIM_SLOTS = 16  # over which a portfolio's claims are spread
 LIMB = 2**48  # a total is high * LIMB + low, so it stays exact far beyond the 53 bits of a double

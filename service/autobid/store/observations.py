@@ -81,6 +81,8 @@ def observations_in(entries: Sequence[Entry], now: float) -> Observations:
     features = Features(names, np.concatenate([entry.features.under(names) for entry in entries]))
     fair, floor, bid = (seen[name].astype(float) for name in ("fair", "floor", "bid"))
     later = len(seen) - np.cumsum([len(entry.auctions) for entry in entries])
+    # Past auctions come with their outcomes, all at once, and that says nothing of how late reports are.
+    later[[len(entry.auctions) > 0 and not entry.context.traffic for entry in entries]] = len(seen)
     won, void, revised = (told["flags"] & flag > 0 for flag in (WON, VOID, REVISED))
     later = np.repeat(later, [len(entry.outcomes) for entry in entries])
     outcomes = Outcomes(told["key"], later, won, void, revised, told["bid"], told["price"])

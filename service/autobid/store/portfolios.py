@@ -13,11 +13,12 @@ from autobid.errors import Refusal, UnknownPortfolio
 from autobid.store import scripts, wire
 from autobid.store.connection import Store
 from autobid.store.layout import (
+    EARLIER_FORMATS,
     FORMAT,
     LEARNING,
     PORTFOLIOS_KEY,
+    READABLE_FORMATS,
     Learning,
-    claim_keys,
     members_key,
     portfolio_key,
 )
@@ -55,10 +56,12 @@ class Portfolios:
         return await asyncio.gather(*map(self._read, ids))
 
     async def delete(self, stored: StoredPortfolio) -> bool:
-        """False if its members have changed since it was read."""
+        """False if its members have changed since it was read.
+
+        Its claims stay until they expire, as its former campaigns may still have those bids.
+        """
         if not await self._store.run(scripts.DELETE_PORTFOLIO, _keys(stored.id), [stored.revision]):
             return False
-        await asyncio.gather(*(self._store.command("UNLINK", key) for key in claim_keys(stored.id)))
         await self._store.command("ZREM", PORTFOLIOS_KEY, stored.id)
         if await self._store.command("EXISTS", portfolio_key(stored.id)):  # created again in the meantime
             await self.enlist(stored.id)
@@ -66,30 +69,33 @@ class Portfolios:
 
     async def add_member(self, portfolio_id: str, campaign_id: str, currency: str | None = None) -> None:
         """A portfolio that was deleted while the campaign joined is made anew."""
-        while not await self._store.run(scripts.JOIN, _keys(portfolio_id), [campaign_id, 1, currency or ""]):
+        while not await self._store.run(scripts.JOIN, _keys(portfolio_id), [campaign_id, currency or ""]):
             await self.create(portfolio_id)
 
     async def remove_member(self, portfolio_id: str, campaign_id: str) -> None:
-        await self._store.run(scripts.JOIN, _keys(portfolio_id), [campaign_id, 0, ""])
+        await self._store.run(scripts.LEAVE, _keys(portfolio_id), [campaign_id])
 
     async def members(self, portfolio_id: str, after: str | None, limit: int) -> list[str]:
         return await self._store.listed(members_key(portfolio_id), after, limit)
 
     async def enlist(self, portfolio_id: str) -> None:
-        await self._store.command("ZADD", PORTFOLIOS_KEY, 0, portfolio_id, durable=True)
+        await self._store.run(scripts.ENLIST, [PORTFOLIOS_KEY], [portfolio_id])
 
     async def ids(self, after: str | None, limit: int) -> list[str]:
         return await self._store.listed(PORTFOLIOS_KEY, after, limit)
 
     async def _read(self, portfolio_id: str) -> StoredPortfolio | Refusal:
+        """Each command names one key. While a slot moves, a Cluster refuses two of which one is missing."""
+        key = portfolio_key(portfolio_id)
         fields = "format", "secret", "revision", "currency", "learning"
-        members, stored_format, secret, revision, currency, learning = await self._store.run(
-            scripts.READ_PORTFOLIO, _keys(portfolio_id), fields
-        )
+        stored_format, secret, revision, currency, learning = await self._store.command("HMGET", key, *fields)
         if not stored_format:
             return UnknownPortfolio(portfolio_id)
-        if stored_format != b"%d" % FORMAT:
+        if stored_format not in READABLE_FORMATS:
             return wire.newer_format(portfolio_id, stored_format, "portfolio")
+        if stored_format in EARLIER_FORMATS:
+            await self._store.run(scripts.UPGRADE_PORTFOLIO, [key])
+        members = await self._store.command("ZCARD", members_key(portfolio_id))
         counters = Learning._make(LEARNING.unpack(learning or bytes(LEARNING.size)))
         return StoredPortfolio(
             portfolio_id, members, secret, int(revision), currency and currency.decode(), counters

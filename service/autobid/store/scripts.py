@@ -40,6 +40,7 @@ _PRELUDE = (
     f"local FACTOR_UNIT = {layout.FACTOR_UNIT}\n"
     f"local ID_BYTES, REASONS = {layout.ID_BYTES}, {{{', '.join(map(repr, REASONS))}}}\n"
     f"local QUEUE_BYTES, LEARNING_BYTES = {8 * len(layout.Queue._fields)}, {layout.LEARNING.size}\n"
+    f"local BOOKS_BYTES = {layout.BOOKS.size}\n"
     + codec("learning", layout.Learning._fields)
     + codec("queue", layout.Queue._fields)
     + codec("books", layout.Books._fields)
@@ -72,7 +73,13 @@ def script(*parts: str, flags: str = "", durable: bool = False, prelude: str = "
 BID = script(*_LEDGER, "history", "bid", durable=True, prelude=_HISTORY)
 SETTLE = script(*_LEDGER, "history", "periods", "settle", durable=True, prelude=_HISTORY + _CONVERSIONS)
 ADJUST = script(
-    *_LEDGER, "history", "periods", "adjust", durable=True, prelude=_HISTORY + _CONVERSIONS + _ADJUSTED
+    *_LEDGER,
+    "rewrite",
+    "history",
+    "periods",
+    "adjust",
+    durable=True,
+    prelude=_HISTORY + _CONVERSIONS + _ADJUSTED,
 )
 CONVERT = script(*_LEDGER, "periods", "convert", durable=True, prelude=_CONVERSIONS)
 SET_FACTOR = script("common", "campaign", "set_factor", prelude=_CONVERSIONS)
@@ -84,12 +91,16 @@ LATEST_FIT = script("common", "model", "latest_fit", flags="no-writes")
 OBSERVE = script("common", "model", "observe")
 TRAINING_DATA = script("common", "model", "training_data")
 SAVE_FIT = script("common", "model", "save_fit")
-CREATE = script("win_log", "create", durable=True)
+CREATE = script("rewrite", "win_log", "create", durable=True)
 AMEND = script("amend", durable=True)
-INSTALL = script("win_log", "install", durable=True)
+INSTALL = script("rewrite", "win_log", "install", durable=True)
 CLAIM = script("common", "claim", durable=True)
 JOIN = script("join", durable=True)
-READ_PORTFOLIO = script("read_portfolio", flags="no-writes")
-DELETE_PORTFOLIO = script("delete_portfolio", flags="allow-oom", durable=True)
+LEAVE = script("leave", flags="allow-oom", durable=True)
+ENLIST = script("enlist", durable=True)
+DELETE = script("rewrite", "delete", flags="allow-oom", durable=True)
+UPGRADE_2 = script("upgrade_2", flags="allow-oom")
+UPGRADE_PORTFOLIO = script("upgrade_portfolio", flags="allow-oom")
+DELETE_PORTFOLIO = script("rewrite", "delete_portfolio", flags="allow-oom", durable=True)
 ADD_CLAIMS = script("add_claims", durable=True)
 PROBE = script("probe", durable=True)

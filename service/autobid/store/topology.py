@@ -24,6 +24,8 @@ LOOK_EVERY_S = 0.25  # how often, at most, the Sentinels or the Cluster are aske
 
 
 class Single:
+    is_sharded = False  # a script may name keys of one slot only
+
     def __init__(self, address: Address) -> None:
         self._address = address
         self._pools: dict[Node | None, Pool] = {}
@@ -102,6 +104,8 @@ class Watched(_Changing):
 class Cluster(_Changing):
     """Redirects are followed here, not by redis-py's client, so that WAIT stays with its write."""
 
+    is_sharded = True
+
     def __init__(self, address: Address, seconds: float) -> None:
         super().__init__(address)
         self._patience = seconds
@@ -155,7 +159,8 @@ class Cluster(_Changing):
                 return (await self.pool(node).send([*asking, *commands]))[len(asking) :]
             except exceptions.AskError as redirect:  # which covers MOVED
                 self.look_soon()
-                node, asking = (redirect.host or node[0], redirect.port), [("ASKING",)]
+                node = redirect.host or node[0], redirect.port
+                asking = [] if isinstance(redirect, exceptions.MovedError) else [("ASKING",)]
                 if (redirects := redirects + 1) > REDIRECTS:
                     raise
 
@@ -186,6 +191,7 @@ async def discover(address: Address, seconds: float) -> Single:
         (hello,) = await single.send("", [("HELLO", 2)])
         mode = hello[hello.index(b"mode") + 1]
         if mode == b"standalone":
+            single.is_sharded = await _refuses_two_slots(single)
             return single
         await single.close()
         if mode == b"sentinel":
@@ -197,3 +203,13 @@ async def discover(address: Address, seconds: float) -> Single:
         await found.close()
         raise
     return found
+
+
+async def _refuses_two_slots(server: Single) -> bool:
+    """A proxy may refuse only keys of two shards, so it is asked about many."""
+    keys = [f"{PROBE_KEY}:{number}" for number in range(32)]
+    try:
+        await server.send("", [("EVAL", "return 1", len(keys), *keys)])
+    except exceptions.ResponseError:  # whatever the words, one slot for each call is safe
+        return True
+    return False

@@ -7,13 +7,12 @@ from collections.abc import Awaitable, Callable, Iterator, Sequence
 from itertools import chain
 from typing import IO, Literal
 
-from autobid.campaign import CampaignConfig
 from autobid.errors import UnknownCampaign, UsageError
 from autobid.store import scripts, win_log, wire
 from autobid.store.campaigns import Campaigns
 from autobid.store.connection import Store
 from autobid.store.export_file import Claims, Entry, Fields, Kind, LoggedWin, Writer, entries
-from autobid.store.layout import FORMAT, campaign_key, claim_keys, portfolio_key, wins_key
+from autobid.store.layout import BOOKS, campaign_key, claim_keys, portfolio_key, wins_key
 from autobid.store.pool import Argument
 from autobid.store.portfolios import Portfolios
 
@@ -61,9 +60,10 @@ def _paired(flat: list[bytes]) -> Fields:
 async def _wins(store: Store, campaign_id: str, fields: Fields) -> list[LoggedWin]:
     """Those that the books in these fields have, and none that was booked since."""
     wins: list[LoggedWin] = []
-    if fields[b"format"] != b"%d" % FORMAT:
+    if fields[b"format"] == b"1":  # it had no log
         return wins
-    key, last = wins_key(campaign_key(campaign_id)), win_log.end(wire.books_in(fields[b"books"]))
+    books = wire.books_in(fields[b"books"].ljust(BOOKS.size, b"\0"))  # those of format 2 may be shorter
+    key, last = wins_key(campaign_key(campaign_id)), win_log.end(books)
     while page := await store.command(
         "XRANGE", key, f"({wins[-1].id}" if wins else "-", last, "COUNT", _WINS_AT_ONCE
     ):
@@ -146,8 +146,8 @@ async def _import_campaign(store: Store, entry: Entry, replace: bool) -> None:
     await Campaigns(store).enlist(entry.id)
     await _install(store, entry, key, entry.fields, replace)
     if portfolio:  # again, so that the revision moves after the settings
-        openrtb = CampaignConfig.model_validate_json(entry.fields[b"config"]).openrtb
-        await portfolios.add_member(portfolio, entry.id, openrtb.currency if openrtb else None)
+        openrtb = json.loads(entry.fields[b"config"]).get("openrtb") or {}
+        await portfolios.add_member(portfolio, entry.id, openrtb.get("currency"))
     if former and former != portfolio:
         await portfolios.remove_member(former, entry.id)
 

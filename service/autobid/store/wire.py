@@ -21,6 +21,7 @@ RECEIPT = struct.Struct("<BbdB")  # status, the outcome's flags if it is news, t
 NONE = -1  # in place of an amount or a version
 CERTAIN = 10_000  # probabilities travel as whole ten-thousandths
 OTHER_VALUE = 255  # in place of a reason
+ONLY_A_REPEAT = 254  # in place of a reason: in a proposal, and in the answer if there was nothing to repeat
 TAGS = 2**24
 BODY_START = 1 + BOOKS.size  # a reply is a verdict, the books, then the answers
 

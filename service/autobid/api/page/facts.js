@@ -1,7 +1,12 @@
 // The lists of figures about the chosen campaign.
 
 function facts(campaign) {
+  const {openrtb, max_bid} = campaign.config;
+  const withCpm = (price) => `${amount(price)} (${amount(1000 * price)} ${openrtb.currency} CPM)`;
   return [
+    ...campaign.warnings.map(({field, detail}) => [`Warning: ${field}`, detail, "bad"]),
+    ["Highest bid", openrtb ? withCpm(max_bid) : amount(max_bid)],
+    ...(openrtb?.default_value ? [["Default value", withCpm(openrtb.default_value)]] : []),
     ["Policy, and goal", `${campaign.config.policy}, ${campaign.config.goal}`],
     ["Bids held down by", {roi: "ROI target", none: "nothing", holds: "holds of open bids"}[campaign.binding] ?? campaign.binding.replace("_", " ")],
     ["ROI slack", amount(campaign.roi_slack)],

@@ -7,7 +7,10 @@ local stamp, day, day_start, day_end, spend_high, spend_low, value_high, value_l
   struct.unpack('<dddddddddd', ARGV[2])
 local campaign, found = open(KEYS[1], {'adjusted', 'adjustment_id:' .. ARGV[3]})
 if not campaign then return {found} end
-if found[6] then return {REPEAT, redis.call('HGET', campaign.key, found[6])} end
+if found[6] then
+  rewrite(campaign.key)
+  return {REPEAT, redis.call('HGET', campaign.key, found[6])}
+end
 if campaign.terms.stamp ~= stamp or now < day_start or now >= day_end then return {CHANGED} end
 
 local books, row = campaign.books, {spend = {spend_high, spend_low}, value = {value_high, value_low}}

@@ -7,6 +7,7 @@ local PAUSED, NOT_RUNNING, BUDGET_EXHAUSTED, ROI_GUARD, NOT_WORTH_IT, OTHER_VALU
 local LOG_DUAL_BOUND, RECENT = 30, 4000
 local LONGEST_GAP = 63 -- days. More than an auction is remembered, and too few to wrap a record's day around
 local REPEAT_OF_NO_BID, NEW, REPEAT_OF_BID = 0, 1, 2
+local ONLY_A_REPEAT = 254 -- in place of a reason: the auction may be answered only from its record
 
 -- The worker knows the time zone, but the store's clock decides which side of midnight this is.
 -- A clock that goes back opens no new budget: today's spend stays today's, under an earlier date if need be.
@@ -90,6 +91,8 @@ local function place(key, request)
       kind = record.reason == 0 and REPEAT_OF_BID or REPEAT_OF_NO_BID
       reason = record.value == value and record.reason or OTHER_VALUE
       if reason == 0 and record.outcome < CLAIMED then reason = hold_again(campaign, id, record, stopped) end
+    elseif reason == ONLY_A_REPEAT then
+      record = new_record(campaign, value, FORGOTTEN) -- for the answer alone
     else
       record = new_record(campaign, value, 0)
       record.factor = factor

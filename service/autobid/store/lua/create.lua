@@ -4,5 +4,7 @@
 if redis.call('EXISTS', KEYS[1]) == 0 then
   redis.call('HSET', KEYS[1], unpack(ARGV, 2))
   if KEYS[2] then open_log(KEYS[2]) end
+else
+  rewrite(KEYS[1])
 end
 return redis.call('HMGET', KEYS[1], 'format', 'secret', 'config', 'first_config')

@@ -2,5 +2,6 @@
 
 local revision = redis.call('HGET', KEYS[1], 'revision')
 if revision and revision ~= ARGV[2] then return 0 end
+rewrite(KEYS[1])
 redis.call('UNLINK', KEYS[1], KEYS[2])
 return 1

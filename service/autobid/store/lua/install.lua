@@ -6,7 +6,10 @@ local function size(key)
   return redis.call(redis.call('TYPE', key).ok == 'stream' and 'XLEN' or 'HLEN', key)
 end
 
-if size(KEYS[2]) == 0 then return redis.call('HGET', KEYS[1], 'secret') == ARGV[3] and 1 or 0 end
+if size(KEYS[2]) == 0 then
+  rewrite(KEYS[1])
+  return redis.call('HGET', KEYS[1], 'secret') == ARGV[3] and 1 or 0
+end
 
 local ready = ARGV[2] == '1' or redis.call('EXISTS', KEYS[1]) == 0
 for pair = 1, #KEYS / 2 do ready = ready and size(KEYS[2 * pair]) == tonumber(ARGV[3 + pair]) end
