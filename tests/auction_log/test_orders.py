@@ -105,6 +105,10 @@ def test_a_blank_value_is_a_bad_row(booked, blank):
     assert booked(content, skip_bad_rows=True) == {"order-1": 10}
 
 
+def test_a_total_may_have_its_label_after_the_last_column(booked):
+    assert booked("id,total\n,15,Gesamtsumme\n1,10\n2,5\n") == {"1": 10, "2": 5}
+
+
 def test_a_skipped_line_takes_its_whole_order_with_it(export):
     found = export("id,total\n1,50\n1,minus 20\n2,5\n", skip_bad_rows=True)
     assert [order.id for order in found.orders] == ["2"]
@@ -122,6 +126,7 @@ def test_units_footers_and_totals_are_listed_as_left_out(export):
     ("content", "fault"),
     [
         ("id,total\nfirst,free\n2,5\n", "line 2, column 2 .* not a number"),
+        ("id,total\n1,5\n,-2\n", "line 3, column 1 .* is no id"),
         ("id,total\n1,5%\n", "line 2, column 2 .* a share"),
         ("id,total\n6E+12,5\n", "line 2, column 1 .* rounded"),
         ("id,total\n#REF!,5\n", "line 2, column 1 .* spreadsheet's error"),

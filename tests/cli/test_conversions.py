@@ -85,6 +85,7 @@ def test_a_dry_run_with_no_service_says_what_it_could_not_check(send):
     dry = json.loads(send("boots", shop_export(), "--dry-run", "--json", url=nowhere).stdout)
     assert [each["id"] for each in dry["booked"]] == ["kept", "old"]
     assert {"its currency", "its window"} < set(dry["unchecked"])
+    assert "outside_window" not in dry
     assert "its currency; its window" in send("boots", shop_export(), "--dry-run", url=nowhere).stdout
 
 

@@ -41,7 +41,8 @@ _REASONS = {
     "in_future": "order whose auction is in the future",
 }
 _NEEDS_SENDING = "whether an order was counted before"
-_NEED_THE_SERVICE = ["whether the campaign takes conversions", "its currency", "its window"]
+_WINDOW = "its window"
+_NEED_THE_SERVICE = ["whether the campaign takes conversions", "its currency", _WINDOW]
 
 
 @dataclass
@@ -195,7 +196,7 @@ def _report(export: "Export", outcome: _Outcome, dry_run: bool) -> dict[str, Any
             left_out.append(LeftOut(order.line, order.id, order.value, _REASONS[status]))
     left_out.sort(key=lambda each: each.line)
     counts = Counter(outcome.statuses)
-    known = ("outside_window", "in_future") if dry_run else get_args(ConversionStatus)
+    known = [status for status in get_args(ConversionStatus) if not dry_run or _is_foretold(status, outcome)]
     return {
         "orders": len(export.orders),
         "value": _worth(export.orders),
@@ -207,6 +208,10 @@ def _report(export: "Export", outcome: _Outcome, dry_run: bool) -> dict[str, Any
         "unchecked": outcome.unchecked,
         "notes": [*export.notes, *outcome.notes],
     }
+
+
+def _is_foretold(status: ConversionStatus, outcome: _Outcome) -> bool:
+    return status == "in_future" or (status == "outside_window" and _WINDOW not in outcome.unchecked)
 
 
 def _as_text(report: Mapping[str, Any]) -> str:

@@ -3,9 +3,9 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from autobid.auction_log import sources, words
+from autobid.auction_log import parsing, sources, words
 from autobid.auction_log.layout import quoted
 from autobid.auction_log.non_data_rows import NonDataRows
 from autobid.auction_log.orders.columns import OrdersLayout
@@ -37,7 +37,7 @@ def read_export(source: str, layout: OrdersLayout) -> Export:
     notes += words.reading(lines.headers, (), (), None)
     denomination = Denomination(lines, layout, notes)
     tally = Tally(table.unit, layout.value_scale)
-    totals = _unlabelled_totals(lines.good)
+    totals = _total_at_an_end(lines.good)
     merger = Merger(lines, layout, tally)
     for same in _by_order([line for line in lines.good if line.number not in totals], tally):
         merger.add(same)
@@ -49,18 +49,15 @@ def read_export(source: str, layout: OrdersLayout) -> Export:
     return Export(merger.orders, sorted(tally.left_out, key=lambda each: each.line), notes, denomination)
 
 
-def _unlabelled_totals(lines: Sequence[Line]) -> set[int]:
-    """A total has no time or status, and sums up the rest. Its id is blank, or a word at an end."""
+def _total_at_an_end(lines: Sequence[Line]) -> list[int]:
+    """One with a label in another language has no time or status, and sums up the rest."""
     valued = [line for line in lines if not math.isnan(line.value)]
     whole = math.fsum(line.value for line in valued)
-    with_ids = math.fsum(line.value for line in valued if line.id)
-    bare = [line for line in valued if line.value and math.isnan(line.auction_time) and not line.status]
-    found = {line.number for line in bare if not line.id and math.isclose(line.value, with_ids)}
-    ends = (valued[-1], valued[0]) if len(valued) > 2 and not found else ()
-    for line in ends:
-        if line in bare and not any(map(str.isdigit, line.id)) and math.isclose(2 * line.value, whole):
-            return {line.number}
-    return found
+    for line in (valued[-1], valued[0]) if len(valued) > 2 else ():
+        is_bare = math.isnan(line.auction_time) and not line.status and not any(map(str.isdigit, line.id))
+        if is_bare and line.value and math.isclose(2 * line.value, whole):
+            return [line.number]
+    return []
 
 
 def _by_order(lines: Sequence[Line], tally: Tally) -> list[list[Line]]:
@@ -83,13 +80,22 @@ def _judge_other_rows(
     def record(number: int, reason: str) -> None:
         tally.left_out.append(LeftOut(number, ids.get(number) or None, None, reason))
 
+    whole = math.fsum(line.value for line in lines.good if line.id and not math.isnan(line.value))
+
+    def is_total(row: Sequence[Any]) -> bool:
+        try:
+            value, _ = lines.amounts["value"].parse(row[lines.places["value"]])
+            return parsing.is_blank(row[lines.places["id"]]) and math.isclose(value, whole)
+        except (ValueError, IndexError):
+            return False
+
     others = NonDataRows(lines.table, [lines.places["value"]], layout.skip_bad_rows, record)
     for number in totals:
         others.add_total(number)
     for row in sorted(bad, key=lambda row: row.number):
         others.add(row.number, row.row, row.fault)
     last_order = max((line.number for line in lines.good if line.id and line.number not in ids), default=0)
-    others.judge(last_order, is_total=lambda _: False)
+    others.judge(last_order, is_total)
     return others.notes()
 
 

@@ -39,7 +39,9 @@ class Merger:
         self._fill_statuses(same)
         refunds = [line for line in same if line.value < 0]
         rest = [line for line in same if not line.value < 0]
-        if refunds and all(math.isnan(line.value) for line in rest):
+        if refunds and not refunds[0].id:
+            self.bad.append(self._blank(refunds[0]))
+        elif refunds and all(math.isnan(line.value) for line in rest):
             for line in refunds:
                 self._leave_out([line], _NO_SALE, "refund")
         elif objection := self._objection(rest):
