@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 from autobid.auction_log import LogError, workbooks
+from autobid.backtest import backtest
 
 LOG = [["value", "price"], [1.234, 2]]
 
@@ -120,3 +121,8 @@ def test_a_workbook_over_a_limit_is_read_once_it_is_saved_as_csv(read, monkeypat
     with pytest.raises(LogError, match=r"over .* as CSV"):
         read(workbook(a=LOG))
     assert len(read("value,price\n1.234,2\n").market) == 1
+
+
+def test_the_python_function_takes_a_sheet():
+    content = io.BytesIO(workbook(a=LOG, b=[*LOG, [3, 1]]))
+    assert backtest(content, target_roi=1, policies=["adaptive"], sheet="b").auctions == 2

@@ -43,6 +43,7 @@ class _Reading(BaseModel):
     delimiter: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    sheet: str | None = None
     time_format: str | None = None
     skip_bad_rows: bool = False
 
@@ -73,7 +74,7 @@ def backtest(
     `features` lists the columns of labels that may move the price: `["size", "country"]`.
 
     The other arguments are those of `autobid backtest`. `reading` takes `value_scale`, `price_scale`,
-    `zero_price`, `header`, `delimiter`, `decimal`, `encoding`, `time_format` and `skip_bad_rows`.
+    `zero_price`, `header`, `delimiter`, `decimal`, `encoding`, `sheet`, `time_format` and `skip_bad_rows`.
     Bad input raises ValueError.
     """
     chosen = [policies] if isinstance(policies, str) else policies
