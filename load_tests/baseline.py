@@ -6,12 +6,12 @@ from pydantic import BaseModel
 app = FastAPI()
 
 
-class Ask(BaseModel):
+class BidQuery(BaseModel):
     campaign_id: str
     auction_id: str
     value: float
 
 
 @app.post("/bid")
-async def bid(ask: Ask) -> dict[str, str | float | None]:
+async def bid(ask: BidQuery) -> dict[str, str | float | None]:
     return {"auction_id": ask.auction_id, "bid": 0.5, "win_probability": 0.5, "reason": None}

@@ -17,9 +17,9 @@ import numpy as np
 from autobid.backtest import synthetic
 from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.replay import replay
-from autobid.campaign import CampaignConfig
 from autobid.engine import Engine
-from autobid.store.connection import Store
+from autobid.schema.campaign import CampaignConfig
+from autobid.store.redis.connection import Store
 from load_tests.figures import publish
 from tests.support.markets import part
 from tests.support.processes import Server
@@ -54,7 +54,7 @@ async def play(url, case, seed, auctions):
     best = Hindsight(market, market.max_bid).optimum(1).value
     engine, name = Engine(Store(url, timeout=60, clock=lambda: now)), f"run-{seed}"
     settings = {"max_bid": market.max_bid, "horizon": auctions, "conversions": {"window_s": WINDOW_S}}
-    await engine.create(name, CampaignConfig(target_roi=1, seed=seed, **settings))
+    await engine.admin.create(name, CampaignConfig(target_roi=1, seed=seed, **settings))
     due, earned, worth, factors, steps = [], 0.0, 0.0, [], DAYS * STEPS_A_DAY
     for step in range(steps):
         true = part(market, slice(step * auctions // steps, (step + 1) * auctions // steps))
@@ -72,8 +72,8 @@ async def play(url, case, seed, auctions):
             _, order, value, then = heapq.heappop(due)
             sales.append({"campaign_id": name, "conversion_id": order, "value": value, "auction_time": then})
         await engine.convert(sales)
-        factors.append((state := await engine.state(name)).value_factor)
-    await engine.delete(name)
+        factors.append((state := await engine.views.state(name)).value_factor)
+    await engine.admin.delete(name)
     await engine.aclose()
     return Result(earned / state.spend, worth / best, factors)
 

@@ -8,7 +8,9 @@ from http.client import HTTPConnection
 import numpy as np
 
 from autobid.backtest import synthetic
-from autobid.openrtb import features
+from autobid.openrtb.features import contexts_of
+from autobid.openrtb.reading import read_loosely
+from autobid.openrtb.request import BidRequest
 
 MARKET = synthetic.market("long-tail", 100_000, seed=1, target_roi=2)
 SETTINGS = {"target_roi": 2, "max_bid": MARKET.max_bid}
@@ -98,11 +100,11 @@ def bid_request(row):
 def example(row):
     """That request as a past auction, with the labels that the service reads from it."""
     request = bid_request(row)
-    (imp,), (labels, publisher) = request["imp"], features.of_request(request, None)
+    (imp,), (context,) = request["imp"], contexts_of(read_loosely(request, BidRequest), None)
     size = "{w}x{h}".format_map(imp["banner"])
     amounts = {"value": 0.0015, "floor": imp["bidfloor"] / 1000, "competing_bid": MARKET.price[row] / 1000}
-    labels |= features.of_impression(imp, {}) | {"format": "banner", "size": size}
-    return amounts | {"features": labels, "segment": f"{publisher}/banner/{size}"}
+    labels = context.labels | {"format": "banner", "size": size}
+    return amounts | {"features": labels, "segment": f"{context.publisher}/banner/{size}"}
 
 
 class Player:

@@ -9,10 +9,10 @@ from typing import get_args
 import pytest
 
 from autobid.api.metrics import FAMILIES
-from autobid.campaign import CampaignConfig, CampaignState
 from autobid.cli.serve import serve
-from autobid.creatives import Creative, OpenRtbSettings
-from autobid.openrtb.matching import Skip
+from autobid.openrtb.filters.base import Skip
+from autobid.schema.campaign import CampaignConfig, CampaignState
+from autobid.schema.creatives import Creative, OpenRtbSettings
 from tests.support.campaigns import HttpCampaign
 from tests.support.processes import Service, autobid, needs
 

@@ -137,7 +137,7 @@ def test_an_import_that_was_cut_short_is_finished_by_skipping_what_exists(world,
         campaign.bid("a")
     file, store = tmp_path / "backup.jsonl", ("--redis-url", server.url)
     assert autobid("export", file, *store, "--campaign", first.id, "--campaign", second.id).returncode == 0
-    world.run(world.engine.delete(second.id))
+    world.run(world.engine.admin.delete(second.id))
     first.feedback("a", True)
     assert "--if-exists skip" in autobid("import", file, *store).stderr
     assert autobid("import", file, *store, "--if-exists", "skip").returncode == 0

@@ -18,16 +18,23 @@ def empty(dtype: Any, *shape: int) -> Any:
 
 
 class Record:
-    """For a dataclass of arrays and numbers. Its fields' names are part of the stored format."""
+    """A dataclass of arrays and numbers, whose names are part of the stored format.
+
+    A field that was renamed has its first name in the metadata `stored_as`.
+    """
+
+    @classmethod
+    def stored_names(cls) -> dict[str, str]:
+        return {one.name: one.metadata.get("stored_as", one.name) for one in fields(cls)}  # type: ignore[arg-type]
 
     def arrays(self) -> Arrays:
-        return {one.name: np.asarray(getattr(self, one.name)) for one in fields(self)}  # type: ignore[arg-type]
+        return {stored: np.asarray(getattr(self, name)) for name, stored in self.stored_names().items()}
 
     @classmethod
     def among(cls, arrays: Arrays) -> Self | None:
-        """None if its first field is not among them. Another that is missing takes its default."""
-        names = [one.name for one in fields(cls)]  # type: ignore[arg-type]
-        found = {name: arrays[name] for name in names if name in arrays}
-        if names[0] not in found:
+        """Return None if its first field is not among them. Another that is missing takes its default."""
+        names = cls.stored_names()
+        found = {name: arrays[stored] for name, stored in names.items() if stored in arrays}
+        if next(iter(names)) not in found:
             return None
         return cls(**{name: array if array.ndim else array.item() for name, array in found.items()})

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from autobid import limits
+from autobid.schema import limits
 from tests.support.campaigns import HttpCampaign, fixed_price
 
 

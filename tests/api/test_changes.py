@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from autobid.campaign import CampaignConfig
-from autobid.changes import CampaignChange
+from autobid.schema.campaign import CampaignConfig
+from autobid.schema.changes import CampaignChange
 from tests.support.campaigns import HttpCampaign, fixed_price
 from tests.support.exchange import Exchange
 

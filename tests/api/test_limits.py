@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from autobid import limits
+from autobid.schema import limits
 from tests.support.campaigns import fixed_price
 
 FLOODS = {

@@ -2,7 +2,7 @@ import uuid
 
 import pytest
 
-from autobid.engine import listing
+from autobid.engine.views import listing
 from tests.support.campaigns import HttpCampaign
 
 SETTINGS = {"target_roi": 1, "max_bid": 1}
@@ -35,7 +35,8 @@ def test_a_long_search_stops_and_says_where_to_go_on(world, monkeypatch, limit):
         world.campaign(name, **SETTINGS)
     pages, after = [], stem
     while after and after.startswith(stem):
-        states, after = world.run(world.engine.page(after, limit, search=f"-{stem}"))
+        page = world.run(world.engine.views.page(after, limit, search=f"-{stem}"))
+        states, after = page.items, page.next
         pages.append([state.id for state in states])
         assert len(states) <= limit
     assert [name for page in pages for name in page] == [*ids[:3], ids[29]]

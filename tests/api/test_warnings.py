@@ -1,7 +1,7 @@
 import pytest
 
-from autobid.campaign import CampaignConfig
-from autobid.setting_warnings import warnings_of
+from autobid.schema.campaign import CampaignConfig
+from autobid.schema.warnings import warnings_of
 from tests.support.exchange import BANNER, Exchange
 from tests.support.processes import autobid
 

@@ -139,7 +139,9 @@ def test_a_warm_start_books_nothing_and_bids_well_from_the_first_auction(world):
     market = synthetic.market("round-prices", 3_100, seed=1)
     cold, warm = (world.campaign(target_roi=1, max_bid=12, seed=1) for _ in range(2))
     for start in range(100, 3_100, 1_000):
-        world.run(world.engine.warm_start(warm.id, part(market, slice(start, start + 1_000)).examples(1_000)))
+        world.run(
+            world.engine.admin.warm_start(warm.id, part(market, slice(start, start + 1_000)).examples(1_000))
+        )
     assert (warm.state.auctions, warm.state.spend, warm.state.reports) == (0, 0, 0)
     first = part(market, slice(100))
     warm_bids, cold_bids = warm.on_another_worker().play(first), cold.play(first)

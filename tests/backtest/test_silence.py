@@ -13,7 +13,7 @@ def test_wins_alone_are_reported_late_but_in_time_and_losses_time_out(monkeypatc
     heard = []
 
     async def feedback(engine, reports, real=Engine.feedback):
-        receipts, state = await real(engine, reports), await engine.state("backtest")
+        receipts, state = await real(engine, reports), await engine.views.state("backtest")
         heard.extend((report, receipt, state) for report, receipt in zip(reports, receipts, strict=True))
         return receipts
 

@@ -2,8 +2,8 @@ import asyncio
 
 import pytest
 
-from autobid.campaign import CampaignConfig
-from autobid.errors import Conflict, InvalidRequest, UnknownAuction, UnknownCampaign
+from autobid.schema.campaign import CampaignConfig
+from autobid.schema.errors import Conflict, InvalidRequest, UnknownAuction, UnknownCampaign
 from autobid.store.layout import campaign_key
 from tests.support.campaigns import fixed_price
 
@@ -140,13 +140,13 @@ def test_dates_and_the_pause_stop_bids_on_every_worker(world):
 def test_nothing_survives_when_a_cached_campaign_is_deleted_and_created_again(world, campaign):
     other = campaign.on_another_worker()
     other.bid("old")
-    world.run(world.engine.delete(campaign.id))
-    world.run(world.engine.create(campaign.id, CampaignConfig(**fixed_price(0.5))))
+    world.run(world.engine.admin.delete(campaign.id))
+    world.run(world.engine.admin.create(campaign.id, CampaignConfig(**fixed_price(0.5))))
     with pytest.raises(UnknownAuction):
         other.feedback("old", won=True)
     assert other.bid("new") == 0.5
     assert (campaign.state.auctions, campaign.state.spend) == (1, 0)
-    world.run(world.engine.delete(campaign.id))
+    world.run(world.engine.admin.delete(campaign.id))
     with pytest.raises(UnknownCampaign):
         other.bid("newer")
 

@@ -8,7 +8,7 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
-from autobid.errors import Refusal
+from autobid.schema.errors import Refusal
 from tests.support.campaigns import Campaign
 from tests.support.portfolios import choice
 
@@ -40,7 +40,7 @@ def test_an_auction_has_one_bid_whatever_happens_between_its_repeats(world):
         def __init__(self):
             super().__init__()
             self.portfolio, self.bids, self.creations = uuid.uuid4().hex, {}, 0
-            world.run(world.engine.portfolios.create(self.portfolio))
+            world.run(world.engine.admin.create_portfolio(self.portfolio))
             self.members = [Campaign(world, world.engine, uuid.uuid4().hex) for _ in range(2)]
             self.settings = {}
             for member in range(2):
@@ -57,7 +57,7 @@ def test_an_auction_has_one_bid_whatever_happens_between_its_repeats(world):
         @rule(member=members, again=st.booleans())
         def delete(self, member, again):
             if self.settings.pop(self.members[member].id, None):
-                world.run(world.engine.delete(self.members[member].id))
+                world.run(world.engine.admin.delete(self.members[member].id))
             if again:
                 self.create(member)
 
@@ -66,8 +66,8 @@ def test_an_auction_has_one_bid_whatever_happens_between_its_repeats(world):
             present = [member for member in self.members if member.id in self.settings]
             for member in present:
                 member.change(portfolio=None)
-            world.run(world.engine.portfolios.delete(self.portfolio))
-            world.run(world.engine.portfolios.create(self.portfolio))
+            world.run(world.engine.admin.delete_portfolio(self.portfolio))
+            world.run(world.engine.admin.create_portfolio(self.portfolio))
             for member in present:
                 member.change(portfolio=self.portfolio)
 

@@ -4,16 +4,16 @@ import uuid
 
 import pytest
 
-from autobid.errors import Conflict, InvalidRequest
-from autobid.store.claims import Claim, claim, holder_code, short_stamp
-from autobid.store.connection import Store
+from autobid.schema.errors import Conflict, InvalidRequest
+from autobid.store.ledger.claims import Claim, claim, holder_code
+from autobid.store.redis.connection import Store
 from tests.support.portfolios import SETTINGS, choice
 
 
 class Portfolio:
     def __init__(self, world):
         self.world, self.id, self.workers = world, uuid.uuid4().hex, [world.engine, world.new_worker()]
-        world.run(world.engine.portfolios.create(self.id))
+        world.run(world.engine.admin.create_portfolio(self.id))
 
     def member(self, **settings):
         return self.world.campaign(**SETTINGS | settings, portfolio=self.id)
@@ -24,7 +24,7 @@ class Portfolio:
     def claim_and_die(self, campaign):
         async def first_step():
             store = Store(self.world.url, timeout=60, clock=lambda: self.world.now)
-            stamp = short_stamp((await self.workers[0].stored(campaign.id)).terms.stamp)
+            stamp = (await self.workers[0].version(campaign.id)).stamp
             await claim(store, [Claim(self.id, "a", holder_code(campaign.id), stamp, 900, 900)])
             await store.close()
 
@@ -70,7 +70,7 @@ def test_a_ledger_that_refuses_a_stale_choice_gives_way_to_the_next(portfolio, c
 def test_a_candidate_that_was_deleted_through_another_worker_gives_way_and_is_named(world, portfolio):
     best, second = portfolio.member(), portfolio.member()
     portfolio.choose({best: 3, second: 2}, "earlier", worker=1)
-    world.run(world.engine.delete(best.id))
+    world.run(world.engine.admin.delete(best.id))
     answer = portfolio.choose({best: 3, second: 2}, worker=1)
     assert (answer["campaign_id"], answer["unknown_candidates"]) == (second.id, [best.id])
 

@@ -4,11 +4,11 @@ from decimal import Decimal
 
 import pytest
 
-from autobid.changes import CampaignChange
-from autobid.errors import Conflict, UnknownCampaign
-from autobid.store import conversions
-from autobid.store.campaigns import Campaigns
+from autobid.schema.changes import CampaignChange
+from autobid.schema.errors import Conflict, UnknownCampaign
 from autobid.store.layout import campaign_key
+from autobid.store.ledger import conversions
+from autobid.store.ledger.campaigns import Campaigns
 from tests.support.campaigns import fixed_price
 
 WINDOW = 4_800
@@ -187,10 +187,10 @@ def test_a_campaign_without_conversions_refuses_them_and_stores_nothing_for_them
 def test_a_conversion_is_never_booked_in_the_ticks_of_a_campaign_that_was_replaced(world):
     old, store = world.campaign(**TAKING), world.engine._store
     read = world.run(Campaigns(store).read(old.id))
-    world.run(world.engine.change(old.id, CampaignChange(budget=5)))
+    world.run(world.engine.admin.change(old.id, CampaignChange(budget=5)))
     world.run(conversions.count(store, read, [{"conversion_id": "a", "value": 1}]))
     assert old.state.converted_value == 1
-    world.run(world.engine.delete(old.id))
+    world.run(world.engine.admin.delete(old.id))
     new = world.campaign(old.id, **TAKING | {"max_bid": 10_000})
     with pytest.raises(UnknownCampaign):
         world.run(conversions.count(store, read, [{"conversion_id": "b", "value": 1}]))

@@ -2,8 +2,8 @@ from datetime import date, datetime
 
 import pytest
 
-from autobid.errors import InvalidRequest
 from autobid.openrtb.notices import notice_urls, take_notice
+from autobid.schema.errors import InvalidRequest
 from autobid.store.layout import campaign_key
 from tests.support.campaigns import fixed_price
 from tests.support.exchange import BANNER
@@ -61,7 +61,7 @@ def test_a_win_after_midnight_belongs_to_the_time_of_its_bid(world, days, bids_s
     if bids_since:
         campaign.bid("b")
     if billed:
-        bill = notice_urls("", world.run(world.engine.stored(campaign.id)), "a")["burl"]
+        bill = notice_urls("", world.run(world.engine.version(campaign.id)), "a")["burl"]
         world.run(take_notice(world.engine, "billing", {"token": bill.split("token=")[1].split("&")[0]}))
     else:
         campaign.feedback("a", True)

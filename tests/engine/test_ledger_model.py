@@ -11,15 +11,15 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
 
-from autobid.auction import Ending
-from autobid.errors import Refusal
 from autobid.policies.adaptive import Adaptive
 from autobid.policies.base import Plan, Proposal
+from autobid.schema.errors import Refusal
+from autobid.schema.opportunity import Ending
 from tests.support.exchange import BANNER
 from tests.support.statements import FIGURES, adjust, history, wins
 
-UNREPORTED, LOST, CLAIMED, WON = range(4)
-OUTCOMES = dict(zip(Ending, (LOST, WON, WON, CLAIMED, LOST), strict=True))
+UNREPORTED, LOST, UNBILLED, WON = range(4)
+OUTCOMES = dict(zip(Ending, (LOST, WON, WON, UNBILLED, LOST), strict=True))
 FIRST = {
     "target_roi": 1,
     "max_bid": 5,
@@ -140,13 +140,13 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             expected = known.bid and float(known.bid)
             if known.value != exact(value):
                 expected = "conflict"
-            elif known.bid and known.outcome < CLAIMED:
+            elif known.bid and known.outcome < UNBILLED:
                 if not known.held:
                     known.held = self.fits(known)
                     known.bid_at = self.clock if known.held else known.bid_at
                     seen["held anew" if known.held else "repeat refused"] += 1
                 known.time, expected = (self.clock, expected) if known.held else (known.time, None)
-            ask = self.workers[worker].bid
+            ask = self.workers[worker].place
             assert outcome_of(lambda: ask(auction_id, value, remember_hours=hours)) == expected
 
         @rule(
@@ -165,12 +165,12 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             elif outcome != LOST and not known.bid:
                 expected = "conflict"
             elif outcome <= known.outcome:
-                expected, known.held = "duplicate", known.outcome == CLAIMED
+                expected, known.held = "duplicate", known.outcome == UNBILLED
             else:
-                if known.outcome != CLAIMED:
+                if known.outcome != UNBILLED:
                     known.late = not known.held if known.bid else self.clock - known.time >= known.timeout
                 expected = "late" if known.late else "settled"
-                known.outcome, known.held = outcome, outcome == CLAIMED
+                known.outcome, known.held = outcome, outcome == UNBILLED
                 if outcome == WON:
                     paid = known.bid if price is None else exact(price)
                     bid_at = world.now - (self.clock - known.bid_at)
@@ -180,10 +180,8 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
                         roi_slack=known.value - known.target * paid, odd_bills=paid < known.bid / 10
                     )
                     seen["large win" if paid > 1_000 else expected] += 1
-            tell = self.workers[worker].feedback
-            assert (
-                outcome_of(lambda: tell(auction_id, outcome == WON, ending=ending, price=price)) == expected
-            )
+            tell = self.workers[worker].settle
+            assert outcome_of(lambda: tell(auction_id, ending, price)) == expected
 
         @rule(name=ids, spend=st.sampled_from([-0.05, 0.3]))
         def adjust(self, name, spend):
@@ -211,7 +209,7 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             )
             self.clock += seconds + self.skew - skew
             for auction in self.auctions.values():
-                auction.held &= auction.outcome == CLAIMED or self.clock - auction.time < auction.timeout
+                auction.held &= auction.outcome == UNBILLED or self.clock - auction.time < auction.timeout
             self.auctions = {
                 name: a for name, a in self.auctions.items() if self.clock - a.time < a.retention
             }

@@ -1,31 +1,31 @@
 """A busy worker spends less on learning, and keeps every cap."""
 
 from autobid.backtest import synthetic
-from autobid.engine import trainer
-from autobid.engine.load import HIGH
+from autobid.engine.cache.load import HIGH
+from autobid.engine.learning import allowance
 from autobid.prices.window import SlidingWindow
-from autobid.store import packing
-from autobid.store.fits import Fits
 from autobid.store.layout import campaign_key
+from autobid.store.models import packing
+from autobid.store.models.fits import Fits
 
 
 def set_open_requests(world, count):
-    world.engine._trainer.load.open_requests = count
+    world.engine.load.open_requests = count
 
 
 def test_an_old_model_only_stores_observations_until_there_is_time_to_fit_them(world, monkeypatch):
-    monkeypatch.setattr(trainer, "OLD", 1_000)
-    monkeypatch.setattr(trainer, "BUSY_SHARE", 1e-9)
+    monkeypatch.setattr(allowance, "OLD", 1_000)
+    monkeypatch.setattr(allowance, "BUSY_SHARE", 1e-9)
     campaign, market = world.campaign(target_roi=1, max_bid=12), synthetic.market("round-prices", 3_000, 1)
     fits = Fits(
-        world.engine._store, campaign_key(campaign.id), world.run(world.engine.stored(campaign.id)).secret
+        world.engine._store, campaign_key(campaign.id), world.run(world.engine.version(campaign.id)).secret
     )
 
     def play(name, rounds):
         for number in range(rounds):
             campaign.play(market, prefix=f"{name}-{number}-")
-        world.run(world.engine.landscape(campaign.id, None, 0, None))
-        stored = world.run(fits.snapshot(give_way=False))
+        campaign.curve()
+        stored = world.run(fits.snapshot(with_lease=False))
         return stored.model, SlidingWindow.among(packing.unpack(b"".join(stored.pages))).written
 
     play("young", 1)
@@ -38,7 +38,7 @@ def test_an_old_model_only_stores_observations_until_there_is_time_to_fit_them(w
 
 def test_stale_standings_break_no_target_and_no_budget(world):
     market = synthetic.market("lognormal", 3_000, 1)
-    world.run(world.engine.portfolios.create("busy"))
+    world.run(world.engine.admin.create_portfolio("busy"))
     members = [
         world.campaign(target_roi=1, max_bid=25, budget=budget, horizon=3_000, portfolio="busy")
         for budget in (30, 100, None)

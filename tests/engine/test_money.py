@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from autobid import limits
 from autobid.money import Scale
+from autobid.schema import limits
 from tests.support.campaigns import fixed_price
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from autobid.auction import Ending
 from autobid.backtest import synthetic
-from autobid.errors import InvalidRequest
+from autobid.schema.errors import InvalidRequest
+from autobid.schema.opportunity import Ending
 from autobid.store.layout import campaign_key
 from tests.support.campaigns import fixed_price
 from tests.support.exchange import BANNER
@@ -35,7 +35,7 @@ def test_a_longer_timeout_keeps_the_budget_for_bills_that_come_with_no_win_notic
     campaign.change(feedback_timeout_s=1_800)
     campaign.bid("a")
     world.now += 1_700
-    assert (campaign.bid("b"), campaign.feedback("a", True, ending=Ending.BILLED)) == (None, "settled")
+    assert (campaign.bid("b"), campaign.settle("a", Ending.BILLED)) == (None, "settled")
 
 
 def test_a_larger_max_bid_rounds_no_total_and_no_hold(world):
@@ -84,5 +84,5 @@ def test_no_read_or_change_waits_for_forgetting_and_the_sweep_finishes_it(world,
     campaign.change(paused=True)
     assert campaign.state.config.paused
     assert server.client.hlen(campaign_key(campaign.id)) > 7_000
-    world.run(world.engine.sweep(0))
+    world.run(world.engine.admin.sweep(0))
     assert server.client.hlen(campaign_key(campaign.id)) < 400

@@ -46,7 +46,7 @@ def test_deleting_leaves_no_key_and_a_cursor_goes_on_in_a_campaign_made_anew(wor
     campaign = world.campaign(**fixed_price())
     win(campaign, "a", "b", "c")
     cursor = wins(campaign).cursor
-    world.run(world.engine.delete(campaign.id))
+    world.run(world.engine.admin.delete(campaign.id))
     assert server.client.keys(f"*{campaign.id}*") == []
     world.now += 1
     win(world.campaign(campaign.id, **fixed_price()), "new")
@@ -76,4 +76,4 @@ def test_the_stream_is_plain_text_and_spoiling_it_does_not_stop_the_books(world,
     server.client.set(key, "spoiled")
     win(campaign, "b")
     assert campaign.state.wins == 2
-    world.run(world.engine.delete(campaign.id))
+    world.run(world.engine.admin.delete(campaign.id))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from autobid.labels import canonical, read
+from autobid.schema.labels import canonical, read
 from tests.support.exchange import Exchange
 
 SAME = {

@@ -7,8 +7,8 @@ from http.client import HTTPConnection
 import numpy as np
 import pytest
 
-from autobid.auction import Ending
 from autobid.backtest import synthetic
+from autobid.schema.opportunity import Ending
 from tests.support.campaigns import HttpCampaign
 from tests.support.exchange import BANNER, IMP, Exchange, filled
 from tests.support.processes import Service, autobid, eventually
@@ -111,10 +111,10 @@ def test_a_win_keeps_its_hold_until_its_bill_or_the_billing_timeout(world):
     for auction in "billed", "unbilled", "silent":
         campaign.bid(auction)
     for auction in "billed", "unbilled":
-        campaign.feedback(auction, False, ending=Ending.CLAIMED)
+        campaign.settle(auction, Ending.UNBILLED)
     world.now += 3_599
     assert (campaign.state.reserved, campaign.state.timeouts) == (4, 1)
-    assert [campaign.feedback(auction, True, ending=Ending.BILLED) for auction in ("billed", "silent")] == [
+    assert [campaign.settle(auction, Ending.BILLED) for auction in ("billed", "silent")] == [
         "settled",
         "late",
     ]

@@ -113,7 +113,7 @@ def test_at_tmax_the_answer_is_no_bid_and_the_hold_is_freed(tmp_path):
         assert exchange.figures("pending") == [1]
 
 
-def test_a_trifle_is_bid_where_the_best_bid_is_0(http):
+def test_a_little_is_bid_where_the_best_bid_is_0(http):
     exchange = Exchange(http)
     examples = [{"value": 0.004, "competing_bid": 0, "segment": "banner/300x250"}] * 500
     http.post(f"{exchange.campaign.path}/prices", json={"items": examples}).raise_for_status()

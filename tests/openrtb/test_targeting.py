@@ -2,8 +2,10 @@ import json
 
 import pytest
 
-from autobid.openrtb import features
-from autobid.targeting import FEATURES
+from autobid.openrtb.features import contexts_of
+from autobid.openrtb.reading import read_loosely
+from autobid.openrtb.request import BidRequest
+from autobid.schema.targeting import FEATURES
 from tests.support.exchange import BANNER, IMP, Exchange, PortfolioExchange
 from tests.support.processes import eventually
 
@@ -52,7 +54,8 @@ def own(**ours):
 
 
 def test_the_features_are_those_listed_and_nothing_personal():
-    assert features.of_request(REQUEST, None)[0] | features.of_impression(SLOT, {}) == LABELS
+    request = read_loosely(REQUEST | {"id": "r", "imp": [IMP | SLOT]}, BidRequest)
+    assert contexts_of(request, None)[0].labels == LABELS
 
 
 def test_every_feature_can_be_targeted(route):

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from autobid.auction_log.market import Market
 from autobid.backtest import baselines, synthetic
-from autobid.engine.cached_model import FULL_BYTES
+from autobid.engine.cache.model import FULL_BYTES
 from autobid.store.layout import campaign_key
 from tests.support.markets import part, score
 
@@ -22,7 +22,7 @@ def adaptive(world, market, **settings):
 
 
 def chance(campaign, bid, value=None):
-    curve = campaign.world.run(campaign.engine.landscape(campaign.id, value, 0, None)).curve
+    curve = campaign.curve(value)
     return np.interp(bid, [point.bid for point in curve], [point.win_probability for point in curve])
 
 

@@ -13,7 +13,7 @@ ROUND = 100
 @pytest.fixture
 def member(world):
     portfolio = uuid.uuid4().hex
-    world.run(world.engine.portfolios.create(portfolio))
+    world.run(world.engine.admin.create_portfolio(portfolio))
     usual = {"target_roi": 1, "max_bid": 25, "seed": 1, "portfolio": portfolio}
     return lambda **settings: world.campaign(**usual | settings)
 

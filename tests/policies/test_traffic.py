@@ -40,7 +40,7 @@ def test_silence_teaches_long_before_the_timeout(world):
     market = synthetic.market("lognormal", 6_000, seed=2)
     campaign = world.campaign(target_roi=1, max_bid=25, feedback_timeout_s=3_600, seed=1)
     play_silently(world, campaign, market)
-    curve = world.run(campaign.engine.landscape(campaign.id, 2.4, 0, None)).curve
+    curve = campaign.curve(2.4)
     assert np.interp(2.4, *np.array([(p.bid, p.win_probability) for p in curve]).T) == pytest.approx(
         0.5, abs=0.08
     )

@@ -12,8 +12,8 @@ from redis import Redis
 
 from autobid.backtest import synthetic
 from autobid.openrtb.notices import take_notice
-from autobid.store import packing
 from autobid.store.layout import campaign_key
+from autobid.store.models import packing
 from tests.support.campaigns import Campaign, imported
 from tests.support.processes import Server, Service, autobid, eventually
 from tests.support.statements import assert_rows_add_up, by_start, wins
@@ -77,7 +77,7 @@ def test_the_first_bids_after_the_upgrade_have_a_model_that_does_not_take_report
 
 def test_it_joins_a_portfolio_with_its_books_and_what_it_learned(stored):
     old, (spend, value, open_bid) = stored("adaptive"), BOOKS["adaptive"]
-    old.world.run(old.engine.portfolios.create("all"))
+    old.world.run(old.engine.admin.create_portfolio("all"))
     old.change(portfolio="all")
     assert (old.state.spend, old.state.value, old.bid("open", value=9)) == (spend, value, open_bid)
     assert (old.feedback("open", True), old.state.spend) == ("settled", pytest.approx(spend + open_bid))

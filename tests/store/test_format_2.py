@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from autobid.openrtb.notices import take_notice
-from autobid.statement import Adjustment
+from autobid.schema.statement import Adjustment
 from tests.support.campaigns import Campaign, imported
 from tests.support.statements import assert_rows_add_up, by_start, wins
 

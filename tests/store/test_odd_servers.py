@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from redis.crc import key_slot
 
-from autobid.campaign import CampaignConfig
+from autobid.schema.campaign import CampaignConfig
 from autobid.store import layout
 from autobid.store.embedded.programs import bundled_program
 from tests.support.campaigns import HttpCampaign, fixed_price

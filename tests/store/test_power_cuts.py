@@ -4,7 +4,7 @@ import shutil
 import pytest
 import redis
 
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 from autobid.store.embedded import EmbeddedServer
 from autobid.store.embedded.aof import AppendOnlyFiles
 from tests.support.campaigns import HttpCampaign, fixed_price

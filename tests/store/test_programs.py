@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import redis
 
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 from autobid.store.embedded import EmbeddedServer, scratch_server
 from autobid.store.embedded.programs import bundled_program, choose_program
 from tests.support.processes import Service, autobid, environment, free_port, needs

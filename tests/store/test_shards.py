@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import pytest
 from redis.crc import key_slot
 
-from autobid.store.connection import Store
 from autobid.store.layout import INDEX_KEY, campaign_key
+from autobid.store.redis.connection import Store
 from tests.support import fleets
 from tests.support.campaigns import HttpCampaign, fixed_price
 from tests.support.fleets import ENCODED_PASSWORD, PASSWORD, SLOTS

@@ -2,9 +2,9 @@ import io
 
 import pytest
 
-from autobid.store.connection import Store
+from autobid.store.backup.transfer import load_export, write_export
 from autobid.store.layout import campaign_key, wins_key
-from autobid.store.transfer import load_export, write_export
+from autobid.store.redis.connection import Store
 from tests.support import fleets
 from tests.support.campaigns import Campaign, World, fixed_price
 from tests.support.statements import adjust, adjustments, history, win, wins
@@ -43,7 +43,7 @@ def test_the_statement_moves_to_a_cluster_and_is_deleted_there(world, tmp_path):
         fleets.move_key_by_key(slot, source, nodes[nodes.index(source) - 1], lambda: win(new, "new"))
         page = wins(new, cursor)
         assert (len(page.items), page.items[-1].auction_id, page.missed) == (101, "new", 0)
-        there.run(there.engine.delete(new.id))
+        there.run(there.engine.admin.delete(new.id))
         assert [node.client.keys(f"*{new.id}*") for node in nodes] == [[]] * 3
         there.close()
 

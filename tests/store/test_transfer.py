@@ -4,7 +4,7 @@ import uuid
 import pytest
 
 from autobid.backtest import synthetic
-from autobid.errors import StoreUnavailable
+from autobid.schema.errors import StoreUnavailable
 from autobid.store.layout import campaign_key
 from tests.support import fleets
 from tests.support.campaigns import HttpCampaign, fixed_price
@@ -65,7 +65,7 @@ def test_an_import_replaces_books_only_when_told_to(server, exported):
 )
 def test_a_damaged_file_imports_nothing(world, server, exported, damage, message):
     campaign, file = exported
-    world.run(world.engine.delete(campaign.id))
+    world.run(world.engine.admin.delete(campaign.id))
     file.write_bytes(damage(file.read_bytes()))
     done = autobid("import", file, "--redis-url", server.url)
     assert (done.returncode, len(done.stderr.splitlines()), message in done.stderr) == (1, 1, True)
@@ -87,7 +87,7 @@ def test_state_from_a_newer_release_is_refused_and_left_alone(world, server):
     calls = (
         lambda: campaign.bid("b"),
         lambda: campaign.state,
-        lambda: world.run(world.engine.delete(campaign.id)),
+        lambda: world.run(world.engine.admin.delete(campaign.id)),
     )
     for call in calls:
         with pytest.raises(StoreUnavailable, match=r"format 4.*upgrade autobid"):

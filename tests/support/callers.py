@@ -11,7 +11,7 @@ from functools import partial
 
 import httpx
 
-from autobid import limits
+from autobid.schema import limits
 from tests.support.audit import Bought, check_statement
 from tests.support.campaigns import fixed_price
 from tests.support.processes import eventually

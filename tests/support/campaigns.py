@@ -5,11 +5,13 @@ import uuid
 from contextlib import closing, contextmanager
 from datetime import datetime
 
-from autobid.campaign import CampaignConfig
-from autobid.changes import CampaignChange
 from autobid.engine import Engine
-from autobid.errors import Refusal
-from autobid.store.connection import Store
+from autobid.schema.campaign import CampaignConfig
+from autobid.schema.changes import CampaignChange
+from autobid.schema.errors import Refusal
+from autobid.schema.landscape import LandscapeQuery
+from autobid.schema.opportunity import Impression, Opportunity, Outcome
+from autobid.store.redis.connection import Store
 from tests.support.processes import Server, autobid
 
 
@@ -41,7 +43,7 @@ class World:
 
     def campaign(self, campaign_id=None, **settings):
         campaign = Campaign(self, self.engine, campaign_id or uuid.uuid4().hex)
-        self.run(self.engine.create(campaign.id, CampaignConfig(**settings)))
+        self.run(self.engine.admin.create(campaign.id, CampaignConfig(**settings)))
         return campaign
 
     def close(self):
@@ -69,6 +71,19 @@ class Campaign:
     def bid(self, auction_id, value=2.0, **more):
         return self.ask(auction_id, value, **more)["bid"]
 
+    def place(self, auction_id, value, remember_hours):
+        opportunity = Opportunity(
+            self.id, auction_id, value, Impression(0, {}, remember_hours=remember_hours)
+        )
+        return _or_raise(self.world.run(self.engine.place([opportunity])))["bid"]
+
+    def settle(self, auction_id, ending, price=None):
+        outcome = Outcome(self.id, auction_id, ending, price)
+        return _or_raise(self.world.run(self.engine.settle([outcome])))["status"]
+
+    def curve(self, value=None):
+        return self.world.run(self.engine.views.landscape(self.id, LandscapeQuery(value))).curve
+
     def feedback(self, auction_id, won, **more):
         return _or_raise(self.report_many([{"auction_id": auction_id, "won": won} | more]))["status"]
 
@@ -78,11 +93,11 @@ class Campaign:
         return self.world.run(replay(self.engine, self.id, market, feedback, delay, prefix=prefix))
 
     def change(self, **changes):
-        self.world.run(self.engine.change(self.id, CampaignChange(**changes)))
+        self.world.run(self.engine.admin.change(self.id, CampaignChange(**changes)))
 
     @property
     def state(self):
-        return self.world.run(self.engine.state(self.id))
+        return self.world.run(self.engine.views.state(self.id))
 
 
 def _or_raise(results):

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from autobid.statement import Adjustment
+from autobid.schema.statement import Adjustment
 
 FIGURES = "auctions", "bids", "wins", "spend", "value"
 

@@ -3,17 +3,18 @@
 import hashlib
 import hmac
 import ipaddress
+import re
 from collections.abc import Mapping
-from functools import lru_cache
 from urllib.parse import urlsplit
 
-from autobid.errors import Forbidden, Unauthorized
+from autobid.schema.errors import Forbidden, Unauthorized
 from autobid.settings import Settings
 
 _OPEN = "/healthz", "/readyz"
 _SIGNED = "/notices/"  # the token in the URL is their key
 _LIBRARIES = "/vendor/"  # a page loads them before it can ask for a key
 _BIDDING = "/bid", "/choose", "/feedback", "/conversions", "/openrtb/"
+_PLAINLY_OURS = re.compile(rb"([a-z-]+|127\.0\.0\.1|10(\.[0-9]+){3})(:[0-9]+)?")
 
 
 class Access:
@@ -23,7 +24,6 @@ class Access:
         )
         public_host = urlsplit(settings.public_url or "").hostname or "localhost"
         self._hosts = {public_host, *(host.lower() for host in settings.allowed_hosts)}
-        self._is_our_host = lru_cache(64)(self._judge_host)
 
     def check(self, path: str, headers: Mapping[bytes, bytes]) -> None:
         if path in _OPEN or path.startswith((_SIGNED, _LIBRARIES)):
@@ -54,8 +54,10 @@ class Access:
         if origin is not None and origin.partition(b"://")[2].lower() != host.lower():
             raise Forbidden("Origin: pages of other sites may not call a service that has no keys")
 
-    def _judge_host(self, host: bytes) -> bool:
+    def _is_our_host(self, host: bytes) -> bool:
         """Only a public DNS name can be pointed at us by a stranger."""
+        if _PLAINLY_OURS.fullmatch(host):  # parsing would add 5 µs to every request
+            return True
         try:
             name = urlsplit(f"//{host.decode()}").hostname or ""
             if name in self._hosts or "." not in name or name.endswith(".localhost"):

@@ -16,52 +16,40 @@ from autobid.api import (
     health,
     instruments,
     metrics,
+    openapi,
     openrtb,
+    pages,
     portfolios,
     statements,
-    status,
-    swagger,
 )
 from autobid.api.access import Access
 from autobid.api.gateway import Gateway
+from autobid.api.messages import Worker
 from autobid.api.queries import only_known_parameters
-from autobid.api.shortcut import Worker
-from autobid.changes import CampaignChange
 from autobid.engine import Engine
-from autobid.engine.load import Load
-from autobid.errors import StoreUnavailable
 from autobid.openrtb.bidder import Bidder
+from autobid.schema.errors import StoreUnavailable
 from autobid.settings import Settings
-from autobid.store.connection import Store
+from autobid.store.redis.connection import Store
+from autobid.tasks import Tasks
 
 log = logging.getLogger(__name__)
 
+ROUTES = [*auctions.ROUTES, *openrtb.ROUTES]
 SWEEP_EVERY_S = 30
 SWEEP_PAUSE_S = 0.1  # between pages of campaigns
 
 
 class _Api(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """Declares the keys, which the gateway checks."""
-        schema = super().openapi()
-        schema["components"]["schemas"]["CampaignChange"] = _schema_of_a_change()
-        schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-        schema["security"] = [{"key": []}, {}]
-        return schema
-
-
-def _schema_of_a_change() -> dict[str, Any]:
-    """Its route reads the body itself, as that can be a merge patch. Its parts are those of a campaign."""
-    schema = CampaignChange.model_json_schema(ref_template="#/components/schemas/{model}")
-    del schema["$defs"]
-    for field in schema["properties"].values():
-        del field["default"]  # a generated client would send it, and so reset a field that it was not given
-    return schema
+        is_new = not self.openapi_schema
+        document = super().openapi()
+        if is_new:
+            openapi.complete(document, ROUTES)
+        return document
 
 
 def create_app(settings: Settings) -> Gateway:
-    load = Load()
-
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         store = Store(
@@ -70,13 +58,13 @@ def create_app(settings: Settings) -> Gateway:
             settings.wait_replicas,
             observe=instruments.count_store_call,
         )
-        engine = Engine(store, load)
-        worker = app.state.worker = Worker(settings, engine, Bidder(engine))
-        housekeeping = asyncio.create_task(_keep_house(store, engine))
+        engine = app.state.engine = Engine(store)
+        gateway.worker = Worker(settings, engine, Bidder(engine))
+        tasks = Tasks("housekeeping")
+        tasks.start(_keep_house(store, engine))
         yield
-        housekeeping.cancel()
-        await asyncio.wait([housekeeping])
-        await worker.bidder.aclose()
+        await tasks.cancel()
+        await gateway.worker.bidder.aclose()
         await engine.aclose()
 
     app = _Api(
@@ -89,12 +77,13 @@ def create_app(settings: Settings) -> Gateway:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in campaigns, statements, portfolios, auctions, metrics:
+    for module in campaigns, statements, portfolios, metrics:
         app.include_router(module.router, dependencies=[Depends(only_known_parameters)])
-    for module in openrtb, health, status, swagger:  # exchanges, probes and links add parameters of their own
+    for module in health, pages:  # probes and links add parameters of their own
         app.include_router(module.router)
     errors.install(app)
-    return Gateway(app, Access(settings), load)
+    gateway = Gateway(app, ROUTES, Access(settings))
+    return gateway
 
 
 async def _keep_house(store: Store, engine: Engine) -> None:
@@ -109,4 +98,4 @@ async def _keep_house(store: Store, engine: Engine) -> None:
     while True:
         await asyncio.sleep(SWEEP_EVERY_S)
         with suppress(StoreUnavailable):
-            await engine.sweep(SWEEP_PAUSE_S)
+            await engine.admin.sweep(SWEEP_PAUSE_S)

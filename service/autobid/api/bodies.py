@@ -11,36 +11,25 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json
-from starlette.requests import ClientDisconnect
-from starlette.types import Receive
 
-from autobid import limits
-from autobid.errors import InvalidRequest, Malformed, Refusal, TooLarge, UnknownEncoding, describe
+from autobid.schema import limits
+from autobid.schema.errors import (
+    BodyTooLarge,
+    InvalidRequest,
+    Malformed,
+    Refusal,
+    TooLarge,
+    UnknownEncoding,
+    describe,
+)
 
 Item = TypeVar("Item")
 
-_TOO_LARGE = f"body: is over {limits.BODY_BYTES} bytes"
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-async def read_body(headers: Mapping[bytes, bytes], receive: Receive) -> bytes:
-    if int(headers.get(b"content-length", 0)) > limits.BODY_BYTES:
-        raise TooLarge(_TOO_LARGE)
-    parts, size = [], 0
-    while True:
-        message = await receive()
-        if message["type"] == "http.disconnect":
-            raise ClientDisconnect
-        parts.append(message.get("body", b""))
-        size += len(parts[-1])
-        if size > limits.BODY_BYTES:
-            raise TooLarge(_TOO_LARGE)
-        if not message.get("more_body"):
-            return b"".join(parts)
-
-
 def unpacked(body: bytes, headers: Mapping[bytes, bytes], lists_in_text: bool) -> bytes:
-    """Unzipped, counted and without a byte-order mark. The content type is not looked at."""
+    """Return it unzipped, counted and without a byte-order mark. The content type is not looked at."""
     if encoding := headers.get(b"content-encoding"):
         body = _decoded(body, encoding.lower())
     body = body.removeprefix(codecs.BOM_UTF8)
@@ -60,7 +49,7 @@ def _decoded(body: bytes, encoding: bytes) -> bytes:
     except zlib.error:
         raise Malformed("body: is not valid gzip") from None
     if len(body) > limits.BODY_BYTES:
-        raise TooLarge(f"{_TOO_LARGE} once unzipped")
+        raise BodyTooLarge("once unzipped")
     if not stream.eof or stream.unused_data:
         raise Malformed("body: is not one whole gzip stream")
     return body

@@ -3,17 +3,18 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Depends, Query, Request, Response
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import ValidationError
 
-from autobid import limits
 from autobid.api.bodies import parse_json
-from autobid.api.schema import USUAL_REFUSALS, Id, PageSize, QueriedFeatures, TheEngine, refusals
-from autobid.auction import Example, Segment
-from autobid.campaign import CampaignConfig, CampaignId, CampaignState
-from autobid.changes import CampaignChange, Change, MergePatch
-from autobid.engine.landscape import Landscape
-from autobid.errors import InvalidRequest, describe
-from autobid.strict import Amount, Strict
+from autobid.api.dependencies import Id, PageSize, QueriedAuction, TheEngine
+from autobid.api.openapi import USUAL_REFUSALS, refusals
+from autobid.schema import limits
+from autobid.schema.auction import Example
+from autobid.schema.campaign import CampaignConfig, CampaignId, CampaignPage, CampaignState
+from autobid.schema.changes import CampaignChange, Change, MergePatch
+from autobid.schema.errors import InvalidRequest, describe
+from autobid.schema.landscape import Landscape
+from autobid.schema.strict import Strict
 
 router = APIRouter(prefix="/campaigns", tags=["campaigns"], responses=USUAL_REFUSALS | refusals(404))
 
@@ -34,16 +35,6 @@ class Examples(Strict):
     items: list[Example]
 
 
-class CampaignPage(BaseModel):
-    """Campaigns in the order of their ids. Unless `next` is null, pass it as `after` for more."""
-
-    items: list[CampaignState]
-    next: str | None
-    partial: bool = Field(
-        default=False, exclude_if=lambda given: not given, description="A dead shard's may be missing."
-    )
-
-
 @router.put(
     "/{campaign_id}",
     status_code=201,
@@ -56,9 +47,9 @@ async def create_campaign(
     response: Response,
 ) -> CampaignState:
     """Safe to repeat: the same body again resets nothing."""
-    if not await engine.create(campaign_id, config):
+    if not await engine.admin.create(campaign_id, config):
         response.status_code = 200
-    return await engine.state(campaign_id)
+    return await engine.views.state(campaign_id)
 
 
 @router.get("")
@@ -71,27 +62,18 @@ async def list_campaigns(
         str, Query(max_length=limits.CAMPAIGN_ID_CHARS, description="Part of the id, in any letter case.")
     ] = "",
 ) -> CampaignPage:
-    misses = engine.shards.misses
-    items, last = await engine.page(after, limit, portfolio, search)
-    return CampaignPage(items=items, next=last, partial=engine.shards.misses > misses)
+    return await engine.views.page(after, limit, portfolio, search)
 
 
 @router.get("/{campaign_id}")
 async def show_campaign(campaign_id: Id, engine: TheEngine) -> CampaignState:
-    return await engine.state(campaign_id)
+    return await engine.views.state(campaign_id)
 
 
 @router.get("/{campaign_id}/landscape")
-async def show_landscape(
-    campaign_id: Id,
-    engine: TheEngine,
-    features: QueriedFeatures,
-    value: Annotated[Amount | None, Query(description="By default, that of a middling auction.")] = None,
-    segment: Annotated[Segment | None, Query()] = None,
-    floor: Annotated[Amount, Query()] = 0,
-) -> Landscape:
+async def show_landscape(campaign_id: Id, auction: QueriedAuction, engine: TheEngine) -> Landscape:
     """The learned win-rate curve, its concave envelope, and the features that move the price."""
-    return await engine.landscape(campaign_id, value, floor, segment, features)
+    return await engine.views.landscape(campaign_id, auction)
 
 
 @router.post("/{campaign_id}/prices", status_code=204, responses=refusals(409))
@@ -99,7 +81,7 @@ async def warm_start(
     campaign_id: Id, examples: Annotated[Examples, Body(examples=[EXAMPLES])], engine: TheEngine
 ) -> None:
     """Teach an adaptive campaign the prices of past auctions, oldest first. Nothing is booked."""
-    await engine.warm_start(campaign_id, examples.items)
+    await engine.admin.warm_start(campaign_id, examples.items)
 
 
 async def _change(request: Request) -> Change:
@@ -117,11 +99,11 @@ async def update_campaign(
     campaign_id: Id, change: Annotated[Change, Depends(_change)], engine: TheEngine
 ) -> CampaignState:
     """Keeps what was learned and spent. As `application/merge-patch+json`, it merges nested objects."""
-    await engine.change(campaign_id, change)
-    return await engine.state(campaign_id)
+    await engine.admin.change(campaign_id, change)
+    return await engine.views.state(campaign_id)
 
 
 @router.delete("/{campaign_id}", status_code=204)
 async def delete_campaign(campaign_id: Id, engine: TheEngine) -> None:
     """Removes the campaign with its books and all that it learned."""
-    await engine.delete(campaign_id)
+    await engine.admin.delete(campaign_id)

@@ -1,146 +1,96 @@
-"""The door that every request comes through: access, limits and metrics, then a shortcut or FastAPI."""
+"""The one path of every request: access, limits, the route, and metrics."""
 
+import logging
 import time
-from functools import cached_property, lru_cache, partial
-from typing import cast
+from collections.abc import Sequence
 
 from fastapi import FastAPI
-from pydantic_core import to_json
-from starlette.requests import ClientDisconnect
-from starlette.types import Message, Receive, Scope, Send
+from msgspec.json import encode
+from starlette.types import Receive, Scope, Send
 
-from autobid import limits
-from autobid.api import auctions, instruments, openrtb
+from autobid.api import asgi, instruments, openrtb, pages
 from autobid.api.access import Access
-from autobid.api.bodies import check_names, check_shape, read_body, unpacked
-from autobid.api.queries import check_parameters
-from autobid.api.shortcut import JSON, Headers, Reply, Shortcut, Worker
-from autobid.api.status import page
-from autobid.api.swagger import docs_page
-from autobid.engine.load import Load
-from autobid.errors import Refusal, StoreUnavailable, UrlTooLong
+from autobid.api.bodies import unpacked
+from autobid.api.messages import JSON, Reply, Request, Route, Worker
+from autobid.schema import limits
+from autobid.schema.errors import MethodNotAllowed, Refusal, StoreUnavailable, Unauthorized
+
+log = logging.getLogger(__name__)
 
 _HINTS = {
     401: [(b"www-authenticate", b"Bearer")],
     415: [(b"accept-encoding", b"gzip")],
     503: [(b"retry-after", b"1")],
 }
-_BODY_HEADERS = b"content-type", b"content-encoding", b"content-length"
-PAGES = {"/": page, "/docs": docs_page}
+_FAULT = Reply(500, [(b"content-type", b"text/plain; charset=utf-8")], b"Internal Server Error")
 _EXCHANGES = "/openrtb/"
 
 
-@lru_cache(1_024)
-def shortcut_for(path: str, query: bytes) -> Shortcut | None:
-    """Of a POST."""
-    if shortcut := auctions.SHORTCUTS.get(path):
-        return shortcut._replace(answer=partial(_strictly, shortcut, query)) if query else shortcut
-    return openrtb.shortcut_for(path, query)
-
-
-async def _strictly(shortcut: Shortcut, query: bytes, worker: Worker, headers: Headers, body: bytes) -> Reply:
-    check_parameters(query, known=())
-    return await shortcut.answer(worker, headers, body)
-
-
 class Gateway:
-    def __init__(self, app: FastAPI, access: Access, load: Load) -> None:
-        self._app, self._access, self.load = app, access, load
+    """`routes` are answered directly, and all the others by `app`."""
 
-    async def answer(self, shortcut: Shortcut, path: str, headers: Headers, body: bytes) -> Reply:
-        """For a request that has arrived whole. It is treated as the ASGI call below would treat it."""
-        started, status, from_exchange = time.perf_counter(), 500, path.startswith(_EXCHANGES)
-        self.load.open_requests += 1
-        try:
-            self._admit(path, headers)
-            body = unpacked(body, headers, lists_in_text=from_exchange)
-            status, more, body = await shortcut.answer(self._worker, headers, body)
-        except Refusal as refusal:
-            status, more, body = refused(refusal)
-        finally:
-            self.load.open_requests -= 1
-            instruments.count_request(shortcut.route, status, time.perf_counter() - started)
-        return status, [*more, openrtb.version_header(headers)] if from_exchange else more, body
+    worker: Worker  # there is one once the app has started
+
+    def __init__(self, app: FastAPI, routes: Sequence[Route], access: Access) -> None:
+        self._app = app
+        self._access = access
+        # By the path, or by the part of it before a parameter; and then by the method.
+        self._routes: dict[str, dict[str, Route]] = {}
+        for route in routes:
+            self._routes.setdefault(route.template.partition("{")[0], {})[route.method] = route
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
-            return await self._app(scope, receive, send)
-        started, path, status, shortcut = time.perf_counter(), scope["path"], 500, None
-        if from_exchange := path.startswith(_EXCHANGES):
-            send = _with_header(send, openrtb.version_header(dict(scope["headers"])))
-        self.load.open_requests += 1
+        """Uvicorn calls this only to start and stop the app, as `http.py` brings the requests."""
+        await self._app(scope, receive, send)
+
+    async def answer(self, request: Request) -> Reply:
+        started, load = time.perf_counter(), self.worker.engine.load
+        from_exchange = request.path.startswith(_EXCHANGES)
+        routes = self._routes_at(request.path)
+        template = next(iter(routes.values())).template if routes else "other"
+        load.open_requests += 1
         try:
-            headers, query = dict(scope["headers"]), scope["query_string"]
-            if len(scope["raw_path"]) + bool(query) + len(query) > limits.URL_BYTES:
-                raise UrlTooLong
-            shortcut = shortcut_for(path, query) if scope["method"] == "POST" else None
-            self._admit(path, headers)
-            body = unpacked(await read_body(headers, receive), headers, lists_in_text=from_exchange)
-            if shortcut:
-                status = await _send(send, await shortcut.answer(self._worker, headers, body))
+            self.admit(request)
+            request.body = unpacked(request.body, request.headers, lists_in_text=from_exchange)
+            if not routes:
+                found, template = await asgi.call(self._app, request)
+                reply = refused(found, request) if isinstance(found, Refusal) else found
+            elif route := routes.get(request.method):
+                reply = await route.answer(self.worker, request)
             else:
-                status = await self._through_fastapi(scope, body, receive, send)
+                raise MethodNotAllowed(list(routes))
         except Refusal as refusal:
-            status, reply = refusal.status, refused(refusal)
-            if status == 401 and path in PAGES and b"text/html" in headers.get(b"accept", b""):
-                await PAGES[path](status)(scope, receive, send)
-            else:
-                await _send(send, reply)
-        except ClientDisconnect:
-            status = 499
+            reply = refused(refusal, request)
+        except Exception:
+            log.exception("a request failed")
+            reply = _FAULT
         finally:
-            self.load.open_requests -= 1
-            route = shortcut.route if shortcut else getattr(scope.get("route"), "path", "other")
-            instruments.count_request(route, status, time.perf_counter() - started)
+            load.open_requests -= 1
+        instruments.count_request(template, reply.status, time.perf_counter() - started)
+        if from_exchange:
+            return Reply(reply.status, [*reply.headers, openrtb.version_header(request.headers)], reply.body)
+        return reply
 
-    @cached_property
-    def _worker(self) -> Worker:
-        """There is one once the app has started."""
-        return cast(Worker, self._app.state.worker)
-
-    def _admit(self, path: str, headers: Headers) -> None:
-        self._access.check(path, headers)
-        if self.load.open_requests > limits.OPEN_REQUESTS and path != "/healthz":
+    def admit(self, request: Request) -> None:
+        """Raise the refusal of a request that its head alone decides."""
+        if request.refusal:
+            raise request.refusal
+        self._access.check(request.path, request.headers)
+        if self.worker.engine.load.open_requests > limits.OPEN_REQUESTS and request.path != "/healthz":
             raise StoreUnavailable(f"this worker already has {limits.OPEN_REQUESTS} requests waiting")
 
-    async def _through_fastapi(self, scope: Scope, body: bytes, receive: Receive, send: Send) -> int:
-        if body:
-            check_shape(body)
-        if body and scope["method"] in ("PUT", "PATCH"):
-            check_names(body)
-        unread, status = [{"type": "http.request", "body": body}], 500
-        scope["sent_as"] = dict(scope["headers"]).get(b"content-type", b"")
-        scope["headers"] = [JSON, *(pair for pair in scope["headers"] if pair[0] not in _BODY_HEADERS)]
-
-        async def replay() -> Message:
-            return unread.pop() if unread else await receive()
-
-        async def watch(message: Message) -> None:
-            nonlocal status
-            status = message.get("status", status)
-            await send(message)
-
-        await self._app(scope, replay, watch)
-        return status
+    def _routes_at(self, path: str) -> dict[str, Route] | None:
+        if path.endswith("/"):
+            return None
+        return self._routes.get(path) or self._routes.get(path[: path.rfind("/") + 1])
 
 
-def refused(refusal: Refusal) -> Reply:
+def refused(refusal: Refusal, request: Request) -> Reply:
     instruments.count_error(refusal.code)
-    return refusal.status, [JSON, *_HINTS.get(refusal.status, ())], to_json(refusal.body())
-
-
-async def _send(send: Send, reply: Reply) -> int:
-    status, headers, body = reply
-    length = [(b"content-length", b"%d" % len(body))] if body else []
-    await send({"type": "http.response.start", "status": status, "headers": [*headers, *length]})
-    await send({"type": "http.response.body", "body": body})
-    return status
-
-
-def _with_header(send: Send, header: tuple[bytes, bytes]) -> Send:
-    async def marked(message: Message) -> None:
-        if "headers" in message:
-            message["headers"] = [*message["headers"], header]
-        await send(message)
-
-    return marked
+    hints = _HINTS.get(refusal.status, [])
+    if isinstance(refusal, MethodNotAllowed):
+        hints = [(b"allow", ", ".join(refusal.allowed).encode())]
+    # A browser cannot send a key with its first request, so a 401 carries the page, which asks for one.
+    if isinstance(refusal, Unauthorized) and (page := pages.for_browser(request)):
+        return Reply(refusal.status, page.headers, page.body)
+    return Reply(refusal.status, [JSON, *hints], encode(refusal.body()))

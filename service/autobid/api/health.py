@@ -2,7 +2,8 @@
 
 from fastapi import APIRouter
 
-from autobid.api.schema import TheEngine, refusals
+from autobid.api.dependencies import TheEngine
+from autobid.api.openapi import refusals
 
 router = APIRouter(tags=["operations"])
 

@@ -1,187 +1,219 @@
-"""uvicorn's HTTP protocol, with a bound on a request's head and a faster way to the gateway's shortcuts."""
+"""HTTP/1.1 on one connection: whole requests go to the gateway in turn, and each reply is one write.
+
+Uvicorn listens, supervises and shuts down. This takes the place of its protocol, whose way through ASGI
+would double the cost of a bid.
+"""
 
 import asyncio
 import logging
-from functools import lru_cache
-from typing import Any
+from collections import deque
+from http import HTTPStatus
+from typing import Any, cast
+from urllib.parse import unquote
 
 import httptools
-from uvicorn.protocols.http.flow_control import HIGH_WATER_LIMIT
-from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
+from uvicorn import Config
+from uvicorn.server import ServerState
 
-from autobid import limits
-from autobid.api.gateway import Gateway, refused, shortcut_for
-from autobid.api.shortcut import Headers, Reply, Shortcut
-from autobid.errors import HeadTooLarge, UrlTooLong
+from autobid.api.gateway import Gateway
+from autobid.api.messages import Reply, Request
+from autobid.schema import limits
+from autobid.schema.errors import BodyTooLarge, HeadTooLarge, Malformed, Refusal, UrlTooLong
 
-log = logging.getLogger(__name__)
+access_log = logging.getLogger("uvicorn.access")
 
 LINGER_S = 1  # to close on a caller who is still sending would wipe out the reply
-_FAULT: Reply = 500, [(b"content-type", b"text/plain; charset=utf-8")], b"Internal Server Error"
+SMALL_BODY_BYTES = 2**16  # a caller must be admitted before it may send more
+_STATUS_LINES = {int(one): b"HTTP/1.1 %d %s\r\n" % (one, one.phrase.encode()) for one in HTTPStatus}
 
 
-class _Exchange:
-    """One request and its reply. To uvicorn it passes for a RequestResponseCycle."""
+class Connection(asyncio.Protocol):
+    def __init__(self, config: Config, server_state: ServerState, **_: Any) -> None:
+        self._gateway = cast(Gateway, config.loaded_app)
+        self._config = config
+        self._server = server_state
+        self._loop = asyncio.get_running_loop()
+        self._parser = httptools.HttpRequestParser(self)
+        self._head_room = limits.HEAD_BYTES  # for bytes that are not body, so a chunked body's trailers too
+        self._url = b""
+        self._headers: dict[bytes, bytes] = {}
+        self._arriving: Request | None = None
+        self._body_parts: list[bytes] = []
+        self._body_size = 0
+        self._waiting: deque[tuple[Request, bool]] = deque()  # each with whether the connection outlasts it
+        self._wake: asyncio.Future[None] | None = None  # while there is nothing to answer
+        self._is_reading = True  # no further request is taken once one has ended the connection
+        self._is_stopping = False
+        self._active_at = self._loop.time()
 
-    response_started = response_complete = disconnected = False
-    keep_alive, message_event = True, asyncio.Event()  # nothing waits for it
+    # The connection's life
 
-    def __init__(self, shortcut: Shortcut, path: str, headers: Headers) -> None:
-        self.shortcut, self.path, self.headers, self.body = shortcut, path, headers, b""
-
-
-class Protocol(HttpToolsProtocol):
-    """A plain, small POST to a shortcut skips ASGI, and gets its reply in one write.
-
-    The parser gets only so many bytes that are not body, which bounds a chunked body's trailers too.
-    """
-
-    app: Gateway
-    cycle: Any
-    _room = limits.HEAD_BYTES
-    _arriving: _Exchange | None = None
-    _next: asyncio.Future[_Exchange | None] | None = None
-    _idle_since: float | None = None  # after a shortcut's reply
-    _idle_timer: asyncio.TimerHandle | None = None
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._server.connections.add(self)  # type: ignore[arg-type]
+        self._idle_timer = self._loop.call_later(self._config.timeout_keep_alive, self._close_if_idle)
+        # One task for the connection costs 5 µs less than one for each request.
+        task = self._loop.create_task(self._serve())
+        self._server.tasks.add(task)  # uvicorn waits for these when it stops
+        task.add_done_callback(self._server.tasks.discard)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._stop_reading()
-        if self._idle_timer:
-            self._idle_timer.cancel()
-        if self._next and not self._next.done():
-            self._next.set_result(None)
-        super().connection_lost(exc)
+        self._server.connections.discard(self)
+        self._idle_timer.cancel()
+        self._is_reading = False
+        del self._parser  # it refers to this object, which would otherwise wait for the garbage collector
+        self._wake_up()
 
-    def data_received(self, data: bytes) -> None:
-        self._idle_since = None
-        while data and self._room and not self.transport.is_closing():
-            piece, data = data[: self._room], data[self._room :]
-            self._room -= len(piece)
-            self._feed(piece)
-            if not self._room:
-                self._refuse_head()
-
-    def _feed(self, data: bytes) -> None:
-        """The parser drops the body of a request that offers an upgrade, so that is parsed again without."""
-        self._unset_keepalive_if_required()
-        try:
-            self.parser.feed_data(data)
-        except httptools.HttpParserUpgrade as offer:
-            if (method := self.parser.get_method()) == b"CONNECT":
-                return self.send_400_response("Invalid HTTP request received.")
-            lines = [b"%s %s HTTP/%s" % (method, self.url, self.parser.get_http_version().encode())]
-            lines += (b"%s: %s" % header for header in self.headers if header[0] != b"upgrade")
-            self.parser = httptools.HttpRequestParser(self)
-            self._feed(b"\r\n".join([*lines, b"", data[offer.args[0] :]]))
-        except httptools.HttpParserError:
-            self.send_400_response("Invalid HTTP request received.")
-
-    def on_message_begin(self) -> None:
-        self.url, self.headers, self.expect_100_continue = b"", [], False
-
-    def on_headers_complete(self) -> None:
-        self._room, parser, headers = limits.HEAD_BYTES, self.parser, dict(self.headers)
-        if parser.should_upgrade():
-            return
-        if (
-            parser.get_method() == b"POST"
-            and (found := _shortcut_at(self.url) if len(self.url) < 1_000 else None)
-            and 0 < int(headers.get(b"content-length", 0)) <= HIGH_WATER_LIMIT
-            and parser.should_keep_alive()
-            and parser.get_http_version() == "1.1"
-            and (not self.cycle or self.cycle.response_complete)
-            and not (self.expect_100_continue or self.flow.write_paused or self.access_log)
-        ):
-            self.cycle = self._arriving = _Exchange(*found, headers)
-            self.app.load.open_requests += 1  # until the gateway takes it over
-        else:
-            arrived = self.url, self.headers, self.expect_100_continue
-            super().on_message_begin()  # which makes the ASGI scope
-            self.url, self.headers[:], self.expect_100_continue = arrived
-            super().on_headers_complete()
-
-    def on_body(self, body: bytes) -> None:
-        self._room = limits.HEAD_BYTES
-        if self._arriving:
-            self._arriving.body += body
-        else:
-            super().on_body(body)
-
-    def on_message_complete(self) -> None:
-        if self.parser.should_upgrade():
-            return
-        if not (exchange := self._stop_reading()):
-            super().on_message_complete()
-        elif self._next:
-            self._next.set_result(exchange)
-        else:
-            task = self.loop.create_task(self._serve(exchange))
-            self.tasks.add(task)  # for a graceful shutdown
-            task.add_done_callback(self.tasks.discard)
-
-    def _stop_reading(self) -> _Exchange | None:
-        exchange, self._arriving = self._arriving, None
-        self.app.load.open_requests -= exchange is not None
-        return exchange
-
-    async def _serve(self, exchange: _Exchange | None) -> None:
-        """One task for the connection costs less than one for each request."""
-        while exchange:
-            await self._answer(exchange)
-            if self.transport.is_closing():
-                return
-            self._next = self.loop.create_future()
-            exchange, self._next = await self._next, None
-
-    async def _answer(self, exchange: _Exchange) -> None:
-        try:
-            reply = await self.app.answer(exchange.shortcut, exchange.path, exchange.headers, exchange.body)
-        except Exception:
-            log.exception("a request failed")
-            reply, exchange.keep_alive = _FAULT, False
-        exchange.response_started = exchange.response_complete = True
-        if not self.transport.is_closing():
-            self._write(reply, exchange.keep_alive)
-            if not exchange.keep_alive:
-                self.transport.close()
-        if self.pipeline or self.transport.is_closing():
-            self.on_response_complete()
-        else:  # uvicorn would set a timer, and cancel it at the next request
-            self._idle_since = self.loop.time()
-            self._idle_timer = self._idle_timer or self.loop.call_later(
-                self.timeout_keep_alive, self._close_if_idle
-            )
+    def shutdown(self) -> None:
+        """Uvicorn calls this when it stops. A request that has begun is still answered."""
+        self._is_stopping = True
+        if self._wake and not self._arriving:
+            self._transport.close()
 
     def _close_if_idle(self) -> None:
-        self._idle_timer = None
-        if self._idle_since is None:
+        idle_s = self._loop.time() - self._active_at if self._wake else 0
+        if idle_s >= self._config.timeout_keep_alive:
+            self._transport.close()
+        else:
+            self._idle_timer = self._loop.call_later(
+                self._config.timeout_keep_alive - idle_s, self._close_if_idle
+            )
+
+    # Reading. The parser calls the methods that start with `on_`.
+
+    def data_received(self, data: bytes) -> None:
+        self._active_at = self._loop.time()
+        while data and self._is_reading:
+            piece, data = data[: self._head_room], data[self._head_room :]
+            self._head_room -= len(piece)
+            self._parse(piece)
+            if not self._head_room:
+                self._end_with(UrlTooLong() if len(self._url) > limits.URL_BYTES else HeadTooLarge())
+
+    def on_message_begin(self) -> None:
+        self._url, self._headers = b"", {}
+
+    def on_url(self, url: bytes) -> None:
+        self._url += url
+
+    def on_header(self, name: bytes, content: bytes) -> None:
+        if not self._arriving:  # or else it is a trailer, which must not pass for a header
+            self._headers[name.lower()] = content.rstrip(b" \t")
+
+    def on_headers_complete(self) -> None:
+        self._head_room = limits.HEAD_BYTES
+        if self._parser.should_upgrade():
             return
-        if (left := self._idle_since + self.timeout_keep_alive - self.loop.time()) > 0:
-            self._idle_timer = self.loop.call_later(left, self._close_if_idle)
-        else:
-            self.transport.close()
+        url, headers = httptools.parse_url(self._url), self._headers
+        path = unquote(url.path.decode("ascii"))
+        self._arriving = request = Request(
+            self._parser.get_method().decode(), path, url.query or b"", headers
+        )
+        self._body_parts, self._body_size = [], 0
+        if len(self._url) > limits.URL_BYTES:
+            self._refuse(request, UrlTooLong())
+        elif (length := int(headers.get(b"content-length", 0))) > SMALL_BODY_BYTES:
+            self._check_large(request, length)
+        if b"expect" in headers and not request.refusal and not self._waiting and self._wake:
+            self._transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
 
-    def _write(self, reply: Reply, keep_alive: bool) -> None:
-        status, headers, body = reply
-        parts = [STATUS_LINE[status]]
-        for name, content in *self.server_state.default_headers, *headers:
+    def on_body(self, body: bytes) -> None:
+        self._head_room = limits.HEAD_BYTES
+        request = self._arriving
+        if request and not request.refusal:
+            self._body_parts.append(body)
+            self._body_size += len(body)
+            if self._body_size > SMALL_BODY_BYTES:
+                self._check_large(request, self._body_size)
+
+    def on_message_complete(self) -> None:
+        request, self._arriving = self._arriving, None
+        if request and not request.refusal:
+            request.body, self._body_parts = b"".join(self._body_parts), []
+            self._enqueue(request, self._is_kept_alive())
+
+    def _parse(self, data: bytes) -> None:
+        try:
+            self._parser.feed_data(data)
+        except httptools.HttpParserUpgrade as offer:
+            self._parse_without_upgrade(rest=data[offer.args[0] :])
+        except httptools.HttpParserError:
+            self._end_with(Malformed("request: is not valid HTTP"))
+
+    def _parse_without_upgrade(self, rest: bytes) -> None:
+        """The parser drops the body of a request that offers an upgrade, as Java's default client does."""
+        method, version = self._parser.get_method(), self._parser.get_http_version().encode()
+        if method == b"CONNECT":
+            return self._end_with(Malformed("method: this is no proxy"))
+        lines = [b"%s %s HTTP/%s" % (method, self._url, version)]
+        lines += [b"%s: %s" % header for header in self._headers.items() if header[0] != b"upgrade"]
+        self._parser = httptools.HttpRequestParser(self)
+        return self._parse(b"\r\n".join([*lines, b"", rest]))
+
+    def _is_kept_alive(self) -> bool:
+        return self._parser.should_keep_alive() and self._parser.get_http_version() == "1.1"
+
+    def _check_large(self, request: Request, size: int) -> None:
+        try:
+            self._gateway.admit(request)
+            if size > limits.BODY_BYTES:
+                raise BodyTooLarge
+        except Refusal as refusal:
+            self._refuse(request, refusal)
+
+    def _refuse(self, request: Request, refusal: Refusal) -> None:
+        """Answer it now. The rest of its body is dropped, unless the caller waits to be asked for it."""
+        request.refusal, self._body_parts = refusal, []
+        self._enqueue(request, self._is_kept_alive() and b"expect" not in request.headers)
+
+    def _end_with(self, refusal: Refusal) -> None:
+        if self._arriving and self._arriving.refusal:  # it has its answer, and a second would be misread
+            self._is_reading, self._is_stopping = False, True
+        self._enqueue(Request("GET", "", b"", {}, refusal=refusal), is_kept_alive=False)
+
+    def _enqueue(self, request: Request, is_kept_alive: bool) -> None:
+        if self._is_reading:
+            self._waiting.append((request, is_kept_alive))
+            self._is_reading = is_kept_alive
+            self._wake_up()
+
+    # Answering
+
+    def _wake_up(self) -> None:
+        if self._wake and not self._wake.done():
+            self._wake.set_result(None)
+        self._wake = None
+
+    async def _serve(self) -> None:
+        """A request that has arrived whole is carried out even if its caller has gone."""
+        while self._waiting or not self._transport.is_closing():
+            if not self._waiting:
+                self._wake = self._loop.create_future()
+                await self._wake
+                continue
+            request, is_kept_alive = self._waiting.popleft()
+            reply = await self._gateway.answer(request)
+            is_last = not is_kept_alive or self._is_stopping
+            if not self._transport.is_closing():
+                self._write(request, reply, is_last)
+            if is_last:
+                self._is_reading = False
+                self._loop.call_later(LINGER_S if request.refusal else 0, self._transport.close)
+                return
+
+    def _write(self, request: Request, reply: Reply, is_last: bool) -> None:
+        parts = [_STATUS_LINES[reply.status]]
+        for name, content in *self._server.default_headers, *reply.headers:
             parts += name, b": ", content, b"\r\n"
-        if body:
-            parts.append(b"content-length: %d\r\n" % len(body))
-        parts += b"\r\n" if keep_alive else b"connection: close\r\n\r\n", body
-        self.transport.write(b"".join(parts))
-
-    def _refuse_head(self) -> None:
-        reply = refused(UrlTooLong() if len(getattr(self, "url", b"")) > limits.URL_BYTES else HeadTooLarge())
-        if self.transport.is_closing() or (self.cycle and not self.cycle.response_complete):
-            self.transport.close()  # a reply now would be taken for that of the open request
-        else:
-            self._write(reply, keep_alive=False)
-            self.loop.call_later(LINGER_S, self.transport.close)
-
-
-@lru_cache(1_024)
-def _shortcut_at(url: bytes) -> tuple[Shortcut, str] | None:
-    path, _, query = url.partition(b"?")
-    shortcut = None if b"#" in url else shortcut_for(path.decode("latin-1"), query)
-    return shortcut and (shortcut, path.decode())
+        if reply.status != 204:
+            parts.append(b"content-length: %d\r\n" % len(reply.body))
+        parts.append(b"connection: close\r\n\r\n" if is_last else b"\r\n")
+        if request.method != "HEAD":
+            parts.append(reply.body)
+        self._transport.write(b"".join(parts))
+        self._active_at = self._loop.time()
+        if self._config.access_log:
+            caller = self._transport.get_extra_info("peername")
+            access_log.info(
+                '%s - "%s %s" %d', caller[0], request.method, ascii(request.path)[1:-1], reply.status
+            )

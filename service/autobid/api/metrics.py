@@ -1,20 +1,22 @@
 """GET /metrics. Campaign figures come from the store, so every worker and replica reports the same."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from operator import attrgetter
 from typing import ClassVar, Generic, TypeVar
 
 from fastapi import APIRouter
-from fastapi.responses import PlainTextResponse, StreamingResponse
+from fastapi.responses import PlainTextResponse
 
 from autobid.api import instruments
-from autobid.api.schema import TheEngine, refusals
-from autobid.campaign import CampaignState
+from autobid.api.dependencies import TheEngine
+from autobid.api.openapi import refusals
 from autobid.engine import Engine
-from autobid.errors import StoreUnavailable
-from autobid.portfolio import PortfolioState
+from autobid.schema.campaign import CampaignState
+from autobid.schema.errors import StoreUnavailable
+from autobid.schema.portfolio import PortfolioState
 
 router = APIRouter(tags=["operations"])
 State = TypeVar("State", CampaignState, PortfolioState)
@@ -135,13 +137,13 @@ _STORE = (
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=refusals(401, 403))
-async def metrics(engine: TheEngine) -> StreamingResponse:
+async def metrics(engine: TheEngine) -> PlainTextResponse:
     """Prometheus text. With the store down it has the service's own metrics alone."""
-    return StreamingResponse(_text(engine), media_type="text/plain; version=0.0.4")
+    return PlainTextResponse(await _text(engine), media_type="text/plain; version=0.0.4")
 
 
-async def _text(engine: Engine) -> AsyncIterator[bytes]:
-    """Works a page of campaigns at a time, and bids go on in between."""
+async def _text(engine: Engine) -> bytes:
+    """Work a page of campaigns at a time, and bids go on in between."""
     parts = {family.name: [family.header()] for family in FAMILIES}
 
     def add(families: Sequence[Family[State]], states: Sequence[State]) -> None:
@@ -149,15 +151,16 @@ async def _text(engine: Engine) -> AsyncIterator[bytes]:
             parts[family.name].append(family.samples(states))
 
     try:
-        async for campaigns in engine.pages():
+        async for campaigns in engine.views.all_states():
             add(CAMPAIGN_FAMILIES, campaigns)
         after: str | None = ""
         while after is not None:
-            portfolios, after = await engine.portfolios.page(after, _PORTFOLIOS_AT_ONCE)
-            add(PORTFOLIO_FAMILIES, portfolios)
+            page = await engine.views.portfolio_page(after, _PORTFOLIOS_AT_ONCE)
+            add(PORTFOLIO_FAMILIES, page.items)
+            after = page.next
         writable = await engine.shards.writable()
     except StoreUnavailable:
         writable = [False]
-    yield _STORE % (any(writable), writable.count(False)) + await asyncio.to_thread(instruments.exposition)
-    for part in parts.values():
-        yield b"".join(part)
+    store = _STORE % (any(writable), writable.count(False))
+    own = await asyncio.to_thread(instruments.exposition)
+    return b"".join([store, own, *chain.from_iterable(parts.values())])

@@ -1,89 +1,82 @@
-"""The routes that an exchange calls."""
+"""The routes that an exchange calls. They ignore parameters that they do not know."""
 
 import gzip
 import re
 import time
 from functools import partial
-from typing import Annotated, Any
+from typing import Any, cast, get_args
+from urllib.parse import unquote_plus
 
-from fastapi import APIRouter, Query, Request, Response
-from pydantic_core import to_json
+from msgspec.json import encode
 
-from autobid.api.bodies import parse_json
-from autobid.api.schema import USUAL_REFUSALS, Id, PortfolioId, TheEngine, refusals
-from autobid.api.shortcut import JSON, Headers, Reply, Shortcut, Worker
-from autobid.auction import Segment
-from autobid.openrtb.call import Call
+from autobid.api.bodies import check_nesting, parse_json
+from autobid.api.messages import JSON, Headers, Reply, Request, Route, Worker
+from autobid.api.openapi import operation
+from autobid.openrtb.bidder import Address
 from autobid.openrtb.notices import Kind, take_notice
+from autobid.openrtb.reading import bid_request
 from autobid.openrtb.response import response
-
-router = APIRouter(tags=["OpenRTB"], responses=USUAL_REFUSALS | refusals(404))
+from autobid.schema import limits
+from autobid.schema.campaign import CAMPAIGN_ID_PATTERN
+from autobid.schema.errors import InvalidRequest
 
 _VERSION = b"x-openrtb-version"
-
-_CAMPAIGN, _PORTFOLIO = "/openrtb/{campaign_id}", "/openrtb/portfolios/{portfolio_id}"
-_PLAIN_PATH = re.compile(r"/openrtb/(portfolios/)?([\w.:-]{1,128})", re.ASCII)
-_PLAIN_QUERY = re.compile(rb"(?:exchange=([\w.-]{1,256}))?")
+_ID = re.compile(CAMPAIGN_ID_PATTERN)
+_KINDS = get_args(Kind)
 _HOST = re.compile(rb"([\w.-]+|\[[0-9A-Fa-f:.]+\])(:[0-9]+)?")
 _PREFIX = re.compile(rb"(/[\w.~-]+)+")
 _FORWARDED_HTTPS = re.compile(rb'[^,]*\bproto="?https', re.IGNORECASE)
 _UNKNOWN_KEY = b"x-autobid-warning", b"imp.ext.autobid: has a field other than value, values and features"
 _TAKES_GZIP = re.compile(rb"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
 _EXAMPLE = {"id": "r-1", "at": 1, "imp": [{"id": "1", "bidfloor": 0.5, "banner": {"w": 300, "h": 250}}]}
-_BODY: dict[str, Any] = {
-    "content": {"application/json": {"schema": {"type": "object", "examples": [_EXAMPLE]}}}
-}
-_BID_ROUTE: dict[str, Any] = {
-    "responses": {204: {"description": "No bid; the header x-autobid-no-bid says why"}},
-    "openapi_extra": {"requestBody": _BODY | {"required": True}},
-}
-Exchange = Annotated[Segment | None, Query(description="The label of the feature `exchange`.")]
 
 
-@router.post(_CAMPAIGN, **_BID_ROUTE)
-async def openrtb(campaign_id: Id, request: Request, exchange: Exchange = None) -> Response:
-    """Answer an OpenRTB 2.5 or 2.6 bid request."""
-    return await _response(campaign_id, False, exchange, request)
+async def _bid(is_portfolio: bool, worker: Worker, request: Request) -> Reply:
+    arrived, headers = time.monotonic(), request.headers
+    address, exchange = _address(request.path, is_portfolio), _exchange(request.query)
+    check_nesting(request.body)
+    asked = bid_request(request.body, parse_json)
+    bids, reasons = await worker.bidder.bids(address, asked, exchange, arrived)
 
-
-@router.post(_PORTFOLIO, **_BID_ROUTE)
-async def openrtb_portfolio(
-    portfolio_id: PortfolioId, request: Request, exchange: Exchange = None
-) -> Response:
-    """The same for a portfolio: each impression is a choice among the campaigns that may buy it."""
-    return await _response(portfolio_id, True, exchange, request)
-
-
-def shortcut_for(path: str, query: bytes) -> Shortcut | None:
-    """FastAPI takes the URLs that are less plain."""
-    if not (named := _PLAIN_PATH.fullmatch(path)) or not (asked := _PLAIN_QUERY.fullmatch(query)):
-        return None
-    answer = partial(_answer, named[2], bool(named[1]), asked[1].decode() if asked[1] else None)
-    return Shortcut(_PORTFOLIO if named[1] else _CAMPAIGN, answer)
-
-
-async def _response(name: str, is_portfolio: bool, exchange: str | None, request: Request) -> Response:
-    sent = request.app.state.worker, dict(request.headers.raw), await request.body()
-    status, headers, body = await _answer(name, is_portfolio, exchange, *sent)
-    return Response(body, status, {name.decode(): content.decode() for name, content in headers})
-
-
-async def _answer(
-    name: str, is_portfolio: bool, exchange: str | None, worker: Worker, headers: Headers, body: bytes
-) -> Reply:
-    arrived, call = time.monotonic(), Call.of(name, is_portfolio, parse_json(body), exchange)
-    bids, reasons = await worker.bidder.reply(call, arrived)
     ours = [(b"x-autobid-no-bid", ", ".join(sorted(set(reasons))).encode())] if reasons else []
-    if any(imp.ext.autobid.model_extra for imp in call.request.imp):
+    if any(imp.ext.autobid.has_unknown_fields for imp in asked.imp):
         ours.append(_UNKNOWN_KEY)
     if not bids:
-        return 204, ours, b""
+        return Reply(204, ours)
     base_url = worker.settings.public_url or _base_url(headers)
-    body = to_json(response(call.request, bids, base_url, _callers_version(headers)))
-    is_wanted = any(bid.offer.buyer.settings.gzip for bid in bids)
-    if is_wanted and _TAKES_GZIP.search(headers.get(b"accept-encoding", b"")):
-        return 200, [JSON, (b"content-encoding", b"gzip"), *ours], gzip.compress(body, 1)
-    return 200, [JSON, *ours], body
+    body = encode(response(asked, bids, base_url, _callers_version(headers)))
+    if any(bid.settings.gzip for bid in bids) and _TAKES_GZIP.search(headers.get(b"accept-encoding", b"")):
+        return Reply(200, [JSON, (b"content-encoding", b"gzip"), *ours], gzip.compress(body, 1))
+    return Reply(200, [JSON, *ours], body)
+
+
+async def _notice(worker: Worker, request: Request) -> Reply:
+    kind = request.path.rpartition("/")[2]
+    if kind not in _KINDS:
+        raise InvalidRequest(f"kind: must be one of {', '.join(_KINDS)}")
+    await take_notice(worker.engine, cast(Kind, kind), _parameters(request.query))
+    return Reply(204)
+
+
+def _address(path: str, is_portfolio: bool) -> Address:
+    name = path.rpartition("/")[2]
+    if len(name) > limits.CAMPAIGN_ID_CHARS or not _ID.fullmatch(name):
+        field = "portfolio_id" if is_portfolio else "campaign_id"
+        raise InvalidRequest(f"{field}: must be 1 to {limits.CAMPAIGN_ID_CHARS} of A-Z a-z 0-9 . _ : -")
+    return Address(name, is_portfolio)
+
+
+def _exchange(query: bytes) -> str | None:
+    exchange = _parameters(query).get("exchange") if query else None
+    if exchange and len(exchange) > limits.TEXT_CHARS:
+        raise InvalidRequest(f"exchange: is over {limits.TEXT_CHARS} characters")
+    return exchange
+
+
+def _parameters(query: bytes) -> dict[str, str]:
+    """Do as parse_qsl does, in a quarter of its time."""
+    pairs = (pair.partition("=") for pair in query.decode(errors="replace").split("&"))
+    return {name: unquote_plus(text) if "%" in text or "+" in text else text for name, _, text in pairs}
 
 
 def _callers_version(headers: Headers) -> str:
@@ -120,8 +113,54 @@ def _base_url(headers: Headers) -> str:
     return b"".join(parts).decode()
 
 
-@router.get("/notices/{kind}", status_code=204)
-@router.post("/notices/{kind}", status_code=204, name="posted_notice")
-async def notice(kind: Kind, request: Request, engine: TheEngine) -> None:
-    """The URLs in a bid's `nurl`, `burl` and `lurl`. They need no key, and are safe to repeat."""
-    await take_notice(engine, kind, request.query_params)
+def _bid_route(template: str, name: str, description: str, example_id: str) -> Route:
+    parameter = template.rpartition("{")[2].rstrip("}")
+    id_schema = {"type": "string", "maxLength": limits.CAMPAIGN_ID_CHARS, "pattern": CAMPAIGN_ID_PATTERN}
+    parameters: list[dict[str, Any]] = [
+        {
+            "name": parameter,
+            "in": "path",
+            "required": True,
+            "schema": id_schema,
+            "examples": {example_id: {"value": example_id}},
+        },
+        {
+            "name": "exchange",
+            "in": "query",
+            "required": False,
+            "schema": {"type": "string", "maxLength": limits.TEXT_CHARS},
+            "description": "The label of the feature `exchange`.",
+        },
+    ]
+    description += " With no bid it answers 204, and the header x-autobid-no-bid says why."
+    documented = operation(
+        name, "OpenRTB", description, dict, _EXAMPLE, {200: dict, 204: None}, [404], parameters
+    )
+    return Route("POST", template, partial(_bid, parameter == "portfolio_id"), documented)
+
+
+def _notice_route(method: str, name: str) -> Route:
+    description = "The URLs in a bid's `nurl`, `burl` and `lurl`. They need no key, and are safe to repeat."
+    kind = {
+        "name": "kind",
+        "in": "path",
+        "required": True,
+        "schema": {"type": "string", "enum": list(_KINDS)},
+    }
+    documented = operation(
+        name, "OpenRTB", description, replies={204: None}, more_refusals=[404], parameters=[kind]
+    )
+    return Route(method, "/notices/{kind}", _notice, documented)
+
+
+ROUTES = [
+    _bid_route("/openrtb/{campaign_id}", "openrtb", "Answer an OpenRTB 2.5 or 2.6 bid request.", "shoes"),
+    _bid_route(
+        "/openrtb/portfolios/{portfolio_id}",
+        "openrtb_portfolio",
+        "Answer one for a portfolio: each impression is a choice among the campaigns that may buy it.",
+        "web",
+    ),
+    _notice_route("GET", "notice"),
+    _notice_route("POST", "posted_notice"),
+]

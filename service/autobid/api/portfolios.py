@@ -3,27 +3,15 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Body, Query, Response
-from pydantic import BaseModel, Field
 
 from autobid.api.campaigns import EXAMPLES, Examples
-from autobid.api.schema import USUAL_REFUSALS, PageSize, PortfolioId, QueriedFeatures, TheEngine, refusals
-from autobid.auction import Segment
-from autobid.campaign import CampaignId
-from autobid.engine.landscape import Landscape
-from autobid.portfolio import PortfolioConfig, PortfolioState
-from autobid.strict import Amount
+from autobid.api.dependencies import PageSize, PortfolioId, QueriedAuction, TheEngine
+from autobid.api.openapi import USUAL_REFUSALS, refusals
+from autobid.schema.campaign import CampaignId
+from autobid.schema.landscape import Landscape
+from autobid.schema.portfolio import PortfolioConfig, PortfolioPage, PortfolioState
 
 router = APIRouter(prefix="/portfolios", tags=["portfolios"], responses=USUAL_REFUSALS | refusals(404))
-
-
-class PortfolioPage(BaseModel):
-    """Portfolios in the order of their ids. Unless `next` is null, pass it as `after` for more."""
-
-    items: list[PortfolioState]
-    next: str | None
-    partial: bool = Field(
-        default=False, exclude_if=lambda given: not given, description="A dead shard's may be missing."
-    )
 
 
 @router.put(
@@ -36,9 +24,9 @@ async def create_portfolio(
     response: Response,
 ) -> PortfolioState:
     """Safe to repeat. A campaign joins by naming it as its `portfolio`."""
-    if not await engine.portfolios.create(portfolio_id):
+    if not await engine.admin.create_portfolio(portfolio_id):
         response.status_code = 200
-    return await engine.portfolios.state(portfolio_id)
+    return await engine.views.portfolio_state(portfolio_id)
 
 
 @router.get("")
@@ -47,29 +35,20 @@ async def list_portfolios(
     after: Annotated[CampaignId | None, Query()] = None,
     limit: PageSize = 100,
 ) -> PortfolioPage:
-    misses = engine.shards.misses
-    items, last = await engine.portfolios.page(after, limit)
-    return PortfolioPage(items=items, next=last, partial=engine.shards.misses > misses)
+    return await engine.views.portfolio_page(after, limit)
 
 
 @router.get("/{portfolio_id}")
 async def show_portfolio(portfolio_id: PortfolioId, engine: TheEngine) -> PortfolioState:
-    return await engine.portfolios.state(portfolio_id)
+    return await engine.views.portfolio_state(portfolio_id)
 
 
 @router.get("/{portfolio_id}/landscape")
 async def show_portfolio_landscape(
-    portfolio_id: PortfolioId,
-    engine: TheEngine,
-    features: QueriedFeatures,
-    value: Annotated[
-        Amount | None, Query(description="Value / target; by default, a middling auction's.")
-    ] = None,
-    segment: Annotated[Segment | None, Query()] = None,
-    floor: Annotated[Amount, Query()] = 0,
+    portfolio_id: PortfolioId, auction: QueriedAuction, engine: TheEngine
 ) -> Landscape:
-    """As a campaign's, for a target of 1."""
-    return await engine.portfolio_landscape(portfolio_id, value, floor, segment, features)
+    """It is as a campaign's, for a target of 1: `value` is value / target."""
+    return await engine.views.portfolio_landscape(portfolio_id, auction)
 
 
 @router.post("/{portfolio_id}/prices", status_code=204)
@@ -77,10 +56,10 @@ async def warm_start_portfolio(
     portfolio_id: PortfolioId, examples: Annotated[Examples, Body(examples=[EXAMPLES])], engine: TheEngine
 ) -> None:
     """Teach it the prices of past auctions, oldest first. Each `value` is value / target."""
-    await engine.warm_start_portfolio(portfolio_id, examples.items)
+    await engine.admin.warm_start_portfolio(portfolio_id, examples.items)
 
 
 @router.delete("/{portfolio_id}", status_code=204, responses=refusals(409))
 async def delete_portfolio(portfolio_id: PortfolioId, engine: TheEngine) -> None:
     """Removes a portfolio that has no campaigns, with all that it learned."""
-    await engine.portfolios.delete(portfolio_id)
+    await engine.admin.delete_portfolio(portfolio_id)

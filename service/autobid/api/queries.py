@@ -6,11 +6,13 @@ from urllib.parse import parse_qsl
 from fastapi import Request
 from fastapi.dependencies.models import Dependant
 
-from autobid.errors import InvalidRequest
+from autobid.schema.errors import InvalidRequest
 
 
 def check_parameters(query: bytes, known: Collection[str]) -> None:
     """A name that starts with _ is ignored, as browsers' libraries add such to get past caches."""
+    if not query:
+        return
     seen: set[str] = set()
     for name, _ in parse_qsl(query.decode(errors="replace"), keep_blank_values=True):
         if name.startswith("_"):

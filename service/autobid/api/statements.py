@@ -6,11 +6,12 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body, Query, Response
 
-from autobid import limits
-from autobid.api.schema import USUAL_REFUSALS, Id, PageSize, TheEngine, refusals
-from autobid.campaign import Timezone, parse_moment
-from autobid.errors import InvalidRequest
-from autobid.statement import Adjustment, Adjustments, BookedAdjustment, Cursor, History, Step, Wins
+from autobid.api.dependencies import Id, PageSize, TheEngine
+from autobid.api.openapi import USUAL_REFUSALS, refusals
+from autobid.schema import limits
+from autobid.schema.campaign import Timezone, parse_moment
+from autobid.schema.errors import InvalidRequest
+from autobid.schema.statement import Adjustment, Adjustments, BookedAdjustment, Cursor, History, Step, Wins
 
 router = APIRouter(
     prefix="/campaigns/{campaign_id}", tags=["statement"], responses=USUAL_REFUSALS | refusals(404)

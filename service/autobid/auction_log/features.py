@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from autobid import limits
 from autobid.arrays import IndexArray
 from autobid.auction_log import parsing
 from autobid.auction_log.layout import NAMES, Layout, plain_name
 from autobid.auction_log.market import Feature
+from autobid.schema import limits
 
 _WHOLE = re.compile(r"(0|-?[1-9]\d*)(?:[.,]0+)?")
 _DIGITS = re.compile(r"-?\d+")
@@ -33,7 +33,7 @@ def label(cell: Any) -> str:
     return parsing.label(cell)
 
 
-class Labels:
+class LabelColumn:
     """One column."""
 
     def __init__(self) -> None:

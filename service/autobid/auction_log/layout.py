@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
-from autobid import limits
-from autobid.errors import UsageError
+from autobid.schema import limits
+from autobid.schema.errors import UsageError
 
 VAGUE = "outcome", "result", "status"  # the won column only if they hold words for won and lost
 # For each role, the usual names. An earlier entry wins; two columns from one entry are ambiguous.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from autobid import limits
 from autobid.arrays import BoolArray, FloatArray, IndexArray
-from autobid.auction import Example, Features
+from autobid.schema import limits
+from autobid.schema.auction import Example, Features
 
 
 class Feature(NamedTuple):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from autobid import limits
 from autobid.arrays import FloatArray
+from autobid.schema import limits
 
 _BLANKS = {
     "",

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from autobid import limits
 from autobid.arrays import FloatArray, IndexArray
 from autobid.auction_log import decimal_mark, features, outcomes, parsing, totals, units
 from autobid.auction_log.layout import VAGUE, Layout, LogError, plain_name, quoted
@@ -19,6 +18,7 @@ from autobid.auction_log.non_data_rows import NonDataRows
 from autobid.auction_log.table import LABEL_ROWS, SAMPLE_ROWS, Row, Table
 from autobid.auction_log.timeline import Timeline
 from autobid.auction_log.words import count
+from autobid.schema import limits
 
 _AMOUNTS = "value", "competing_bid", "floor", "bid"
 
@@ -40,9 +40,9 @@ class Reader:
         self._amounts = {role: parsing.Amounts(layout.decimal) for role in _AMOUNTS if role in places}
         self._timeline = Timeline(table, places, layout, notes)
         self._non_data = NonDataRows(table, [places[role] for role in self._amounts], layout.skip_bad_rows)
-        self._lines, self._won, self._segments = array("q"), bytearray(), features.Labels()
+        self._lines, self._won, self._segments = array("q"), bytearray(), features.LabelColumn()
         self._feature_places = layout.feature_places(table.names)
-        self._features = {place: features.Labels() for place in self._feature_places.values()}
+        self._features = {place: features.LabelColumn() for place in self._feature_places.values()}
         self._short_rows = 0
         self._headers = {role: table.names[places[role]].strip() for role in self._amounts}
 
@@ -208,7 +208,7 @@ class Reader:
         return [row[place] for _, row in head if not isinstance(row, str) and place < len(row)]
 
 
-def _labelled_as_totals(column: features.Labels) -> IndexArray:
+def _labelled_as_totals(column: features.LabelColumn) -> IndexArray:
     places, labels = column.feature()
     found = [
         place

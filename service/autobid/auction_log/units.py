@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from autobid import limits
 from autobid.arrays import FloatArray
 from autobid.auction_log import currencies, parsing
 from autobid.auction_log.layout import Layout, LogError, quoted
+from autobid.schema import limits
 
 _APART = 100  # times; more than a market explains
 _APART_IF_NAMED = 10  # times, where the name of just one of two columns has a unit

@@ -8,8 +8,8 @@ import numpy as np
 
 from autobid.arrays import FloatArray
 from autobid.auction_log.market import Market
-from autobid.campaign import Goal
 from autobid.days import day_at
+from autobid.schema.campaign import Goal
 
 _GAINS = list(itertools.product((0.1, 0.5), (0.01, 0.1), (0.0, 0.1)))
 _SET_POINTS = {"value": (1.0,), "surplus": (1.1, 1.3, 1.6, 2.0, 3.0, 4.0, 6.0)}  # times the target

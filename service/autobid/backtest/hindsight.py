@@ -14,8 +14,8 @@ from autobid.arrays import FloatArray, IndexArray
 from autobid.auction_log.market import Market
 from autobid.backtest.levels import Levels, levels_of, paired
 from autobid.backtest.true_odds import TrueOdds
-from autobid.campaign import Goal
 from autobid.policies.envelope import envelope
+from autobid.schema.campaign import Goal
 
 GROUP_ROWS = 2_000  # fewer, and the optimum would learn single prices by heart
 BUSY_ROWS = 1_000  # a label with as many has a group of its own

@@ -15,8 +15,8 @@ from autobid.backtest.caveats import feature_options
 from autobid.backtest.replay import Feedback
 from autobid.backtest.run import Backtest, Replayer, checked_policies, checked_rules
 from autobid.backtest.scratch import check_timeout
-from autobid.campaign import Goal, PolicyName
-from autobid.errors import InvalidRequest, describe
+from autobid.schema.campaign import Goal, PolicyName
+from autobid.schema.errors import InvalidRequest, describe
 
 _Scale = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 

@@ -11,15 +11,15 @@ from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 
-from autobid import limits
 from autobid.arrays import FloatArray
-from autobid.auction import Answer, Ask, Receipt, Report
 from autobid.auction_log.market import Market
-from autobid.campaign import CampaignConfig
 from autobid.engine import Engine
-from autobid.errors import Refusal
-from autobid.store.connection import Store
+from autobid.schema import limits
+from autobid.schema.auction import Answer, BidQuery, Receipt, Report
+from autobid.schema.campaign import CampaignConfig
+from autobid.schema.errors import Refusal
 from autobid.store.embedded import scratch_server
+from autobid.store.redis.connection import Store
 
 Feedback = Literal["full", "bandit", "wins", "silent"]
 Item = TypeVar("Item")
@@ -27,9 +27,8 @@ Result = TypeVar("Result")
 
 
 class Bidder(Protocol):
-    async def create(self, campaign_id: str, config: CampaignConfig, /) -> object: ...
-    async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]: ...
-    async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]: ...
+    def bid(self, queries: Sequence[BidQuery], /) -> Awaitable[list[Answer | Refusal]]: ...
+    def feedback(self, reports: Sequence[Report], /) -> Awaitable[list[Receipt | Refusal]]: ...
 
 
 @asynccontextmanager
@@ -70,8 +69,8 @@ async def replay(
     for start, end in pairwise(sorted({*range(0, len(market), step), *stops})):
         before(start)
         rows = slice(start, end)
-        asks = _asks(campaign_id, market, rows, prefix)
-        answers = await _in_batches(bidder.bid, asks)
+        queries = _queries(campaign_id, market, rows, prefix)
+        answers = await _in_batches(bidder.bid, queries)
         bids[rows] = [math.nan if answer["bid"] is None else answer["bid"] for answer in answers]
         wins, prices = (bids[rows] >= market.price[rows]).tolist(), market.competing_bid[rows].tolist()
         for answer, won, price in zip(answers, wins, prices, strict=True):
@@ -90,25 +89,25 @@ async def replay(
         while waiting and (end in stops or waiting[0][0] < end + step):
             reports.append(waiting.popleft()[1])
         await _in_batches(bidder.feedback, reports)
-        advance(len(asks))
+        advance(len(queries))
     return bids
 
 
-def _asks(campaign_id: str, market: Market, rows: slice, prefix: str) -> list[Ask]:
-    asks: list[Ask] = [
+def _queries(campaign_id: str, market: Market, rows: slice, prefix: str) -> list[BidQuery]:
+    queries: list[BidQuery] = [
         {"campaign_id": campaign_id, "auction_id": f"{prefix}{row}", "value": value}
         for row, value in enumerate(market.value[rows].tolist(), rows.start)
     ]
     if market.floor is not None:
-        for ask, floor in zip(asks, market.floor[rows].tolist(), strict=True):
-            ask["floor"] = floor
+        for query, floor in zip(queries, market.floor[rows].tolist(), strict=True):
+            query["floor"] = floor
     if market.segment is not None:
-        for ask, place in zip(asks, market.segment[rows].tolist(), strict=True):
-            ask["segment"] = market.segment_names[place]
+        for query, place in zip(queries, market.segment[rows].tolist(), strict=True):
+            query["segment"] = market.segment_names[place]
     if market.features:
-        for row, ask in enumerate(asks, rows.start):
-            ask["features"] = market.features_at(row)
-    return asks
+        for row, query in enumerate(queries, rows.start):
+            query["features"] = market.features_at(row)
+    return queries
 
 
 async def _in_batches(

@@ -6,7 +6,6 @@ from html import escape
 
 import numpy as np
 
-from autobid import limits
 from autobid.auction_log.market import Market
 from autobid.backtest import baselines, output
 from autobid.backtest.charts import Line, chart
@@ -14,6 +13,7 @@ from autobid.backtest.run import OPTIMUM, OWN, PLAIN, POLICIES, Backtest, Replay
 from autobid.backtest.score import Score
 from autobid.figures import amount, percent
 from autobid.policies.envelope import envelope
+from autobid.schema import limits
 
 OTHER_TARGETS = 0.5, 0.75, 1.5, 2.0  # times the one asked for
 _COLOURS = dict(zip(POLICIES, ("#2563eb", "#0d9488", "#9333ea", "#dc2626"), strict=True)) | {

@@ -15,8 +15,8 @@ from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.replay import Feedback
 from autobid.backtest.score import Score
 from autobid.backtest.scratch import replay_on_scratch, usual_timeout
-from autobid.campaign import CampaignConfig, Goal, PolicyName
-from autobid.errors import InvalidRequest
+from autobid.schema.campaign import CampaignConfig, Goal, PolicyName
+from autobid.schema.errors import InvalidRequest
 
 POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
 PLAIN, OWN, OPTIMUM = "value / target", "your bids", "hindsight optimum"

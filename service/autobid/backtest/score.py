@@ -8,7 +8,7 @@ import numpy as np
 
 from autobid.arrays import BoolArray, FloatArray
 from autobid.auction_log.market import Market
-from autobid.campaign import Goal
+from autobid.schema.campaign import Goal
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from autobid import limits
 from autobid.arrays import FloatArray
 from autobid.auction_log.market import Market
 from autobid.backtest.baselines import day_starts
 from autobid.backtest.replay import Feedback, config_for, replay, scratch_engine
-from autobid.errors import InvalidRequest
+from autobid.schema import limits
+from autobid.schema.errors import InvalidRequest
 
 _ANY_TIME, _TICK = 1.9e9, 0.001  # the first auction's time, and the seconds to the next
 
@@ -52,7 +52,9 @@ async def replay_on_scratch(
         now[0] = float(times[row])
 
     async with scratch_engine(lambda: now[0]) as engine:
-        await engine.create("backtest", config_for(market, retention_s=0.001, win_log_length=0, **settings))
+        await engine.admin.create(
+            "backtest", config_for(market, retention_s=0.001, win_log_length=0, **settings)
+        )
         return await replay(
             engine, "backtest", market, feedback, delay, advance, rate, before=set_clock, breaks=breaks
         )

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from autobid.arrays import FloatArray, IndexArray
 from autobid.auction_log.market import Feature, Market, Rivals
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 
 
 def _around(

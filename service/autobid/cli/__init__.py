@@ -8,7 +8,7 @@ import click
 from autobid import __version__
 from autobid.cli import backtest, campaign, demo, portfolio, serve, simulate, transfer
 from autobid.cli.tuning import tune_process
-from autobid.errors import Refusal, UsageError
+from autobid.schema.errors import Refusal, UsageError
 
 
 @click.group(

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
-from autobid.campaign import Goal, PolicyName
 from autobid.cli import log_options, options, terminal
 from autobid.cli.files import replacing
-from autobid.errors import UsageError
+from autobid.schema.campaign import Goal, PolicyName
+from autobid.schema.errors import UsageError
 
 if TYPE_CHECKING:
     from autobid.backtest.replay import Feedback

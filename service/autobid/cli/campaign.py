@@ -6,12 +6,13 @@ from typing import Any, get_args
 
 import click
 
-from autobid.campaign import Goal, PolicyName
 from autobid.cli import options, statement, terminal
 from autobid.cli.conversions import conversions
-from autobid.cli.managing import CAMPAIGNS, Merge, print_state, url, yes
+from autobid.cli.managing import CAMPAIGNS, print_state, url, yes
+from autobid.cli.paths import Merge
 from autobid.cli.warm_start import warm_start
 from autobid.figures import amount
+from autobid.schema.campaign import Goal, PolicyName
 
 _CLEAR = "none"
 

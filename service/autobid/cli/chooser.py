@@ -4,10 +4,10 @@ import random
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from autobid.auction import Answer, Ask, Receipt, Report
-from autobid.campaign import CampaignConfig
 from autobid.cli.remote import Remote
-from autobid.errors import Refusal
+from autobid.schema.auction import Answer, BidQuery, Receipt, Report
+from autobid.schema.campaign import CampaignConfig
+from autobid.schema.errors import Refusal
 
 VALUE_SPREAD = 0.5  # in logs, between the campaigns' values for one auction
 
@@ -25,8 +25,8 @@ class Chooser:
             member = config.model_dump(exclude_unset=True) | dict(settings) | {"portfolio": portfolio_id}
             await self._service.create(campaign_id, CampaignConfig.of(**member))
 
-    async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
-        answers = await self._service.batch("/choose/batch", [self._choice(ask) for ask in asks])
+    async def bid(self, queries: Sequence[BidQuery]) -> list[Answer | Refusal]:
+        answers = await self._service.batch("/choose/batch", [self._choice(query) for query in queries])
         self._chosen |= {one["auction_id"]: one["campaign_id"] for one in answers if one["campaign_id"]}
         return answers
 
@@ -40,13 +40,13 @@ class Chooser:
             ]
         )
 
-    def _choice(self, ask: Ask) -> dict[str, object]:
+    def _choice(self, query: BidQuery) -> dict[str, object]:
         candidates = [
             {
                 "campaign_id": campaign_id,
-                "value": ask["value"] * settings["target_roi"] * self._rng.lognormvariate(0, VALUE_SPREAD),
+                "value": query["value"] * settings["target_roi"] * self._rng.lognormvariate(0, VALUE_SPREAD),
             }
             for campaign_id, settings in self._members.items()
         ]
-        auction = {name: given for name, given in ask.items() if name not in ("campaign_id", "value")}
+        auction = {name: given for name, given in query.items() if name not in ("campaign_id", "value")}
         return auction | {"candidates": candidates}

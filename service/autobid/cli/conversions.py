@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any, get_args
 import click
 from click.core import ParameterSource
 
-from autobid import limits
-from autobid.auction import ConversionStatus
-from autobid.campaign import CampaignConfig
 from autobid.cli import log_options, managing, options, terminal
-from autobid.errors import UsageError
+from autobid.schema import limits
+from autobid.schema.auction import ConversionStatus
+from autobid.schema.campaign import CampaignConfig
+from autobid.schema.errors import UsageError
 
 if TYPE_CHECKING:
     from autobid.auction_log.orders import Export, Order

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from autobid.cli import options
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 from autobid.settings import Settings
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 
 
 @contextmanager

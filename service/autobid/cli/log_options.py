@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from autobid import limits
 from autobid.cli import options
+from autobid.schema import limits
 
 if TYPE_CHECKING:
     from autobid.auction_log import Layout

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import re
 import sys
 from collections import Counter
 from dataclasses import dataclass
@@ -10,10 +9,9 @@ from typing import Any
 
 import click
 
-from autobid import limits
-from autobid.campaign import CAMPAIGN_ID_PATTERN
 from autobid.cli import options, terminal
-from autobid.errors import UsageError
+from autobid.cli.paths import path_of
+from autobid.schema import limits
 
 url = options.setting(
     "--url", default="http://127.0.0.1:8000", callback=options.http_url, help="The service."
@@ -23,10 +21,6 @@ _OF_CONVERSIONS = "conversions", "converted_value", "predicted_value", "predicte
 _CAUSES = {"filtered": "filtered:", "no_bids": "no bid:", "losses": "lost: code"}
 
 
-class Merge(dict[str, Any]):
-    """A body that is sent as a merge patch."""
-
-
 @dataclass(frozen=True)
 class Resource:
     """A kind of thing that a running service keeps by id."""
@@ -34,10 +28,7 @@ class Resource:
     noun: str
 
     def path(self, name: str) -> str:
-        """Dots are encoded too, as a client would resolve ".."."""
-        if not re.fullmatch(CAMPAIGN_ID_PATTERN, name):
-            raise UsageError(f"{self.noun}_id: {name!r} must be made of A-Z a-z 0-9 . _ : -")
-        return f"/{self.noun}s/{name.replace('.', '%2E')}"
+        return path_of(self.noun, name)
 
     def call(
         self, url: str, method: str, name: str, body: object = None, part: str = "", **query: Any

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import click
 
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import httpx
 
-from autobid.auction import Answer, Ask, Receipt, Report
-from autobid.campaign import CampaignConfig
 from autobid.cli import options
-from autobid.cli.managing import CAMPAIGNS, Merge
-from autobid.errors import Refusal, UsageError
+from autobid.cli.paths import Merge, path_of
+from autobid.schema.auction import Answer, BidQuery, Receipt, Report
+from autobid.schema.campaign import CampaignConfig
+from autobid.schema.errors import Refusal, UsageError
 
 
 class Unavailable(UsageError):
@@ -45,12 +45,12 @@ class Remote(httpx.AsyncClient):
             raise UsageError(f"{place} does not answer as autobid does") from None
 
     async def create(self, campaign_id: str, config: CampaignConfig) -> None:
-        state = await self.call("PUT", CAMPAIGNS.path(campaign_id), config.model_dump(mode="json"))
+        state = await self.call("PUT", path_of("campaign", campaign_id), config.model_dump(mode="json"))
         if state["auctions"]:
             raise UsageError(f"--campaign: {campaign_id!r} has bid before; name a new one")
 
-    async def bid(self, asks: Sequence[Ask]) -> list[Answer | Refusal]:
-        return await self.batch("/bid/batch", asks)
+    async def bid(self, queries: Sequence[BidQuery]) -> list[Answer | Refusal]:
+        return await self.batch("/bid/batch", queries)
 
     async def feedback(self, reports: Sequence[Report]) -> list[Receipt | Refusal]:
         return await self.batch("/feedback/batch", reports)

@@ -13,8 +13,8 @@ from click.core import ParameterSource
 
 from autobid.cli import options
 from autobid.cli.options import setting
-from autobid.errors import UsageError
-from autobid.labels import host_of
+from autobid.schema.errors import UsageError
+from autobid.schema.labels import host_of
 from autobid.settings import Settings
 
 _OTHER_VARIABLES = "AUTOBID_API_KEY", "AUTOBID_ADMIN_KEY", "AUTOBID_URL"
@@ -112,8 +112,8 @@ def serve(
     """
     from autobid.cli import server
     from autobid.logs import configure_logs
-    from autobid.store.address import parse_address
     from autobid.store.embedded import EmbeddedServer
+    from autobid.store.redis.address import parse_address
 
     configure_logs(log_level)
     api_keys, admin_keys = options.keys("AUTOBID_API_KEY"), options.keys("AUTOBID_ADMIN_KEY")

@@ -18,8 +18,8 @@ from uvicorn.supervisors import Multiprocess
 
 from autobid import __version__
 from autobid.cli.tuning import tune_process
-from autobid.errors import UsageError
 from autobid.logs import configure_logs
+from autobid.schema.errors import UsageError
 from autobid.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -62,7 +62,7 @@ def run(
         factory=True,
         workers=workers,
         lifespan="on",
-        http="autobid.api.http:Protocol",  # by name, as metrics must load in the worker
+        http="autobid.api.http:Connection",  # by name, as metrics must load in the worker
         ws="none",
         backlog=4096,
         timeout_keep_alive=keep_alive,

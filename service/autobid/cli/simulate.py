@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
-from autobid.campaign import Goal, PolicyName
 from autobid.cli import options, terminal
 from autobid.figures import amount, percent
+from autobid.schema.campaign import Goal, PolicyName
 
 if TYPE_CHECKING:
     from autobid.auction_log.market import Market

@@ -8,11 +8,11 @@ from typing import Any, get_args
 
 import click
 
-from autobid import limits
 from autobid.cli import options
 from autobid.cli.listing import Form, Listing, Record
 from autobid.cli.managing import CAMPAIGNS, all_pages, url
-from autobid.statement import Step
+from autobid.schema import limits
+from autobid.schema.statement import Step
 
 _WIN = "auction_id", "time", "price", "value", "late"
 _ROW = "start", "auctions", "bids", "wins", "spend", "value"

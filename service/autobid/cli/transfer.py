@@ -13,11 +13,11 @@ import click
 
 from autobid.cli import options
 from autobid.cli.files import replacing
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 
 if TYPE_CHECKING:
-    from autobid.store.connection import Store
-    from autobid.store.transfer import IfExists
+    from autobid.store.backup.transfer import IfExists
+    from autobid.store.redis.connection import Store
 
 Result = TypeVar("Result")
 _TIMEOUT_S = 120
@@ -39,7 +39,7 @@ def export(
     file: Path, only: tuple[str, ...], redis_url: str | None, data_dir: Path, store_program: str | None
 ) -> None:
     """Save campaigns and portfolios, with all that they learned and spent. A .gz FILE is zipped."""
-    from autobid.store.transfer import write_export
+    from autobid.store.backup.transfer import write_export
 
     if not redis_url and not (data_dir / "appendonlydir").is_dir():
         raise UsageError(f"--data-dir: there is no store in {data_dir}")
@@ -71,7 +71,7 @@ def import_(
     file: IO[bytes], if_exists: "IfExists", redis_url: str | None, data_dir: Path, store_program: str | None
 ) -> None:
     """Load campaigns and portfolios from an export."""
-    from autobid.store.transfer import load_export
+    from autobid.store.backup.transfer import load_export
 
     with tempfile.TemporaryFile() as copy:  # it is read twice, and may come through a pipe
         shutil.copyfileobj(file, copy)
@@ -94,8 +94,8 @@ def _on_store(
     store_program: str | None,
     job: Callable[["Store"], Awaitable[Result]],
 ) -> Result:
-    from autobid.store.connection import Store
     from autobid.store.embedded import EmbeddedServer, FolderInUse
+    from autobid.store.redis.connection import Store
 
     async def run(url: str) -> Result:
         store = Store(url, _TIMEOUT_S)

@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
-from autobid import limits
-from autobid.campaign import CampaignConfig
 from autobid.cli import log_options, managing, terminal
 from autobid.cli.managing import Resource
-from autobid.errors import UsageError
+from autobid.schema import limits
+from autobid.schema.campaign import CampaignConfig
+from autobid.schema.errors import UsageError
 
 
 def warm_start(resource: Resource) -> click.Command:

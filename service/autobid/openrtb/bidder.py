@@ -1,159 +1,167 @@
 """From a bid request to its bids, for one campaign or for a portfolio."""
 
 import asyncio
-import secrets
 import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-from autobid.auction import Answer, Chosen, Ending, ExchangeAsk, Notice
 from autobid.engine import Engine
-from autobid.engine.contest import Contest
-from autobid.errors import InvalidRequest, Refusal, SettingsChanged
-from autobid.openrtb.call import Call
-from autobid.openrtb.matching import Skip
-from autobid.openrtb.offers import Offer, OfferList, Offers
+from autobid.openrtb.features import Context, contexts_of
+from autobid.openrtb.index import CampaignIndex
+from autobid.openrtb.offers import Offer, Offers
 from autobid.openrtb.request import BidRequest
 from autobid.openrtb.response import Bid
-from autobid.openrtb.roster import Roster
-from autobid.openrtb.rosters import Rosters
+from autobid.schema.auction import Answer, Chosen
+from autobid.schema.errors import InvalidRequest, Refusal, SettingsChanged
+from autobid.schema.opportunity import Ending, Outcome, SharedOpportunity
+from autobid.tasks import Tasks
 
 MOST_TRIES = 4  # while settings keep changing
 
 
-class Reply(NamedTuple):
-    bids: list[Bid]
+class Address(NamedTuple):
+    """Whom an exchange has called."""
+
+    name: str
+    is_portfolio: bool
+
+
+class Bids(NamedTuple):
+    made: list[Bid]
     reasons: list[str]  # of the impressions without a bid
 
 
 class Bidder:
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._rosters = engine, Rosters(engine)
-        self._stragglers: set[asyncio.Task[None]] = set()
+        self._engine = engine
+        self._indexes = engine.new_indexes(CampaignIndex)
+        self._tasks = Tasks("answering an exchange")
 
-    async def reply(self, call: Call, arrived: float) -> Reply:
+    async def bids(self, address: Address, request: BidRequest, exchange: str | None, arrived: float) -> Bids:
         """`arrived` is on the monotonic clock. At `tmax` the answer is no bid, whatever the store does."""
-        if call.request.tmax <= 0:
-            return await self._reply(call)
-        work = asyncio.create_task(self._reply(call))
-        known = self._rosters.known(call.name, call.is_portfolio)
-        deadline = arrived + (call.request.tmax - (known.network_ms if known else 0)) / 1000
+        if request.tmax <= 0:
+            return await self._bids(address, request, exchange)
+        work = self._tasks.start(self._bids(address, request, exchange))
+        index = self._indexes.peek(*address)
+        deadline = arrived + (request.tmax - (index.network_ms if index else 0)) / 1000
         await _done_or_due(work, deadline)
-        if work.done() and (work.exception() or not work.result().bids or time.monotonic() <= deadline):
+        if work.done() and (work.exception() or not work.result().made or time.monotonic() <= deadline):
             return work.result()
-        straggler = asyncio.create_task(self._withdraw(call.request, work))
-        self._stragglers.add(straggler)
-        straggler.add_done_callback(self._stragglers.discard)
-        return Reply([], ["tmax"])
+        if not request.test:
+            self._tasks.start(self._withdraw(work))
+        return Bids([], ["tmax"])
 
     async def aclose(self) -> None:
-        await asyncio.gather(*self._stragglers)
-        await self._rosters.close()
+        await self._tasks.wait()
+        await self._indexes.close()
 
-    async def _reply(self, call: Call) -> Reply:
+    async def _bids(self, address: Address, request: BidRequest, exchange: str | None) -> Bids:
         """An impression whose campaign's settings have changed is matched again."""
-        reply, fresh = Reply([], []), bool(call.request.test) and not call.is_portfolio
-        load = self._rosters.of_portfolio if call.is_portfolio else self._rosters.of_campaign
-        waiting, failure = list(range(len(call.request.imp))), None
+        bids, waiting, failure = Bids([], []), contexts_of(request, exchange), None
+        if request.test and not address.is_portfolio:  # no ledger will say that the settings are stale
+            self._indexes.invalidate(*address)
         for _ in range(MOST_TRIES):
-            roster, again = await load(call.name, fresh), []
-            offers = Offers(roster, call, self._affords)
-            for wave in _waves(call.request, waiting):
-                for number, refusal in await self._bid_on(call, roster, offers, wave, reply):
+            index, again = await self._indexes.get(*address), []
+            for wave in _waves(waiting):
+                for context, refusal in await self._bid_on(wave, address, index, bids):
                     if isinstance(refusal, SettingsChanged):
-                        again.append(number)
+                        again.append(context)
                     else:
                         failure = refusal
-                        reply.reasons.append(refusal.code)
+                        bids.reasons.append(refusal.code)
             if not (waiting := again):
                 break
-            fresh = True
-        reply.reasons.extend([SettingsChanged.code] * len(waiting))
-        if failure and not reply.bids:
+            self._indexes.invalidate(*address)
+        bids.reasons.extend([SettingsChanged.code] * len(waiting))
+        if failure and not bids.made:
             raise failure
-        return reply
+        return bids
 
     async def _bid_on(
-        self, call: Call, roster: Roster, offers: Offers, wave: list[int], reply: Reply
-    ) -> list[tuple[int, Refusal]]:
-        """Adds to the reply, and returns the impressions that were refused."""
-        request, engine = call.request, self._engine
-        wanted: dict[int, OfferList] = {}
-        left_out: dict[int, dict[Skip, int]] = {}
-        filtered: list[str] = []
-        for number in wave:
-            pod = request.imp[number].pod
-            shown = [bid.offer.match.creative for bid in reply.bids if pod is not None and bid.imp.pod == pod]
-            found, skipped = offers.on(number, shown)
-            left_out[number] = skipped
-            if found.entrants.ids:
-                wanted[number] = found
+        self, wave: list[Context], address: Address, index: CampaignIndex, bids: Bids
+    ) -> list[tuple[Context, Refusal]]:
+        """Add to `bids`, and return the impressions that were refused."""
+        is_test = bool(wave[0].request.test)
+        matches = [self._match(context, index, bids.made) for context in wave]
+        unwanted = [match for match in matches if not match.offers]
+        reasons = [reason for match in unwanted for reason in match.left_out or ["no_candidates"]]
+        if reasons and not address.is_portfolio and not is_test:
+            try:
+                await self._engine.count_filtered(index.versions[address.name], Counter(reasons))
+            except SettingsChanged as changed:
+                return [(context, changed) for context in wave]
+        bids.reasons.extend(reasons)
+
+        wanted = [match for match in matches if match.offers]
+        refused, decided = [], unwanted
+        for match, answer in zip(wanted, await self._answers(wanted, address, is_test), strict=True):
+            if isinstance(answer, Refusal):  # it is counted when it is matched again, or by no campaign
+                refused.append((match.context, answer))
+                continue
+            decided.append(match)
+            if answer["bid"] is None:
+                bids.reasons.append(str(answer["reason"]))
             else:
-                filtered += [reason for reason, campaigns in skipped.items() if campaigns] or [
-                    "no_candidates"
-                ]
-        try:
-            if filtered and not call.is_portfolio and not request.test:
-                await engine.count_skips(roster.campaigns[0], Counter(filtered))
-        except SettingsChanged as changed:
-            return [(number, changed) for number in wave]
-        reply.reasons.extend(filtered)
-        refused = []
-        for (number, found), answer in zip(
-            wanted.items(), await self._answers(call, [*wanted.values()]), strict=True
-        ):
-            if isinstance(answer, Refusal):
-                refused.append((number, answer))
-                del left_out[number]  # it is counted when it is matched again, or by no campaign
-            elif answer["bid"] is None:
-                reply.reasons.append(str(answer["reason"]))
-            else:
-                offer = found.of(cast(Chosen, answer).get("campaign_id"))
-                reply.bids.append(Bid(request.imp[number], offer, answer["auction_id"], answer["bid"]))
-        if call.is_portfolio and not request.test:
-            for skipped in left_out.values():
-                engine.tally.add_each(roster.ids, skipped)
+                bids.made.append(
+                    Bid(match.context.imp, match.offer_for(answer), answer["auction_id"], answer["bid"])
+                )
+        if address.is_portfolio and not is_test:
+            for match in decided:
+                self._engine.tally_filtered(index.ids, match.left_out)
         return refused
 
-    async def _answers(self, call: Call, wanted: list[OfferList]) -> Sequence[Answer | Chosen | Refusal]:
-        """Each auction's id is our own, as two exchanges may use the same request id."""
-        engine = self._engine
-        if not wanted:
+    def _match(self, context: Context, index: CampaignIndex, made: list[Bid]) -> "_Match":
+        pod = context.imp.pod
+        shown = [] if pod is None else [bid.offer.creative for bid in made if bid.imp.pod == pod]
+        eligible = index.eligible(context)
+        offers = Offers(index, context, shown, self._engine.would_bid).best_of_each(eligible)
+        return _Match(context, offers, eligible.left_out)
+
+    async def _answers(
+        self, matches: list["_Match"], address: Address, is_test: bool
+    ) -> Sequence[Answer | Chosen | Refusal]:
+        if not matches:
             return []
-        if not call.is_portfolio:
-            asks = [_ask(offers.of(None)) for offers in wanted]
-            return await (engine.rehearse(asks) if call.request.test else engine.bid(asks))
-        contests = [Contest(None, offers.entrants) for offers in wanted]
-        await (engine.chooser.rehearse if call.request.test else engine.chooser.decide)(contests)
-        results = cast(list[Chosen | Refusal], [contest.result for contest in contests])
-        # The roster alone named the candidates, so if they are not of one portfolio, one has left.
+        if not address.is_portfolio:
+            return await self._engine.place([match.offers[0].opportunity() for match in matches], is_test)
+        results = await self._engine.decide([match.choice() for match in matches], is_test)
+        # The index alone named the candidates, so if they are not of one portfolio, one has left.
         return [SettingsChanged() if isinstance(result, InvalidRequest) else result for result in results]
 
-    def _affords(self, offer: Offer) -> bool:
-        return self._engine.affords(offer.buyer.stored, _ask(offer))
-
-    async def _withdraw(self, request: BidRequest, work: asyncio.Task[Reply]) -> None:
-        """Frees the holds of bids that were never sent. If this fails too, their timeout does it."""
+    async def _withdraw(self, work: asyncio.Task[Bids]) -> None:
+        """Free the holds of bids that were never sent. If this fails too, their timeout does it."""
         with suppress(Refusal):
-            if (bids := (await work).bids) and not request.test:
-                notices: list[Notice] = [
-                    {
-                        "campaign_id": offer.buyer.id,
-                        "auction_id": auction_id,
-                        "won": False,
-                        "ending": Ending.VOID,
-                    }
-                    for _, offer, auction_id, _ in bids
-                ]
-                await self._engine.feedback(notices)
-                for campaign_id, count in Counter(bid.offer.buyer.id for bid in bids).items():
-                    await self._engine.count_skips(await self._engine.stored(campaign_id), {"tmax": count})
+            made = (await work).made
+            await self._engine.settle(
+                [Outcome(bid.offer.campaign.id, bid.auction_id, Ending.VOID) for bid in made]
+            )
+            for campaign_id, count in Counter(bid.offer.campaign.id for bid in made).items():
+                await self._engine.count_filtered(await self._engine.version(campaign_id), {"tmax": count})
 
 
-async def _done_or_due(work: asyncio.Task[Reply], deadline: float) -> None:
-    """As asyncio.wait, at a fraction of its cost."""
+class _Match(NamedTuple):
+    context: Context
+    offers: list[Offer]
+    left_out: dict[str, int]
+
+    def choice(self) -> SharedOpportunity:
+        return SharedOpportunity(
+            auction_id=None,
+            campaign_ids=[offer.campaign.id for offer in self.offers],
+            values=[offer.value for offer in self.offers],
+            impressions=[offer.impression for offer in self.offers],
+            stamps=[offer.campaign.stamp for offer in self.offers],
+        )
+
+    def offer_for(self, answer: Answer | Chosen) -> Offer:
+        chosen = answer.get("campaign_id", self.offers[0].campaign.id)
+        return next(offer for offer in self.offers if offer.campaign.id == chosen)
+
+
+async def _done_or_due(work: asyncio.Task[Bids], deadline: float) -> None:
+    """Do as asyncio.wait does, in a third of its time."""
     loop = work.get_loop()
     woken = loop.create_future()
 
@@ -167,22 +175,16 @@ async def _done_or_due(work: asyncio.Task[Reply], deadline: float) -> None:
     timer.cancel()
 
 
-def _waves(request: BidRequest, numbers: list[int]) -> list[list[int]]:
-    """Impressions that can be decided together. A pod's are decided one after the other."""
-    if len(numbers) == 1:
-        return [numbers]
-    waves: list[list[int]] = [[]]
-    slots: Counter[str | None] = Counter()
-    for number in numbers:
-        pod = request.imp[number].pod
-        if slots[pod] == len(waves):
+def _waves(contexts: list[Context]) -> list[list[Context]]:
+    """Group the impressions that can be decided together. A pod's are decided one after the other."""
+    waves: list[list[Context]] = [[]]
+    earlier_in_pod: dict[str, int] = {}
+    for context in contexts:
+        number = 0
+        if (pod := context.imp.pod) is not None:
+            number = earlier_in_pod.get(pod, 0)
+            earlier_in_pod[pod] = number + 1
+        if number == len(waves):
             waves.append([])
-        waves[slots[pod]].append(number)
-        slots[pod] += pod is not None
+        waves[number].append(context)
     return waves
-
-
-def _ask(offer: Offer) -> ExchangeAsk:
-    campaign = offer.buyer.stored
-    ask = {"campaign_id": campaign.id, "auction_id": secrets.token_hex(12), "value": offer.value}
-    return cast(ExchangeAsk, {**ask, **offer.view, "stamp": campaign.terms.stamp})

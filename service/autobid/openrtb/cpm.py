@@ -1,10 +1,8 @@
 """Exchanges quote a thousand impressions. The decimal point is moved, so that no digit changes."""
 
 from decimal import Decimal
-from functools import lru_cache
 
 
-@lru_cache(4_096)  # floors repeat
 def per_impression(cpm: float) -> float:
     return float(Decimal(repr(cpm)).scaleb(-3))
 

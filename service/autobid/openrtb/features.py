@@ -1,82 +1,56 @@
-"""The features of an impression, from the request as it was sent. None of them identifies a person.
+"""The features of an impression. None of them identifies a person."""
 
-A bid can do without any of them, so whatever is of the wrong kind counts as missing.
-"""
+from typing import NamedTuple
 
-from collections.abc import Mapping
-from typing import Any
-
-from autobid.auction import Features
-from autobid.labels import canonical, plain
-from autobid.openrtb.matching import Match
-from autobid.openrtb.request import label_text
-from autobid.targeting import OWN
-
-Labels = dict[str, str]  # each is canonical
-_NOTHING: Mapping[str, Any] = {}
+from autobid.openrtb.request import NO_VENUE, BidRequest, Imp, Venue
+from autobid.schema.labels import canonical, plain
+from autobid.schema.targeting import OWN
 
 
-def of_request(request: Mapping[str, Any], exchange: str | None) -> tuple[Labels, str]:
-    """And the publisher as it was written, for the segment."""
-    app, device = _part(request, "app"), _part(request, "device")
-    venue = _part(request, "site") or app or _part(request, "dooh")
-    publisher = _name(_part(venue, "publisher")) or _name(venue)
-    labels = {
-        "publisher": publisher,
-        "domain": _text(venue, "domain") or _text(venue, "page"),
-        "app": _text(app, "bundle") or _text(app, "id"),
-        "country": _text(_part(device, "geo"), "country"),
-        "device_type": _text(device, "devicetype"),
-        "system": _text(device, "os"),
-        "exchange": exchange or _last_seller(_part(request, "source")),
+class Context(NamedTuple):
+    """One impression of a request, with what the filters and the model need to know of it."""
+
+    request: BidRequest
+    imp: Imp
+    labels: dict[str, str]  # each is canonical
+    page_host: str  # which may belie the domain that the seller names
+    publisher: str  # as it was written
+
+
+def contexts_of(request: BidRequest, exchange: str | None) -> list[Context]:
+    venue = _venue(request)
+    publisher = venue.publisher.name or venue.name
+    page_host = canonical("domain", venue.page) if venue.page else ""
+    common = _canonical(
+        publisher=publisher,
+        domain=venue.domain or page_host,
+        app=request.app.bundle or request.app.id,
+        country=request.device.geo.country,
+        device_type=request.device.devicetype,
+        system=request.device.os,
+        exchange=exchange or _last_seller(request),
+    )
+    return [Context(request, imp, common | _of_imp(imp), page_host, publisher) for imp in request.imp]
+
+
+def _of_imp(imp: Imp) -> dict[str, str]:
+    slot = imp.banner or imp.video
+    own = {OWN + plain(name): label for name, label in (imp.ext.autobid.features or {}).items()}
+    return _canonical(**own, placement=imp.tagid, position=slot.pos if slot else "")
+
+
+def _venue(request: BidRequest) -> Venue:
+    if request.site != NO_VENUE:
+        return request.site
+    return request.app if request.app != NO_VENUE else request.dooh
+
+
+def _last_seller(request: BidRequest) -> str:
+    sellers = request.source.schain.nodes or request.source.ext.schain.nodes
+    return sellers[-1].asi if sellers else ""
+
+
+def _canonical(**labels: str | int | None) -> dict[str, str]:
+    return {
+        name: canonical(name, label) for name, label in labels.items() if label is not None and label != ""
     }
-    return _present(labels), publisher
-
-
-def page_host(request: Mapping[str, Any]) -> str:
-    """Return the host of the page, which may belie the domain that the seller names."""
-    return canonical("domain", _text(_part(request, "site"), "page"))
-
-
-def of_impression(imp: Mapping[str, Any], own: Features) -> Labels:
-    slot = _part(imp, "banner") or _part(imp, "video")
-    labels = {OWN + plain(name): str(label) for name, label in own.items() if label is not None}
-    return _present(labels | {"placement": _text(imp, "tagid"), "position": _text(slot, "pos")})
-
-
-def of_bid(found: Match) -> Labels:
-    creative = found.creative
-    return _present(
-        {"format": creative.format, "size": creative.size, "deal": found.deal.id if found.deal else ""}
-    )
-
-
-def segment(publisher: str, found: Match) -> str:
-    creative = found.creative
-    size = f"{creative.w}x{creative.h}" if creative.format == "banner" else None
-    return "/".join(filter(None, (publisher, creative.format, size, found.deal.id if found.deal else None)))
-
-
-def _last_seller(source: Mapping[str, Any]) -> str:
-    nodes = (_part(source, "schain") or _part(_part(source, "ext"), "schain")).get("nodes")
-    return (
-        _text(nodes[-1], "asi") if isinstance(nodes, list) and nodes and isinstance(nodes[-1], dict) else ""
-    )
-
-
-def _present(labels: Labels) -> Labels:
-    return {name: canonical(name, label) for name, label in labels.items() if label}
-
-
-def _name(named: Mapping[str, Any]) -> str:
-    return _text(named, "id") or _text(named, "domain") or _text(named, "bundle")
-
-
-def _part(whole: Mapping[str, Any], name: str) -> Mapping[str, Any]:
-    part = whole.get(name)
-    return part if isinstance(part, dict) else _NOTHING
-
-
-def _text(whole: Mapping[str, Any], name: str) -> str:
-    given = whole.get(name)
-    return label_text(given)

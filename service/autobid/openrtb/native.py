@@ -1,111 +1,167 @@
 """A native creative's markup, arranged as one request asks for it."""
 
 import mimetypes
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from pydantic import ValidationError
+from msgspec import Meta, structs
 from pydantic_core import to_json
 
-from autobid.creatives import Creative, native_response
-from autobid.openrtb.request import Asset, Code, Loose, NativeRequest, Picture
+from autobid.openrtb.reading import read_loosely
+from autobid.openrtb.request import Code, Label, Part, Size, Slot, Text
+from autobid.schema import limits
+from autobid.schema.creatives import Creative, native_response, unwrapped
+from autobid.schema.errors import Malformed
 
 _IMPRESSION, _PIXEL, _SCRIPT = 1, 1, 2  # an event, and two methods of tracking it
 _CONTENT = {"title": "text", "img": "url", "data": "value", "video": "vasttag"}
 
 
-class _Part(Loose):
+class _WantedText(Part, frozen=True):
+    type: Code = 0
+    len: Code = 0
+
+
+class _WantedImage(Size, frozen=True):
+    type: Code = 0
+    hmin: Code = 0
+    mimes: tuple[Text, ...] = ()
+
+
+class _WantedAsset(Part, frozen=True):
+    id: Code | None = None
+    required: Code = 0
+    title: _WantedText | None = None
+    data: _WantedText | None = None
+    img: _WantedImage | None = None
+    video: Slot | None = None
+
+
+class _OfferedTracking(Part, frozen=True):
+    event: Code = 0
+    methods: tuple[Code, ...] = ()
+
+
+class NativeRequest(Part, frozen=True):
+    is_wrapped: bool
+    ver: Label = ""
+    assets: Annotated[tuple[_WantedAsset, ...], Meta(max_length=limits.NATIVE_ASSETS)] = ()
+    eventtrackers: tuple[_OfferedTracking, ...] = ()
+
+
+class _Asset(Part, frozen=True):
     """One of the creative's assets."""
 
     kind: str
-    content: str
+    content: Text
+    written: Any
     type: Code = 0
     w: Code = 0
     h: Code = 0
-    written: dict[str, Any]
 
 
-class _Tracker(Loose):
+class _Tracker(Part, frozen=True):
     event: Code
     method: Code
-    written: dict[str, Any]
+    written: Any
 
 
 class Markup(NamedTuple):
-    parts: list[_Part]
+    assets: list[_Asset]
     trackers: list[_Tracker]
     rest: dict[str, Any]
 
 
-@lru_cache(maxsize=4_096)
-def read(adm: str) -> Markup | None:
-    """None if it is no native response. It is not refused when saved, as stored campaigns may have such."""
-    if (rest := native_response(adm)) is None:
+def read_request(given: Any) -> NativeRequest | None:
+    """Return None if it cannot be read, which leaves the impression's other formats open."""
+    request, is_wrapped = unwrapped(given)
+    if request is None:
         return None
     try:
-        assets, trackers = rest.pop("assets", None) or [], rest.pop("eventtrackers", None) or []
-        parts = [
-            _Part.model_validate(one[kind] | {"kind": kind, "content": one[kind].get(name), "written": one})
-            for one in assets
-            for kind, name in _CONTENT.items()
-            if one.get(kind)
-        ]
-        return Markup(parts, [_Tracker.model_validate(one | {"written": one}) for one in trackers], rest)
-    except (AttributeError, TypeError, ValidationError):
+        asked = read_loosely(request | {"is_wrapped": is_wrapped}, NativeRequest)
+    except Malformed:
+        return None
+    ids = [asset.id or 0 for asset in asked.assets]  # many encoders leave out a 0
+    if all(asset.id is None for asset in asked.assets):
+        ids = list(range(len(ids)))
+    if len(set(ids)) < len(ids):
+        return None
+    assets = tuple(structs.replace(asset, id=number) for asset, number in zip(asked.assets, ids, strict=True))
+    return structs.replace(asked, assets=assets)
+
+
+def read(adm: str) -> Markup | None:
+    """Return None if it is no native response. That is only warned of when it is saved."""
+    if (rest := native_response(adm)) is None:
+        return None
+    assets, trackers = rest.pop("assets", None) or [], rest.pop("eventtrackers", None) or []
+    try:
+        return Markup(
+            [_asset(written, kind) for written in assets for kind in _CONTENT if written.get(kind)],
+            [read_loosely(written | {"written": written}, _Tracker) for written in trackers],
+            rest,
+        )
+    except (AttributeError, TypeError, Malformed):
         return None
 
 
-def arrange(markup: Markup, creative: Creative, asked: NativeRequest) -> str | None:
-    """None if a required asset is missing, or if the ad would be left with none."""
-    chosen: dict[int, _Part] = {}
-    for asset in sorted(asked.assets, key=lambda asset: not asset.required):
-        fitting = [part for part in markup.parts if asset.id >= 0 and _fills(part, creative, asset)]
-        if unused := [part for part in fitting if part not in chosen.values()]:
-            chosen[asset.id] = unused[0]
-        elif asset.required:
-            if not fitting:
-                return None
-            chosen[asset.id] = fitting[0]
-    if not chosen and (markup.parts or asked.assets):
-        return None
+def _asset(written: dict[str, Any], kind: str) -> _Asset:
+    content = written[kind].get(_CONTENT[kind])
+    return read_loosely(written[kind] | {"kind": kind, "content": content, "written": written}, _Asset)
+
+
+def arrange(markup: Markup, creative: Creative, asked: NativeRequest) -> str:
+    """Return nothing if a required asset is missing, or if the ad would be left with none."""
+    chosen: dict[int | None, _Asset] = {}
+    for wanted in sorted(asked.assets, key=lambda wanted: not wanted.required):
+        fitting = [asset for asset in markup.assets if _fills(asset, creative, wanted)]
+        if unused := [asset for asset in fitting if asset not in chosen.values()]:
+            chosen[wanted.id] = unused[0]
+        elif wanted.required and fitting:
+            chosen[wanted.id] = fitting[0]
+        elif wanted.required:
+            return ""
+    if not chosen and (markup.assets or asked.assets):
+        return ""
     ad = _with_trackers(markup, asked)
     ad["assets"] = [chosen[one.id].written | {"id": one.id} for one in asked.assets if one.id in chosen]
     if asked.ver and "ver" in ad:
         ad["ver"] = asked.ver
-    return _text(to_json({"native": ad} if asked.is_wrapped else ad))
+    return to_json({"native": ad} if asked.is_wrapped else ad).decode()
 
 
-@lru_cache(maxsize=4_096)
-def _text(encoded: bytes) -> str:
-    """Matches are remembered, and most have the same few texts. This way they share them."""
-    return encoded.decode()
-
-
-def _fills(part: _Part, creative: Creative, asset: Asset) -> bool:
-    if part.kind == "img":
-        return asset.img is not None and _shows(part, asset.img)
-    if part.kind == "video":
-        return asset.video is not None and asset.video.plays(creative)
-    text = asset.title if part.kind == "title" else asset.data
-    if text is None or (part.kind == "data" and text.type != part.type):
+def _fills(asset: _Asset, creative: Creative, wanted: _WantedAsset) -> bool:
+    if (wanted.id or 0) < 0:  # its id could not be read, and so cannot be repeated
         return False
-    return not 0 < text.len < len(part.content)
+    if asset.kind == "img":
+        return wanted.img is not None and _shows(asset, wanted.img)
+    if asset.kind == "video":
+        return wanted.video is not None and wanted.video.plays(creative)
+    text = wanted.title if asset.kind == "title" else wanted.data
+    if text is None or (asset.kind == "data" and text.type != asset.type):
+        return False
+    return not 0 < text.len < len(asset.content)
 
 
-def _shows(image: _Part, wanted: Picture) -> bool:
-    """A side is exact unless it has a minimum. What the creative does not state is not checked."""
-    sides = (image.w, wanted.w, wanted.wmin), (image.h, wanted.h, wanted.hmin)
-    mime = mimetypes.types_map.get("." + image.content.partition("?")[0].rpartition(".")[2].lower())
+def _shows(image: _Asset, wanted: _WantedImage) -> bool:
+    """What the creative does not state is not checked."""
+    ending = image.content.partition("?")[0].rpartition(".")[2].lower()
+    mime = mimetypes.types_map.get(f".{ending}")
     mimes = [one.lower().replace("/jpg", "/jpeg") for one in wanted.mimes]
     return (
         wanted.type in (0, image.type)
-        and all(ours >= least if least else exact in (0, ours) for ours, exact, least in sides if ours)
+        and _side_fits(image.w, wanted.w, wanted.wmin)
+        and _side_fits(image.h, wanted.h, wanted.hmin)
         and (not mime or not mimes or mime in mimes or "image/*" in mimes)
     )
 
 
+def _side_fits(ours: int, wanted: int, least: int) -> bool:
+    """A side must be the very one, unless it has a minimum."""
+    return not ours or (ours >= least if least else wanted in (0, ours))
+
+
 def _with_trackers(markup: Markup, asked: NativeRequest) -> dict[str, Any]:
-    """All but the assets. A request that offers no event trackers gets the pixels in the older field."""
+    """Return all but the assets. With no event trackers on offer, the pixels go in the older field."""
     ad = dict(markup.rest)
     offered = {(offer.event, method) for offer in asked.eventtrackers for method in offer.methods}
     if kept := [one.written for one in markup.trackers if (one.event, one.method) in offered]:

@@ -3,15 +3,13 @@
 import hmac
 import re
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Literal
 
-from autobid import limits
-from autobid.auction import UNKNOWN_LOSS, Ending, Notice
 from autobid.engine import Engine
-from autobid.errors import Forbidden, Refusal, UnknownCampaign
 from autobid.openrtb.cpm import per_impression
-from autobid.store.campaigns import Stored
+from autobid.schema import limits
+from autobid.schema.errors import Forbidden, Refusal, UnknownCampaign
+from autobid.schema.opportunity import UNKNOWN_LOSS, CampaignVersion, Ending, Outcome
 
 Kind = Literal["win", "billing", "loss"]
 TEST_AUCTION = "test"
@@ -23,7 +21,7 @@ _BOOKS, _IGNORES_AMOUNTS, _FREES_WIN = 1, 2, 4  # the flags in a token
 _WON, _OUTBID, _ABOUT_PRICE = 0, 102, (100, 101, 102)
 
 
-def notice_urls(base: str, campaign: Stored, auction_id: str) -> dict[str, str]:
+def notice_urls(base: str, campaign: CampaignVersion, auction_id: str) -> dict[str, str]:
     """Each token says whether and how its notice books, so a change of settings cannot alter the auction."""
     settings = campaign.config.openrtb
     assert settings
@@ -45,38 +43,39 @@ async def take_notice(engine: Engine, kind: Kind, query: Mapping[str, str]) -> N
     campaign, auction_id, flags = await _verified(engine, kind, query.get("token", ""))
     if auction_id == TEST_AUCTION or "AUDIT" in (text.strip().upper() for text in query.values()):
         return
-    currency, ours = query.get("currency", "").upper(), campaign.config.openrtb
-    is_foreign = ours is not None and len(currency) == 3 and currency != ours.currency
-    is_ignored = is_foreign or flags & _IGNORES_AMOUNTS
-    price, minimum = (None if is_ignored else _number(query.get(name)) for name in ("price", "min_to_win"))
-    ending, code = Ending.BILLED if flags & _BOOKS else Ending.CLAIMED, _number(query.get("reason"))
-    if kind == "loss" and code != _WON:
-        # With no code, it is a loss as much as silence would be.
-        ending = Ending.LOST if code is None or code in _ABOUT_PRICE else Ending.VOID
-        if minimum is None and code in (None, _OUTBID):
-            minimum = price or None  # the winner's; an exchange that keeps it to itself may write 0
-    notice: Notice = {
-        "campaign_id": campaign.id,
-        "auction_id": auction_id,
-        "won": ending is Ending.BILLED,
-        "ending": ending,
-        "price": None if price is None else per_impression(price),
-        "competing_bid": None if minimum is None or ending is Ending.VOID else per_impression(minimum),
-    }
-    if ending in (Ending.LOST, Ending.VOID):
-        is_code = code is not None and code.is_integer() and code < UNKNOWN_LOSS
-        notice["loss_code"] = int(code) if code and is_code else UNKNOWN_LOSS
-        notice["frees_win"] = bool(flags & _FREES_WIN)
-    (receipt,) = await engine.feedback([notice])
+    (receipt,) = await engine.settle([_outcome(campaign, auction_id, kind, flags, query)])
     if isinstance(receipt, Refusal):
         raise receipt
 
 
-async def _verified(engine: Engine, kind: Kind, token: str) -> tuple[Stored, str, int]:
+def _outcome(
+    campaign: CampaignVersion, auction_id: str, kind: Kind, flags: int, query: Mapping[str, str]
+) -> Outcome:
+    currency, settings = query.get("currency", "").upper(), campaign.config.openrtb
+    is_foreign = settings is not None and len(currency) == 3 and currency != settings.currency
+    price = minimum = None
+    if not is_foreign and not flags & _IGNORES_AMOUNTS:
+        price, minimum = _amount(query.get("price")), _amount(query.get("min_to_win"))
+    code = _number(query.get("reason"))
+    if kind != "loss" or code == _WON:
+        return Outcome(
+            campaign.id, auction_id, Ending.BILLED if flags & _BOOKS else Ending.UNBILLED, price, minimum
+        )
+
+    if minimum is None and code in (None, _OUTBID):
+        minimum = price or None  # the winner's; an exchange that keeps it to itself may write 0
+    loss_code = int(code) if code and code.is_integer() and code < UNKNOWN_LOSS else UNKNOWN_LOSS
+    frees_win = bool(flags & _FREES_WIN)
+    if code is None or code in _ABOUT_PRICE:  # with no code, it is a loss as much as silence would be
+        return Outcome(campaign.id, auction_id, Ending.LOST, price, minimum, loss_code, frees_win)
+    return Outcome(campaign.id, auction_id, Ending.VOID, price, None, loss_code, frees_win)
+
+
+async def _verified(engine: Engine, kind: Kind, token: str) -> tuple[CampaignVersion, str, int]:
     if (parts := _TOKEN.fullmatch(token)) and parts[3] == kind:
         for fresh in False, True:  # the campaign may have been made anew since this worker read it
             try:
-                campaign = await engine.stored(parts[1], fresh)
+                campaign = await engine.version(parts[1], fresh)
             except UnknownCampaign:
                 break
             if hmac.compare_digest(token, _signed(token.rpartition("~")[0], campaign.secret)):
@@ -85,14 +84,12 @@ async def _verified(engine: Engine, kind: Kind, token: str) -> tuple[Stored, str
 
 
 def _signed(text: str, secret: bytes) -> str:
-    signature = _signer(secret).copy()
-    signature.update(text.encode())
-    return f"{text}~{signature.hexdigest()[:32]}"
+    return f"{text}~{hmac.digest(secret, text.encode(), 'sha256')[:16].hex()}"
 
 
-@lru_cache(4_096)
-def _signer(secret: bytes) -> hmac.HMAC:
-    return hmac.new(secret, digestmod="sha256")
+def _amount(cpm: str | None) -> float | None:
+    number = _number(cpm)
+    return None if number is None else per_impression(number)
 
 
 def _number(text: str | None) -> float | None:

@@ -1,132 +1,180 @@
-"""What each campaign that may buy an impression would offer: its creative, its deal and its value."""
+"""What each campaign that may buy an impression would offer: its creative, its deal and its value.
+
+The last three reasons to leave a campaign out are found here, as they take a look at each creative.
+"""
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+import secrets
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from operator import attrgetter
+from typing import cast
 
-from autobid.creatives import Creative
-from autobid.engine.contest import Entrants
-from autobid.engine.tally import places_in
-from autobid.openrtb import features, pods
-from autobid.openrtb.call import Call
+from msgspec import Struct
+
+from autobid.bitsets import positions_in
+from autobid.openrtb import native, pods
+from autobid.openrtb.campaigns import IndexedCampaign, IndexedCreative
 from autobid.openrtb.cpm import per_impression
-from autobid.openrtb.features import Labels
-from autobid.openrtb.matching import Match, Skip
-from autobid.openrtb.request import Impression
-from autobid.openrtb.roster import Buyer, Roster, Way
+from autobid.openrtb.features import Context
+from autobid.openrtb.filters.base import Skip
+from autobid.openrtb.filters.fit import fits
+from autobid.openrtb.index import CampaignIndex, Eligible, leave_out
+from autobid.openrtb.lots import Lot
+from autobid.schema.creatives import Creative
+from autobid.schema.opportunity import CampaignVersion, Impression, Opportunity, labels_of
+
+_FURTHEST_LAST: list[Skip] = ["native_request", "native_assets", "repeated_creative", "no_value"]
 
 
-class Offer(NamedTuple):
-    buyer: Buyer
+class Offer(Struct, gc=False):
+    campaign: CampaignVersion
+    creative: Creative
+    adm: str  # the markup to send
+    lot: Lot
     value: float
-    view: Mapping[str, Any]  # what an ask has beside the campaign, the id and the value
-    match: Match
+    impression: Impression
 
-
-class OfferList(NamedTuple):
-    """On one impression, as columns."""
-
-    entrants: Entrants
-    buyers: Sequence[Buyer]
-    matches: Sequence[Match]
-
-    def of(self, campaign_id: str | None) -> Offer:
-        """Without an id, the first."""
-        ids, values, views, _ = self.entrants
-        place = ids.index(campaign_id) if campaign_id else 0
-        return Offer(self.buyers[place], values[place], views[place], self.matches[place])
-
-
-class _Picked(NamedTuple):
-    """The same without the views, so that it holds for other impressions too."""
-
-    offers: OfferList
-    keys: Sequence[Hashable]  # of each offer's view
-    ways: Mapping[Hashable, tuple[Way, bool]]  # that each view is made from
-    skipped: Mapping[Skip, int]
+    def opportunity(self) -> Opportunity:
+        """Its auction gets an id of our own, as two exchanges may use the same request id."""
+        return Opportunity(
+            self.campaign.id, secrets.token_hex(12), self.value, self.impression, self.campaign.stamp
+        )
 
 
 class Offers:
-    def __init__(self, roster: Roster, call: Call, affords: Callable[[Offer], bool]) -> None:
-        self._roster, self._call, self._affords = roster, call, affords
+    """The offers on one impression. `shown` is the ads that its pod has already."""
 
-    def on(self, number: int, shown: list[Creative]) -> tuple[OfferList, dict[Skip, int]]:
-        """And the other campaigns by reason. `shown` is the ads that this impression's pod has already."""
-        call = self._call
-        imp, labels, kind = call.request.imp[number], call.labels[number], call.kinds[number]
-        roster, ours = self._roster, imp.ext.autobid
-        matching, ways, skipped = roster.matching(call.request, imp, kind, labels, call.page_host)
-        key = kind, matching, ours.value, *map(labels.get, roster.factor_names)
-        is_usual = not (shown or ours.values or imp.pmp.deals)
-        if not (picked := is_usual and roster.picks.get(key)):
-            picked = self._pick(imp, labels, matching, ways, shown)
-            # Among ways that differ, the best depends on the floor.
-            if is_usual and all(
-                len({way.terms for way in ways[place]}) == 1 for place in places_in(matching)
-            ):
-                roster.remember(key, picked, len(picked.keys))
-        views = {key: self._view(imp, labels, *made_from) for key, made_from in picked.ways.items()}
-        (ids, values, _, stamps), buyers, matches = picked.offers
-        entrants = Entrants(ids, values, list(map(views.__getitem__, picked.keys)), stamps)
-        return OfferList(entrants, buyers, matches), {**skipped, **picked.skipped}
-
-    def _pick(
+    def __init__(
         self,
-        imp: Impression,
-        labels: Labels,
-        matching: int,
-        ways: Mapping[int, list[Way]],
+        index: CampaignIndex,
+        context: Context,
         shown: list[Creative],
-    ) -> _Picked:
-        """Campaigns that see the auction alike get one view of it, and so one lookup of prices."""
-        views: dict[Hashable, dict[str, Any]] = {}
-        made_from: dict[int, tuple[Hashable, tuple[Way, bool]]] = {}  # by the id of a view
-        skipped: dict[Skip, int] = {}
-        offers, ours = [], imp.ext.autobid
-        for place in places_in(matching):
-            buyer, worthwhile = self._roster.buyers[place], []
-            unshown = [
-                way for way in ways[place] if not (shown and pods.repeats(imp, way.match.creative, shown))
-            ]
-            given = ours.values.get(buyer.id, ours.value)
-            waits_longer = imp.exp > 0 and imp.exp > buyer.stored.config.remembered_s
-            for way in unshown:
-                if not (view := views.get(key := (way.terms, waits_longer))):
-                    view = views[key] = self._view(imp, labels, way, waits_longer)
-                    made_from[id(view)] = key, (way, waits_longer)
-                value = buyer.default_value(view["features"]) if given is None else given
-                if value or given is not None:
-                    worthwhile.append(Offer(buyer, value, view, way.match))
-            if worthwhile:
-                offers.append(self._best(worthwhile) if len(worthwhile) > 1 else worthwhile[0])
+        would_bid: Callable[[Opportunity], bool | None],
+    ) -> None:
+        self._index = index
+        self._context = context
+        self._shown = shown
+        self._would_bid = would_bid
+        self._impressions: dict[tuple[str, str | None, int, int], Impression] = {}
+
+    def best_of_each(self, eligible: Eligible) -> list[Offer]:
+        """Add the campaigns that turn out to have none to `eligible.left_out`."""
+        offers = []
+        for bit, lots in self._lots_by_campaign(eligible):
+            found = self._best(self._index.by_bit[bit], lots)
+            if isinstance(found, Offer):
+                offers.append(found)
             else:
-                reason: Skip = "no_value" if unshown else "repeated_creative"
-                skipped[reason] = skipped.get(reason, 0) | 1 << place
-        buyers, values, seen, matches = zip(*offers, strict=True) if offers else [()] * 4
-        entrants = Entrants([one.id for one in buyers], values, (), [one.stamp for one in buyers])
-        used = [made_from[id(view)] for view in seen]
-        return _Picked(OfferList(entrants, buyers, matches), [key for key, _ in used], dict(used), skipped)
+                leave_out(eligible.left_out, found, 1 << bit)
+        return offers
 
-    def _view(self, imp: Impression, labels: Labels, way: Way, waits_longer: bool) -> dict[str, Any]:
-        return {
-            "floor": per_impression(way.match.floor(imp.bidfloor)),
-            "segment": features.segment(self._call.publisher, way.match),
-            "features": labels | way.labels,
-            "fixed_price": way.match.is_fixed,
-            "remember_hours": math.ceil(imp.exp / 3_600) * waits_longer,
-        }
+    def _lots_by_campaign(self, eligible: Eligible) -> Iterable[tuple[int, list[tuple[Lot, int]]]]:
+        lots: dict[int, list[tuple[Lot, int]]] = defaultdict(list)
+        for lot, creatives in self._lots_worth_a_look(eligible):
+            for bit in positions_in(self._index.campaigns_of(creatives)):
+                lots[bit].append((lot, creatives))
+        return lots.items()
 
-    def _best(self, offers: list[Offer]) -> Offer:
-        """A guaranteed deal that it can pay for, or else the way in that is worth most; a deal at a tie."""
+    def _lots_worth_a_look(self, eligible: Eligible) -> Iterator[tuple[Lot, int]]:
+        """Give each creative its cheapest lot, its cheapest guaranteed one, and those that change its value.
+
+        No other can be its best, and so the work grows with lots plus creatives, not with their product.
+        """
+        unplaced = {True: eligible.creatives, False: eligible.creatives}  # by whether guaranteed
+        for lot in sorted(eligible.lots, key=attrgetter("floor")):
+            with_factor = self._index.with_deal_factor.get(lot.label) if lot.label else 0
+            if creatives := lot.creatives & (unplaced[lot.is_guaranteed] | with_factor & eligible.creatives):
+                unplaced[lot.is_guaranteed] &= ~creatives | with_factor
+                yield lot, creatives
+
+    def _best(self, campaign: IndexedCampaign, lots: list[tuple[Lot, int]]) -> Offer | Skip:
+        offers: list[Offer] = []
+        reasons: list[Skip] = []
+        for lot, creatives in lots:
+            for creative in self._in_order(campaign.creatives_in(creatives)):
+                found = self._offer(campaign, creative, lot)
+                if not isinstance(found, Offer):
+                    reasons.append(found)
+                    continue
+                offers.append(found)
+                if campaign.values_creatives_alike:
+                    break
+        if not offers:
+            return max(reasons, key=_FURTHEST_LAST.index)
+        return offers[0] if len(offers) == 1 else self._worth_most(offers)
+
+    def _in_order(self, creatives: list[IndexedCreative]) -> list[IndexedCreative]:
+        """An interstitial takes a smaller ad only where none has its very size."""
+        imp = self._context.imp
+        if imp.instl != 1 or not (slot := imp.banner):
+            return creatives
+        return sorted(
+            creatives,
+            key=lambda one: one.spec.format == "banner" and not fits(one.spec.w or 0, one.spec.h or 0, slot),
+        )
+
+    def _offer(self, campaign: IndexedCampaign, creative: IndexedCreative, lot: Lot) -> Offer | Skip:
+        version, imp, adm = campaign.version, self._context.imp, creative.spec.adm
+        if creative.native_markup:
+            if not self._native_request:
+                return "native_request"
+            if not (adm := native.arrange(creative.native_markup, creative.spec, self._native_request)):
+                return "native_assets"
+        if self._shown and pods.repeats(imp, creative.spec, self._shown):
+            return "repeated_creative"
+        waits_longer = imp.exp > 0 and imp.exp > version.config.remembered_s
+        impression = self._impression(creative, lot, math.ceil(imp.exp / 3_600) if waits_longer else 0)
+        ours = imp.ext.autobid
+        value = ours.values.get(version.id, ours.value) if ours.values else ours.value
+        if value is None and not (value := campaign.default_value(cast(dict[str, str], impression.labels))):
+            return "no_value"
+        return Offer(version, creative.spec, adm, lot, value, impression)
+
+    def _impression(self, creative: IndexedCreative, lot: Lot, remember_hours: int) -> Impression:
+        key = creative.segment, creative.labels.get("size"), id(lot), remember_hours
+        if key not in self._impressions:
+            features: dict[str, str | int | None] = {**self._context.labels, **creative.labels}
+            if lot.label:
+                features["deal"] = lot.label
+            segment = "/".join(
+                filter(None, (self._context.publisher, creative.segment, lot.deal.id if lot.deal else None))
+            )
+            labels = labels_of(features, segment)
+            self._impressions[key] = Impression(
+                per_impression(lot.floor), labels, True, lot.is_fixed_price, remember_hours
+            )
+        return self._impressions[key]
+
+    @cached_property
+    def _native_request(self) -> native.NativeRequest | None:
+        slot = self._context.imp.native
+        return native.read_request(slot.request) if slot else None
+
+    def _worth_most(self, offers: list[Offer]) -> Offer:
+        """Take a guaranteed deal that it can pay for, or else what is worth most; a deal at a tie."""
         offers.sort(key=_worth, reverse=True)
-        guaranteed = next((offer for offer in offers if offer.match.is_guaranteed), None)
-        if guaranteed and self._affords(guaranteed):
-            return guaranteed
-        return next((offer for offer in offers if not offer.match.is_guaranteed), offers[0])
+        guaranteed = next((offer for offer in offers if offer.lot.is_guaranteed), None)
+        if guaranteed:
+            would_bid = self._would_bid(guaranteed.opportunity())
+            if would_bid or (would_bid is None and _is_worth_its_floor(guaranteed)):
+                return guaranteed
+        return next((offer for offer in offers if not offer.lot.is_guaranteed), offers[0])
+
+
+def _safe_price(offer: Offer) -> float:
+    config = offer.campaign.config
+    return min(offer.value / config.target_roi, config.max_bid)
+
+
+def _is_worth_its_floor(offer: Offer) -> bool:
+    return offer.impression.floor <= _safe_price(offer)
 
 
 def _worth(offer: Offer) -> tuple[bool, float, float]:
     """Rank by value those that are worth their floor, and after them the others by how near they come."""
-    config, floor = offer.buyer.stored.config, offer.view["floor"]
-    affordable = min(offer.value / config.target_roi, config.max_bid)
-    return (True, offer.value, -floor) if floor <= affordable else (False, affordable / floor, -floor)
+    floor = offer.impression.floor
+    if _is_worth_its_floor(offer):
+        return True, offer.value, -floor
+    return False, _safe_price(offer) / floor, -floor

@@ -3,16 +3,16 @@
 import re
 from collections.abc import Iterator
 
-from autobid.creatives import Creative
-from autobid.labels import canonical
-from autobid.openrtb.request import Impression
+from autobid.openrtb.request import Imp
+from autobid.schema.creatives import Creative
+from autobid.schema.labels import canonical
 
 # AdCOM's codes for what two ads of a pod must not share.
 ADVERTISER, CATEGORY, CREATIVE_ID, MEDIA_FILE, NOTHING = 1, 2, 3, 4, 5
 _MEDIA_FILE = re.compile(r"<MediaFile\b[^>]*>\s*(?:<!\[CDATA\[)?\s*([^\s<\]]+)")
 
 
-def repeats(imp: Impression, creative: Creative, shown: list[Creative]) -> bool:
+def repeats(imp: Imp, creative: Creative, shown: list[Creative]) -> bool:
     """Say whether the pod has this very ad, or one that the seller's `poddedupe` counts as the same."""
     slot = imp.video or imp.audio
     rules = set(slot.poddedupe) if slot else set()

@@ -1,73 +1,17 @@
-"""The parts of a bid request that we read, as loosely as exchanges write them."""
+"""The parts of a bid request that we read. `reading.py` takes them as loosely as exchanges write them."""
 
-import marshal
-from collections.abc import Callable
-from functools import cached_property
-from operator import attrgetter
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Protocol
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    WrapValidator,
-    model_validator,
-)
+from msgspec import Meta, Struct
 
-from autobid import limits
-from autobid.auction import Features
-from autobid.creatives import Creative, unwrapped
-from autobid.errors import Malformed, describe
+from autobid.schema import limits
 
-Entry = TypeVar("Entry")
-UNKNOWN = -1
-EMPTY: Any = Field(default_factory=list)  # pydantic would deep-copy a plain default for every request
+DISPENSABLE = Meta(extra={"dispensable": True})  # a bid can do without it, so what is wrong counts as missing
 
-
-def _shared(default: Entry) -> Entry:
-    """One default for all requests. Nothing changes it."""
-    return Field(default_factory=lambda: default)
-
-
-def _listed(given: Any) -> Any:
-    if isinstance(given, str):
-        return [part.strip() for part in given.split(",") if part.strip()]
-    if not isinstance(given, list):
-        return [given]
-    return [entry for entry in given if entry not in (None, "")] if None in given or "" in given else given
-
-
-def _code(given: Any) -> int:
-    """A whole number, however it is written. Anything else matches nothing that we know."""
-    try:
-        number = float({"true": 1, "false": 0}.get(given, given))
-    except (TypeError, ValueError, OverflowError):
-        return UNKNOWN
-    return int(number) if number.is_integer() else UNKNOWN
-
-
-def _no_flag(given: Any) -> Any:
-    if isinstance(given, bool):
-        raise ValueError("must be a number")
-    return given
-
-
-def _object(given: Any) -> Any:
-    return given if isinstance(given, dict) else {}
-
-
-def label_text(given: Any) -> str:
-    """Return text or a whole number as valid Unicode, and anything else as missing."""
-    if type(given) is str:
-        return given if given.isascii() else given.encode(errors="replace").decode()
-    return str(given) if type(given) is int else ""
-
-
-def _with_ids(deals: Any) -> list[Any]:
-    """A deal without an id cannot be bid on, but the rest of its impression can."""
-    return [deal for deal in _listed(deals) if _object(deal).get("id") not in (None, "")]
+Code = Annotated[int, Meta(ge=-(2**53), le=2**53)]
+Number = Annotated[float, Meta(ge=-1e308, le=limits.AMOUNT)]
+Text = Annotated[str, Meta(min_length=1)]
+Label = Annotated[str, DISPENSABLE]
 
 
 def is_between(number: int, least: int, most: int) -> bool:
@@ -75,30 +19,11 @@ def is_between(number: int, least: int, most: int) -> bool:
     return least <= number and not 0 < most < number
 
 
-Many = Annotated[list[Entry], BeforeValidator(_listed)]
-_Plain = Annotated[int, Field(strict=True, ge=-(2**53), le=2**53)]  # spares most codes a call into Python
-Code = Annotated[_Plain | Annotated[int, BeforeValidator(_code)], Field(union_mode="left_to_right")]
-Number = Annotated[float, Field(le=limits.AMOUNT, allow_inf_nan=False), BeforeValidator(_no_flag)]
-Id = Annotated[str, Field(min_length=1)]
-# For parts that a bid can do without: whatever is of the wrong kind counts as missing.
-Extra = Annotated[Entry, BeforeValidator(_object)]
-Label = Annotated[str, BeforeValidator(label_text)]
+class Part(Struct, frozen=True, gc=False):
+    """It is frozen, so that one default serves all requests."""
 
 
-class Loose(BaseModel):
-    model_config = ConfigDict(extra="ignore", coerce_numbers_to_str=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_blanks(cls, given: Any) -> Any:
-        if given == []:  # how PHP writes an empty object
-            return {}
-        if isinstance(given, dict) and (None in given.values() or "" in given.values()):
-            return {name: entry for name, entry in given.items() if entry is not None and entry != ""}
-        return given
-
-
-class Size(Loose):
+class Size(Part, frozen=True):
     w: Code = 0
     h: Code = 0
     wratio: Code = 0
@@ -106,237 +31,203 @@ class Size(Loose):
     wmin: Code = 0
 
 
-class _DurationFloor(Loose):
+class DurationFloor(Part, frozen=True):
     mindur: Code = 0
     maxdur: Code = 0
     bidfloor: Number = 0
 
 
-class _Timed(Loose):
-    mincpmpersec: Number | None = None
-    durfloors: Many[_DurationFloor] = EMPTY
+class Medium(Protocol):
+    """What a creative says of its video or audio."""
 
-    def floors_for(self, seconds: int | None) -> list[float]:
-        """Return the floors that go by an ad's length, and apply to this one."""
-        if not seconds:
-            return []
-        floors = [one.bidfloor for one in self.durfloors if is_between(seconds, one.mindur, one.maxdur)]
-        if self.mincpmpersec is not None:
-            floors.append(round(self.mincpmpersec * seconds, 9))
-        return floors
+    @property
+    def mime(self) -> str | None: ...
+    @property
+    def protocol(self) -> int | None: ...
+    @property
+    def duration_s(self) -> int | None: ...
 
 
-class Slot(Size, _Timed):
+class Slot(Size, frozen=True):
     """A banner, video, audio or native object."""
 
     wmax: Code = 0
     hmin: Code = 0
     hmax: Code = 0
-    format: Many[Size] = EMPTY
-    battr: Many[Code] = EMPTY
-    btype: Many[Code] = EMPTY
-    api: Many[Code] = EMPTY
+    pos: Annotated[Code | str, DISPENSABLE] = ""
+    format: tuple[Size, ...] = ()
+    battr: tuple[Code, ...] = ()
+    btype: tuple[Code, ...] = ()
+    api: tuple[Code, ...] = ()
     linearity: Code = 0
-    mimes: Many[str] = EMPTY
-    protocols: Many[Code] = EMPTY
-    protocol: Many[Code] = EMPTY  # its name before 2.2
+    mimes: tuple[Text, ...] = ()
+    protocols: tuple[Code, ...] = ()
+    protocol: tuple[Code, ...] = ()  # its name before 2.2
     poddur: Code = 0
     maxseq: Code = 0
     podid: Label = ""
-    poddedupe: Many[Code] = EMPTY
+    poddedupe: tuple[Code, ...] = ()
     sequence: Code = 0  # a pod's slots have it before 2.6
     minduration: Code = 0
     maxduration: Code = 0
-    rqddurs: Many[Code] = EMPTY
+    rqddurs: tuple[Code, ...] = ()
+    mincpmpersec: Number | None = None
+    durfloors: tuple[DurationFloor, ...] = ()
+    request: Any = None  # of a native object
 
-    def plays(self, creative: Creative) -> bool:
-        seconds = creative.duration_s
-        offers = (
-            (creative.mime and creative.mime.lower(), [mime.lower() for mime in self.mimes]),
-            (creative.protocol, self.protocols or self.protocol),
-            (seconds, self.rqddurs),
-        )
-        if any(ours and theirs and ours not in theirs for ours, theirs in offers):
+    def plays(self, medium: Medium) -> bool:
+        """What either side does not state is not checked."""
+        mimes, protocols = [mime.lower() for mime in self.mimes], self.protocols or self.protocol
+        if medium.mime and mimes and medium.mime.lower() not in mimes:
             return False
-        return not seconds or all(
-            is_between(seconds, self.minduration, most) for most in (self.maxduration, self.poddur)
-        )
+        if medium.protocol and protocols and medium.protocol not in protocols:
+            return False
+        if not (seconds := medium.duration_s):
+            return True
+        if self.rqddurs and seconds not in self.rqddurs:
+            return False
+        return is_between(seconds, self.minduration, self.maxduration) and is_between(seconds, 0, self.poddur)
 
 
-class _Text(Loose):
-    type: Code = 0
-    len: Code = 0
-
-
-class Picture(Size):
-    type: Code = 0
-    hmin: Code = 0
-    mimes: Many[str] = EMPTY
-
-
-class Asset(Loose):
-    id: Code = 0  # many encoders leave out a 0
-    required: Code = 0
-    title: _Text | None = None
-    data: _Text | None = None
-    img: Picture | None = None
-    video: Slot | None = None
-
-
-class _Tracking(Loose):
-    event: Code = 0
-    methods: Many[Code] = EMPTY
-
-
-class NativeRequest(Loose):
-    is_wrapped: bool
-    ver: Label = ""
-    assets: Annotated[Many[Asset], Field(max_length=limits.NATIVE_ASSETS)] = EMPTY
-    eventtrackers: Many[_Tracking] = EMPTY
-
-    @model_validator(mode="after")
-    def _numbered(self) -> Self:
-        if not any("id" in asset.model_fields_set for asset in self.assets):
-            for place, asset in enumerate(self.assets):
-                asset.id = place
-        if len({asset.id for asset in self.assets}) < len(self.assets):
-            raise ValueError("two assets have the same id")
-        return self
-
-
-class NativeSlot(Slot):
-    request: Any = None
-
-    @cached_property
-    def asked(self) -> NativeRequest | None:
-        """None if it cannot be read, which leaves the impression's other formats open."""
-        given, is_wrapped = unwrapped(self.request)
-        try:
-            return None if given is None else NativeRequest.model_validate(given | {"is_wrapped": is_wrapped})
-        except ValidationError:
-            return None
-
-
-class Deal(_Timed):
+class Deal(Part, frozen=True):
+    id: Label = ""  # a deal without one cannot be bid on, but the rest of its impression can
     bidfloor: Number | None = None
-    bidfloorcur: str = "USD"
-    id: Id
+    bidfloorcur: Text = "USD"
+    mincpmpersec: Number | None = None
+    durfloors: tuple[DurationFloor, ...] = ()
     guar: Code = 0
     at: Code | None = None
-    wseat: Many[str] = EMPTY
-    wadomain: Many[str] = EMPTY
+    wseat: tuple[Text, ...] = ()
+    wadomain: tuple[Text, ...] = ()
 
 
-class Marketplace(Loose):
+class Marketplace(Part, frozen=True):
     private_auction: Code = 0
-    deals: Annotated[list[Deal], BeforeValidator(_with_ids)] = EMPTY
+    deals: tuple[Annotated[Deal, DISPENSABLE], ...] = ()
 
 
-class _Ours(Loose):
-    model_config = ConfigDict(extra="allow")  # so that the reply can warn of them
-
-    value: Annotated[Number, Field(ge=0)] | None = None
-    values: dict[str, Annotated[Number, Field(ge=0)]] = Field(default_factory=dict)  # by campaign
-    features: Features = Field(default_factory=dict)
+Value = Annotated[float, Meta(ge=0, le=limits.AMOUNT)]
+OwnName = Annotated[str, Meta(min_length=1, max_length=limits.FEATURE_NAME_CHARS)]
+OwnLabel = Annotated[str, Meta(max_length=limits.TEXT_CHARS)] | int | None
 
 
-class _Extension(Loose):
-    autobid: _Ours = _shared(_Ours())
+class Ours(Part, frozen=True, forbid_unknown_fields=True):
+    value: Value | None = None
+    values: dict[str, Value] | None = None  # by campaign
+    features: Annotated[dict[OwnName, OwnLabel], Meta(max_length=limits.FEATURES)] | None = None
+    has_unknown_fields: bool = False  # set by the reader
 
 
-class _Quantity(Loose):
+class ImpExtension(Part, frozen=True):
+    autobid: Ours = Ours()
+
+
+class Quantity(Part, frozen=True):
     multiplier: Number = 1
 
 
-def _slot(given: Any, read: Callable[[Any], Slot]) -> Slot:
-    """An exchange sends the same few again and again, and nothing changes one."""
-    key = marshal.dumps(given, 2)
-    if not (slot := _SLOTS.get(key)):
-        slot = read(given)
-        if len(_SLOTS) >= MOST_SLOTS:
-            _SLOTS.clear()
-        if len(key) <= SLOT_BYTES:
-            _SLOTS[key] = slot
-    return slot
-
-
-MOST_SLOTS, SLOT_BYTES = 2_000, 1_000
-_SLOTS: dict[bytes, Slot] = {}
-UsualSlot = Annotated[Slot, WrapValidator(_slot)]
-
-
-class Impression(Loose):
-    id: Id
+class Imp(Part, frozen=True):
+    id: Text
+    tagid: Label = ""
     bidfloor: Number = 0
-    bidfloorcur: str = "USD"
-    banner: UsualSlot | None = None
-    video: UsualSlot | None = None
-    audio: UsualSlot | None = None
-    native: NativeSlot | None = None
+    bidfloorcur: Text = "USD"
+    banner: Slot | None = None
+    video: Slot | None = None
+    audio: Slot | None = None
+    native: Slot | None = None
     instl: Code = 0
     secure: Code = 0
     exp: Code = 0
-    pmp: Marketplace = _shared(Marketplace())
-    qty: _Quantity = _shared(_Quantity())
-    ext: Extra[_Extension] = _shared(_Extension())
+    pmp: Marketplace = Marketplace()
+    qty: Quantity = Quantity()
+    ext: Annotated[ImpExtension, DISPENSABLE] = ImpExtension()
+
+    def slot(self, creative_format: str) -> Slot | None:
+        slot: Slot | None = getattr(self, creative_format)
+        return slot
 
     @property
     def pod(self) -> str | None:
         """Slots that show that they are of a pod, but do not name it, are taken to be of the same."""
         if not (slot := self.video or self.audio):
             return None
-        return slot.podid or ("" if max(slot.sequence, slot.poddur, slot.maxseq) > 0 else None)
+        is_in_pod = slot.podid or max(slot.sequence, slot.poddur, slot.maxseq) > 0
+        return slot.podid if is_in_pod else None
 
 
-class Screen(Loose):
-    w: Code = 0
-    h: Code = 0
-    pxratio: Any = 1
+class Named(Part, frozen=True):
+    id: Label = ""
+    domain: Label = ""
+    bundle: Label = ""
 
     @property
-    def size(self) -> tuple[float, float]:
+    def name(self) -> str:
+        return self.id or self.domain or self.bundle
+
+
+class Venue(Named, frozen=True):
+    """A site, an app, or a screen out of home."""
+
+    page: Label = ""
+    publisher: Annotated[Named, DISPENSABLE] = Named()
+
+
+NO_VENUE = Venue()
+
+
+class Geo(Part, frozen=True):
+    country: Label = ""
+
+
+class Device(Part, frozen=True):
+    w: Code = 0
+    h: Code = 0
+    pxratio: Annotated[Number, DISPENSABLE] = 1
+    devicetype: Annotated[Code | str, DISPENSABLE] = ""
+    os: Label = ""
+    geo: Annotated[Geo, DISPENSABLE] = Geo()
+
+    @property
+    def screen(self) -> tuple[float, float]:
         """A device gives its size in physical pixels, and an ad in device-independent ones."""
-        try:
-            ratio = float(self.pxratio)
-        except (TypeError, ValueError, OverflowError):
-            ratio = 1
-        return (self.w / ratio, self.h / ratio) if 0 < ratio < 100 else (self.w, self.h)
+        ratio = self.pxratio if self.pxratio > 0 else 1
+        return self.w / ratio, self.h / ratio
 
 
-class BidRequest(Loose):
-    id: Id
-    imp: Annotated[Many[Impression], Field(min_length=1, max_length=limits.BATCH_ITEMS)]
+class Seller(Part, frozen=True):
+    asi: Label = ""
+
+
+class SupplyChain(Part, frozen=True):
+    nodes: Annotated[tuple[Annotated[Seller, DISPENSABLE], ...], DISPENSABLE] = ()
+
+
+class SourceExtension(Part, frozen=True):
+    schain: Annotated[SupplyChain, DISPENSABLE] = SupplyChain()  # its place before 2.6
+
+
+class Source(SourceExtension, frozen=True):
+    ext: Annotated[SourceExtension, DISPENSABLE] = SourceExtension()
+
+
+class BidRequest(Part, frozen=True):
+    id: Text
+    imp: Annotated[tuple[Imp, ...], Meta(min_length=1, max_length=limits.BATCH_ITEMS)]
     at: Code | None = None
     tmax: Code = 0
     test: Code = 0
-    cur: Many[str] = EMPTY
-    device: Extra[Screen] | None = None
+    cur: tuple[Text, ...] = ()
+    site: Annotated[Venue, DISPENSABLE] = NO_VENUE
+    app: Annotated[Venue, DISPENSABLE] = NO_VENUE
+    dooh: Annotated[Venue, DISPENSABLE] = NO_VENUE
+    device: Annotated[Device, DISPENSABLE] = Device()
+    source: Annotated[Source, DISPENSABLE] = Source()
     cattax: Code = 0
-    bcat: Many[str] = EMPTY
-    acat: Many[str] = EMPTY
-    badv: Many[str] = EMPTY
-    bapp: Many[str] = EMPTY
-    wlang: Many[str] = EMPTY
-    wlangb: Many[str] = EMPTY
-    wseat: Many[str] = EMPTY
-    bseat: Many[str] = EMPTY
-
-
-_LISTS = attrgetter("cur", "bcat", "acat", "badv", "bapp", "wlang", "wlangb", "wseat", "bseat")
-
-
-def bid_request(given: Any) -> BidRequest:
-    try:
-        request = BidRequest.model_validate(given)
-    except ValidationError as error:
-        raise Malformed(describe(error.errors(include_url=False, include_input=False))) from None
-    if len({imp.id for imp in request.imp}) < len(request.imp):
-        raise Malformed("imp: two impressions have the same id")
-    ways = sum(1 + len(imp.pmp.deals) for imp in request.imp)
-    entries = sum(map(len, _LISTS(request)))
-    if ways * entries > limits.COMPARISONS:
-        raise Malformed(
-            f"imp: {ways} impressions and deals times {entries} entries of badv, bcat and the like "
-            f"is over {limits.COMPARISONS}"
-        )
-    return request
+    bcat: tuple[Text, ...] = ()
+    acat: tuple[Text, ...] = ()
+    badv: tuple[Text, ...] = ()
+    bapp: tuple[Text, ...] = ()
+    wlang: tuple[Text, ...] = ()
+    wlangb: tuple[Text, ...] = ()
+    wseat: tuple[Text, ...] = ()
+    bseat: tuple[Text, ...] = ()

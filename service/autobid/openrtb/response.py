@@ -3,36 +3,41 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from autobid.creatives import Creative
 from autobid.openrtb.cpm import as_cpm
 from autobid.openrtb.notices import TEST_AUCTION, notice_urls
 from autobid.openrtb.offers import Offer
-from autobid.openrtb.request import BidRequest, Impression
+from autobid.openrtb.request import BidRequest, Imp
+from autobid.schema.creatives import Creative, OpenRtbSettings
 
 _MARKUP_TYPES = {"banner": 1, "video": 2, "audio": 3, "native": 4}
 
 
 class Bid(NamedTuple):
-    imp: Impression
+    imp: Imp
     offer: Offer
     auction_id: str
     amount: float
+
+    @property
+    def settings(self) -> OpenRtbSettings:
+        settings = self.offer.campaign.config.openrtb
+        assert settings
+        return settings
 
 
 def response(request: BidRequest, bids: Sequence[Bid], base_url: str, version: str) -> dict[str, Any]:
     """There is one bid at least, and all are in one currency. `version` is the caller's, or empty."""
     by_seat: dict[str | None, list[dict[str, Any]]] = {}
     for bid in bids:
-        by_seat.setdefault(bid.offer.buyer.settings.seat, []).append(_entry(request, bid, base_url, version))
+        by_seat.setdefault(bid.settings.seat, []).append(_entry(request, bid, base_url, version))
     seats = [{"bid": entries} | ({"seat": seat} if seat else {}) for seat, entries in by_seat.items()]
-    return {"id": request.id, "cur": bids[0].offer.buyer.settings.currency, "seatbid": seats}
+    return {"id": request.id, "cur": bids[0].settings.currency, "seatbid": seats}
 
 
 def _entry(request: BidRequest, bid: Bid, base_url: str, version: str) -> dict[str, Any]:
-    imp, found, campaign = bid.imp, bid.offer.match, bid.offer.buyer.stored
-    creative, floor = found.creative, found.floor(imp.bidfloor)
+    imp, lot, campaign, creative = bid.imp, bid.offer.lot, bid.offer.campaign, bid.offer.creative
     details = {
-        "dealid": found.deal and found.deal.id,
+        "dealid": lot.deal and lot.deal.id,
         "adomain": creative.adomain,
         "cat": creative.cat,
         "cattax": creative.cattax,
@@ -51,11 +56,11 @@ def _entry(request: BidRequest, bid: Bid, base_url: str, version: str) -> dict[s
     return {
         "id": bid.auction_id,
         "impid": imp.id,
-        "price": floor if found.is_fixed else max(as_cpm(bid.amount), floor),
+        "price": lot.floor if lot.is_fixed_price else max(as_cpm(bid.amount), lot.floor),
         "cid": campaign.id,
         "crid": creative.id,
         "mtype": _MARKUP_TYPES[creative.format],
-        "adm": found.adm,
+        "adm": bid.offer.adm,
         "exp": max(int(campaign.config.remembered_s), imp.exp, 1),
         **notice_urls(base_url, campaign, TEST_AUCTION if request.test else bid.auction_id),
         **{name: entry for name, entry in details.items() if entry},

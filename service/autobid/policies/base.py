@@ -1,5 +1,6 @@
 """What a policy is given and what it gives back."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -7,11 +8,12 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from autobid.arrays import Arrays, FloatArray
-from autobid.auction import Ask, Reason
-from autobid.campaign import CampaignConfig, Constraint
+from autobid.policies.headroom import ROUNDING, Headroom
 from autobid.prices.curves import Effect
-from autobid.prices.features import Labels
 from autobid.prices.observations import Observations
+from autobid.schema.auction import Reason
+from autobid.schema.campaign import CampaignConfig, Constraint
+from autobid.schema.opportunity import Labels, Opportunity
 
 AnyPolicy = TypeVar("AnyPolicy", bound="Policy")
 
@@ -33,6 +35,10 @@ class Balances(NamedTuple):
     day_end: float
     traffic_share: float = 1.0  # its turns, of the auctions that its model sees
 
+    @property
+    def least_budget_left(self) -> float:
+        return min(self.budget_left, self.daily_budget_left)
+
 
 class Proposal(NamedTuple):
     """The ledger places `bid` if it fits the caps, or else `fallback` if that does."""
@@ -50,24 +56,31 @@ BELOW_FLOOR = Proposal(None, reason="below_floor")
 
 
 class Plan(NamedTuple):
-    proposals: list[Proposal]  # for the first asks; fewer than all if the model ends before they do
+    proposals: list[Proposal]  # for the first opportunities; fewer than all if the model ends before they do
     stage: int  # a new one starts log lambda from 0
     log_dual: float | None = None  # from a policy that solves for lambda and takes no steps
     binding: Constraint = "roi"
     hold_prices: tuple[float, float] = (0.0, 0.0)  # of the slack and of a budget, for the next refit
+    multiplier: Any = None  # that it solved for, which a later request may bring back
 
 
-class Call(NamedTuple, Generic[AnyPolicy]):
-    """One campaign's asks."""
+class PlanRequest(NamedTuple, Generic[AnyPolicy]):
+    """One campaign's opportunities, and all that its policy needs to know to bid on them."""
 
     policy: AnyPolicy
-    asks: Sequence[Ask]
+    opportunities: Sequence[Opportunity]
     balances: Balances
+    value_factor: float
     draw: float  # in [0, 1): the campaign's one random number
     demand: Any = None  # of a portfolio's campaign
+    recent_multiplier: Any = None  # to use in place of solving for one
+    is_dry_run: bool = False  # nothing may be learned from it
+
+    def fair_price(self, opportunity: Opportunity) -> float:
+        return opportunity.value * self.value_factor / self.policy.config.target_roi
 
 
-class Progress(NamedTuple):
+class SinceLastFit(NamedTuple):
     """What has happened since the last fit."""
 
     turns: int
@@ -117,21 +130,25 @@ class Policy(ABC):
         """`model` comes from `load`."""
         self.config = config
 
+    def headroom(self, balances: Balances) -> Headroom:
+        slack = max(balances.slack - balances.slack_held, 0) / self.config.target_roi
+        return Headroom(slack if self.guarded else math.inf, max(balances.least_budget_left, 0) * ROUNDING)
+
     @staticmethod
     def load(arrays: Arrays) -> Any:
         return arrays
 
     @classmethod
     @abstractmethod
-    def plans(cls, calls: Sequence[Call[Any]]) -> list[Plan]:
-        """For campaigns that have one model."""
+    def plans(cls, requests: Sequence[PlanRequest[Any]]) -> list[Plan]:
+        """Plan for campaigns that have one model. Each has an opportunity at least."""
 
     @abstractmethod
     def learn(self, model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator) -> Fit:
         """Folds in what was seen since the last fit. May be called before it is due."""
 
     @abstractmethod
-    def is_due(self, progress: Progress) -> bool:
+    def is_due(self, since: SinceLastFit) -> bool:
         """Whether the model should be replaced before the next bid."""
 
     @abstractmethod

@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
     mean_delay: float
 
 
-class Progress(NamedTuple):
+class Totals(NamedTuple):
     orders: float  # their effective number
     predicted: float  # the value won so far, as it was sent
     corrected: float  # and as it was booked
@@ -67,9 +67,9 @@ def estimate(wins: Wins, delays: FloatArray) -> Estimate | None:
     return Estimate(ratio, converted + awaited, float(shares @ (np.arange(parts) + 0.5)) / parts)
 
 
-def factor(found: Estimate, progress: Progress, bounds: tuple[float, float]) -> float:
+def factor(found: Estimate, so_far: Totals, bounds: tuple[float, float]) -> float:
     """The estimates are shrunk towards the predictions, so that a handful of orders moves it little."""
-    orders, predicted, corrected, to_come = progress
+    orders, predicted, corrected, to_come = so_far
     trust = orders / (orders + 1 / PRIOR_SPREAD**2 + FEW**2 / orders)
     ratio, overall = (
         math.pow(min(max(raw, 1 / MOST_BIAS), MOST_BIAS), trust)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autobid.arrays import BoolArray, FloatArray, IndexArray, Record, empty
-from autobid.prices import float16
+from autobid.prices import amount_codes
 from autobid.prices.features import CODES, Codes, crossed
 from autobid.prices.levels import LOGISTIC_VARIANCE, Levels, key_bases
 from autobid.prices.main_effects import sigmoid
@@ -46,12 +46,12 @@ class Censored(NamedTuple):
     weight: FloatArray
 
     @classmethod
-    def of(cls, rows: Rows, trifle: float) -> Self:
+    def of(cls, rows: Rows, negligible: float) -> Self:
         """A price at the floor may be the floor itself."""
-        least, told = np.maximum(float16.middle(rows.floor), trifle), ~np.isnan(rows.price)
+        least, told = np.maximum(amount_codes.middle(rows.floor), negligible), ~np.isnan(rows.price)
         exact, won = rows.price > least * 1.003, rows.outcome == WON
         bound = np.log(np.fmax(np.where(told, rows.price, rows.bid), least))
-        weight = rows.weight * (rows.usable & (told | won | (rows.bid >= trifle)))
+        weight = rows.weight * (rows.usable & (told | won | (rows.bid >= negligible)))
         return cls(bound, exact, exact | told | won, weight)
 
     def slopes(self, mean: FloatArray, scale: float | FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -146,21 +146,21 @@ class LevelFit(NamedTuple):
 
 def fit_levels(last: Levels, past: Past, terms: IndexArray, left: Rows, rows: Rows) -> LevelFit:
     """Starts from the last fit. `left` are the rows that have left the window since."""
-    fair = float16.middle(rows.fair)
+    fair = amount_codes.middle(rows.fair)
     if math.isnan(last.intercept):
         last = _first_guess(rows, fair)
     design, gone = np.concatenate([left.design, rows.design]), len(left.design)
     parts = [_Term(columns, design, last, past) for columns in terms]
-    value = last.log_value(np.append(float16.middle(left.fair), fair))
+    value = last.log_value(np.append(amount_codes.middle(left.fair), fair))
     intercept, slope, noise = last.intercept, last.value_slope, last.noise
     mean = intercept + slope * value + sum(part.weights[part.label] for part in parts)
     if gone:
-        slopes = Censored.of(left, last.trifle).slopes(mean[:gone], noise)
+        slopes = Censored.of(left, last.negligible).slopes(mean[:gone], noise)
         for part in parts:
             part.remember(*slopes, DRIFT * gone / len(fair))
 
-    trifle, mean, value = _trifle(rows, fair), mean[gone:], value[gone:]
-    seen = Censored.of(rows, trifle)
+    negligible, mean, value = _negligible(rows, fair), mean[gone:], value[gone:]
+    seen = Censored.of(rows, negligible)
     for _ in range(_SWEEPS):
         gradient, information = seen.slopes(mean, noise)
         shift = float(np.clip(gradient.sum() / (information.sum() + 1), -_LONGEST_STEP, _LONGEST_STEP))
@@ -180,7 +180,7 @@ def fit_levels(last: Levels, past: Past, terms: IndexArray, left: Rows, rows: Ro
         by_features = left_out - intercept - slope * value
         shift, tilt, _, growth = _shared_step(seen, value, by_features, slope, noise, left_out, spread)
         shift = min(
-            max(shift, math.log(trifle) - 3 - intercept), math.log(trifle) + 12 - intercept
+            max(shift, math.log(negligible) - 3 - intercept), math.log(negligible) + 12 - intercept
         )  # near the amounts seen
         mean += shift + tilt * value
         left_out += shift + tilt * value
@@ -222,7 +222,7 @@ def fit_levels(last: Levels, past: Past, terms: IndexArray, left: Rows, rows: Ro
         slope,
         last.usual_log_fair,
         noise,
-        trifle,
+        negligible,
     )
     effects = np.array([part.weights[part.label[-4_000:]].std() for part in parts])
     return LevelFit(
@@ -266,11 +266,13 @@ def _shared_step(
 def _first_guess(rows: Rows, fair: FloatArray) -> Levels:
     usual_fair = math.log(_usual(fair))
     return Levels(
-        intercept=math.log(50 * _trifle(rows, fair)), usual_log_fair=usual_fair, trifle=_trifle(rows, fair)
+        intercept=math.log(50 * _negligible(rows, fair)),
+        usual_log_fair=usual_fair,
+        negligible=_negligible(rows, fair),
     )
 
 
-def _trifle(rows: Rows, fair: FloatArray) -> float:
+def _negligible(rows: Rows, fair: FloatArray) -> float:
     amounts = np.where(np.isnan(rows.price), rows.bid, rows.price)[-2_000:]
     return _usual(amounts if (amounts > 0).any() else fair) / 50
 

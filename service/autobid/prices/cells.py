@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from autobid.arrays import FloatArray, IndexArray
-from autobid.prices import float16
+from autobid.prices import amount_codes
+from autobid.prices.amount_codes import AmountCodes
 from autobid.prices.features import Codes
-from autobid.prices.float16 import Float16
 
 MOST_GROUPS, MOST_CELLS, MOST_BANDS, MOST_LEVEL_BANDS = 64, 640, 48, 16
 GROUP_ROWS, BAND_ROWS = 30, 40  # the fewest that earn a group or a band
@@ -25,7 +25,7 @@ class Cells(NamedTuple):
     cell: IndexArray
 
     @classmethod
-    def of(cls, placement: Codes, amount: Float16, by_level: bool) -> Self:
+    def of(cls, placement: Codes, amount: AmountCodes, by_level: bool) -> Self:
         keys, group = busiest(placement)
         most = min(
             MOST_LEVEL_BANDS if by_level else MOST_BANDS, MOST_CELLS // len(keys), len(group) // BAND_ROWS + 1
@@ -61,13 +61,13 @@ def busiest(codes: Codes) -> tuple[IndexArray, IndexArray]:
     return np.append(-1, common), group[codes]
 
 
-def _bands(amount: Float16, most: int) -> tuple[FloatArray, FloatArray, IndexArray]:
+def _bands(amount: AmountCodes, most: int) -> tuple[FloatArray, FloatArray, IndexArray]:
     """Part equal in rows and part equal in ratio, so that the rare high values get bands too."""
     least = int(amount.min())
     offset = (amount - least).astype(np.intp)
     count = np.bincount(offset)
     present = np.flatnonzero(count)
-    value, count = float16.decode((present + least).astype(np.uint16)), count[present]
+    value, count = amount_codes.decode((present + least).astype(np.uint16)), count[present]
     share = (np.cumsum(count) - count / 2) / count.sum()
     log_value = np.log(np.maximum(value, value[value > 0].min(initial=value[-1] or 1)))
     low, high = np.interp([0.01, 0.998], share, log_value)

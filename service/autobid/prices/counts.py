@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from autobid.arrays import BoolArray, FloatArray, IndexArray
-from autobid.prices import float16
+from autobid.prices import amount_codes
 from autobid.prices.cells import Cells
 from autobid.prices.grid import Grid
 from autobid.prices.window import LOST, SILENT, WON, Rows
@@ -48,7 +48,7 @@ class Trials:
         self._has_bid, self._told = ~np.isnan(rows.bid), ~np.isnan(rows.price)
         bid, self.won = rows.bid, rows.outcome == WON
         if not self._has_bid.all():  # a price with no bid is tried against the bid that breaks even
-            fair = np.maximum(fair, float16.decode(rows.floor))
+            fair = np.maximum(fair, amount_codes.decode(rows.floor))
             bid = np.where(self._has_bid, bid, np.minimum(fair, bids[-1]).astype(np.float32))
             self.won = np.where(self._has_bid, self.won, rows.price <= bid)
         # Bids come back from the books rounded, so one just under a candidate is that candidate.
@@ -118,7 +118,11 @@ class Trials:
         rows, told, size = self._window, self._told, self._size + 1
         start = self._cells.cell * size
         # Under its floor an auction tells nothing: the "competing bid" may be the floor itself.
-        floor = start + np.searchsorted(self._bids, float16.decode(rows.floor)) if rows.floor.any() else start
+        floor = (
+            start + np.searchsorted(self._bids, amount_codes.decode(rows.floor))
+            if rows.floor.any()
+            else start
+        )
         above = np.maximum(start + self._under + 1, floor)
         price = np.maximum(start + np.searchsorted(self._bids, rows.price), floor)
         price = np.where(won > 0, np.minimum(price, np.maximum(above - 1, floor) + self._is_between()), price)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autobid.arrays import Arrays, FloatArray, IndexArray, Record
-from autobid.prices import float16, noise
+from autobid.prices import amount_codes, noise
 from autobid.prices.features import CODES, Codes, crossed, design_matrix
 from autobid.prices.levels import Levels
 
@@ -73,13 +73,13 @@ class PriceModel:
         effects = [Effect([names[column] for column in term if column], size) for term, size in found]
         return sorted(effects, key=lambda effect: -effect.size)
 
-    def predict(self, fair: FloatArray, floor: FloatArray, codes: Codes, luck: FloatArray) -> Curves:
-        """`codes` are under this model's names. `luck`, in [0, 1), picks each auction's draw."""
+    def predict(self, fair: FloatArray, floor: FloatArray, codes: Codes, draw: FloatArray) -> Curves:
+        """`codes` are under this model's names. `draw`, in [0, 1), picks each auction's draw."""
         shapes, unit = self.shapes, fair * SAFE + 1e-300
         bids = shapes.bids * unit[:, None] if shapes.relative else shapes.bids[None].repeat(len(fair), 0)
         covariate, offset, group = fair, None, np.zeros(1, np.intp)
         if self._has_levels or len(shapes.group_codes) > 1:
-            design = design_matrix(float16.encode(floor), codes)
+            design = design_matrix(amount_codes.encode(floor), codes)
             group = self._groups[crossed(design, shapes.group_term)] * np.intp(self._bands)
         if self._has_levels:
             level, variance = self.levels.predict(design, fair)
@@ -96,7 +96,7 @@ class PriceModel:
         chance = drawn = _chances(shapes.log_odds[0, cell], offset)
         if self.is_exploring:
             drawn = _chances(
-                shapes.log_odds[1 + (luck * (len(shapes.log_odds) - 1)).astype(np.intp), cell], offset
+                shapes.log_odds[1 + (draw * (len(shapes.log_odds) - 1)).astype(np.intp), cell], offset
             )
         curves = Curves(bids, chance, drawn)
         return _from_floor(curves, floor) if np.count_nonzero(floor) else curves
@@ -118,7 +118,7 @@ class PriceModel:
 
 
 def log_bids(bids: FloatArray, relative: bool, levels: Levels) -> FloatArray:
-    return np.log(np.maximum(bids, 0.01 if relative else levels.trifle))
+    return np.log(np.maximum(bids, 0.01 if relative else levels.negligible))
 
 
 def _chances(stored: NDArray[np.int16], offset: NDArray[np.float32] | None) -> Chances:

@@ -2,45 +2,30 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 from itertools import chain
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from autobid.arrays import IndexArray
-from autobid.prices.float16 import MANTISSA_BITS, Float16
+from autobid.prices.amount_codes import MANTISSA_BITS, AmountCodes
+from autobid.schema.opportunity import Labels
 
 Codes = NDArray[np.uint16]
-Labels = Mapping[str, str | int | None]
 
 MOST_NAMES = 17  # an auction's features and its segment
 CODES = 2**16
 # The columns of a design matrix: one that never varies, the size of the floor, then the named features.
 CONSTANT, FLOOR, FIRST_NAMED = 0, 1, 2
-_NO_LABELS: Labels = {}
-
-
-@lru_cache(2**14)
-def code(label: str | int | None) -> int:
-    """0 is none."""
-    return 0 if label is None else zlib.crc32(str(label).encode(errors="surrogatepass")) % CODES
-
-
-def labels_of(auction: Mapping[str, Any]) -> Labels:
-    labels: Labels = auction.get("features") or _NO_LABELS
-    if segment := auction.get("segment"):
-        other = labels.get("segment")
-        return {**labels, "segment": segment if other is None else f"{segment}/{other}"}
-    return labels
 
 
 def codes_of(labels: Sequence[Labels], names: Sequence[str]) -> Codes:
-    """By auction and name."""
-    flat = map(code, chain.from_iterable([map(one.get, names) for one in labels]))
-    return np.fromiter(flat, np.uint16, len(labels) * len(names)).reshape(len(labels), len(names))
+    """Return the codes by auction and name. That of a missing label is 0."""
+    found = [one.get(name) for one in labels for name in names]
+    codes = [0 if label is None else zlib.crc32(str(label).encode()) % CODES for label in found]
+    return np.array(codes, np.uint16).reshape(len(labels), len(names))
 
 
 class Features(NamedTuple):
@@ -63,7 +48,7 @@ class Features(NamedTuple):
         return codes
 
 
-def design_matrix(floor: Float16, codes: Codes) -> Codes:
+def design_matrix(floor: AmountCodes, codes: Codes) -> Codes:
     """Floors within a quarter of each other are one label."""
     design = np.zeros((len(codes), FIRST_NAMED + codes.shape[1]), np.uint16)
     design[:, FLOOR], design[:, FIRST_NAMED:] = floor >> (MANTISSA_BITS - 2), codes

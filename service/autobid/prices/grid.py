@@ -10,7 +10,7 @@ from autobid.arrays import FloatArray
 
 MOST_BIDS = 112
 SPLITS = 24  # in one refit
-TRIFLE = 0.08  # of the usual bid
+NEGLIGIBLE = 0.08  # of the usual bid
 WORTH_SPLITTING = 1.5e-3  # a gap's share of the wins, times its relative width
 _LADDER = "1", "1.5", "2", "3", "5", "7"
 _RUNGS = np.array([float(f"{digits}e{power}") for power in range(-22, 13) for digits in _LADDER])
@@ -19,18 +19,18 @@ _WIDEST = math.log(2.4)
 
 class Grid(NamedTuple):
     bids: FloatArray  # from 0 up
-    trifle: float  # bids well under this differ too little to matter
+    negligible: float  # bids well under this differ too little to matter
 
     @classmethod
     def of(cls, bids: FloatArray, made: NDArray[np.float32], usual: float) -> Self:
         """`made` are the bids of past auctions."""
         made = made[-4_000:]
         made = made[made > 0]
-        return cls(bids, TRIFLE * (min(float(made.mean(dtype=float)), usual) if len(made) else usual))
+        return cls(bids, NEGLIGIBLE * (min(float(made.mean(dtype=float)), usual) if len(made) else usual))
 
     def logs(self, bids: FloatArray | None = None) -> FloatArray:
         """The scale on which bids are near or far from each other."""
-        return np.log((self.bids if bids is None else bids) + self.trifle)
+        return np.log((self.bids if bids is None else bids) + self.negligible)
 
 
 def extended(bids: FloatArray, low: float, high: float, max_bid: float) -> FloatArray:

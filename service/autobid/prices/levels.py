@@ -4,7 +4,7 @@ A term is a feature or a pair of them, and each of its labels has a weight with 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +30,7 @@ class Levels(Record):
     value_slope: float = 0.0
     usual_log_fair: float = 0.0
     noise: float = 0.35  # the scale of the logistic
-    trifle: float = 0.0  # lower prices count as this
+    negligible: float = field(default=0.0, metadata={"stored_as": "trifle"})  # lower prices count as this
 
     def predict(self, design: Codes, fair: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The mean log price, and the variance of that estimate."""

@@ -86,7 +86,7 @@ class MainEffects:
             slice(size, size + bands),
             slice(size + bands, None),
         )
-        self._from_usual = self._logs - np.log(usual_bid + grid.trifle)
+        self._from_usual = self._logs - np.log(usual_bid + grid.negligible)
         self._mean = np.concatenate([slope * self._from_usual, np.zeros(bands + groups)])
         self._fit, self.variances = self._mean.copy(), Variances(*last.strengths) if last else self._usual
         if last:

@@ -8,8 +8,8 @@ import numpy as np
 
 from autobid.arrays import Arrays, BoolArray, FloatArray, IndexArray, Record
 from autobid.prices import (
+    amount_codes,
     change_point,
-    float16,
     grid,
     interactions,
     noise,
@@ -100,7 +100,7 @@ class _Refit:
         self._state, self._last, self._observations, self._rng = state, last, observations, rng
         self._window, self._relative = state.window, state.choices.next_relative
         self._amounts = rows = self._window.rows()
-        self._fair = float16.middle(rows.fair)
+        self._fair = amount_codes.middle(rows.fair)
         levels = last.levels if last else Levels()
         terms = selection.terms_for(rows.design, levels, state.choices.next_pair)
         if self._window.silence_is_blind:
@@ -187,7 +187,7 @@ class _Refit:
         if len(terms) == 1:
             return np.asarray(terms[0])
         no_bid = np.isnan(rows.bid)
-        bid = np.where(no_bid, np.maximum(self._fair, float16.middle(rows.floor)), rows.bid)
+        bid = np.where(no_bid, np.maximum(self._fair, amount_codes.middle(rows.floor)), rows.bid)
         won: BoolArray = np.where(no_bid, rows.price <= bid, rows.outcome == WON)
         standardised = (log_bids(bid, False, fit.levels) - fit.mean) / fit.levels.spread(fit.variance)
         chance = sigmoid(np.interp(standardised, noise.KNOTS, self._last_noise()))
@@ -225,9 +225,9 @@ class _Refit:
         return bids
 
 
-def _blurred(level: FloatArray) -> float16.Float16:
+def _blurred(level: FloatArray) -> amount_codes.AmountCodes:
     """A level keeps a trace of its row's own price, by which bands would sort rows of equal levels."""
-    return float16.encode(
+    return amount_codes.encode(
         np.exp(np.clip(level, -80, 80) + BLUR * (np.arange(len(level)) * 0.618034 % 1 - 0.5))
     )
 

@@ -7,7 +7,7 @@ closely than bands of value can, and the multiple is what stays the same from au
 import numpy as np
 
 from autobid.arrays import FloatArray
-from autobid.prices import float16
+from autobid.prices import amount_codes
 from autobid.prices.main_effects import MainEffects
 from autobid.prices.window import Rows
 
@@ -20,7 +20,7 @@ MOST_BENDS, MOST_ROUGHNESS = 0.2, 0.1  # of a market in which they do so smoothl
 def in_multiples(rows: Rows, fair: FloatArray) -> Rows:
     unit = np.where(rows.fair > 0, fair, 1)
     return rows._replace(
-        floor=float16.encode(np.minimum(float16.decode(rows.floor) / unit, HIGHEST_MULTIPLE)),
+        floor=amount_codes.encode(np.minimum(amount_codes.decode(rows.floor) / unit, HIGHEST_MULTIPLE)),
         usable=rows.usable & (rows.fair > 0),
         bid=np.minimum(rows.bid / unit, 1e30).astype(np.float32),
         price=np.minimum(rows.price / unit, 1e30).astype(np.float32),

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autobid.arrays import BoolArray, FloatArray, IndexArray, Record, empty
-from autobid.prices import float16
+from autobid.prices import amount_codes
+from autobid.prices.amount_codes import AmountCodes
 from autobid.prices.features import FIRST_NAMED, MOST_NAMES, Codes, Features, design_matrix
-from autobid.prices.float16 import Float16
 from autobid.prices.observations import Auctions, Keys, Outcomes
 
 ROWS, MOST_BYTES = 36_000, 1_000_000  # with many features there are fewer rows
@@ -30,8 +30,8 @@ class Rows(NamedTuple):
     """Oldest first."""
 
     key: Keys
-    fair: Float16
-    floor: Float16
+    fair: AmountCodes
+    floor: AmountCodes
     design: Codes
     outcome: NDArray[np.uint8]
     weight: FloatArray
@@ -105,7 +105,10 @@ class SlidingWindow(Record):
         kept = np.flatnonzero(auctions.key % self.stride == 0)[-self._capacity() :]
         new = np.zeros(len(kept), self._dtype())
         new["key"], new["bid"], new["price"] = auctions.key[kept], auctions.bid[kept], np.nan
-        new["fair"], new["floor"] = float16.encode(auctions.fair[kept]), float16.encode(auctions.floor[kept])
+        new["fair"], new["floor"] = (
+            amount_codes.encode(auctions.fair[kept]),
+            amount_codes.encode(auctions.floor[kept]),
+        )
         new["codes"] = auctions.features.under(self.names)[kept]
         room = min(self._capacity() - len(self), len(new))
         leaving = self.rows().part(slice(len(new) - room)) if len(self) else self.rows()

@@ -4,8 +4,8 @@ import math
 import struct
 from typing import NamedTuple, Self
 
-from autobid.campaign import CampaignConfig
 from autobid.money import Scale, exchange_rate
+from autobid.schema.campaign import CampaignConfig
 
 FORMAT = 3
 EARLIER_FORMATS = b"1", b"2"
@@ -41,12 +41,21 @@ def members_key(portfolio_id: str) -> str:
     return f"{portfolio_key(portfolio_id)}:members"
 
 
+def claim_key(portfolio_id: str, number: int) -> str:
+    return f"autobid:claims:{{{portfolio_id}/{number}}}"
+
+
 def claim_keys(portfolio_id: str) -> list[str]:
-    return [f"autobid:claims:{{{portfolio_id}/{number}}}" for number in range(CLAIM_SLOTS)]
+    return [claim_key(portfolio_id, number) for number in range(CLAIM_SLOTS)]
 
 
 def joined(high: float, low: float) -> int:
     return int(high) * LIMB + int(low)
+
+
+def approximate(high: float, low: float) -> float:
+    """Return a total as a double: for decisions, never for the books."""
+    return high * LIMB + low
 
 
 class Books(NamedTuple):
@@ -260,6 +269,29 @@ class Terms(NamedTuple):
         )
 
 
+def budgets_left(terms: Terms, books: Books, day: int) -> tuple[float, float]:
+    """Return the ticks left of the lifetime budget and of that day's, after holds. Without one, infinity."""
+    lifetime = today = math.inf
+    if terms.budget_high < math.inf:
+        unspent = (terms.budget_high - books.spend_high) * LIMB + terms.budget_low - books.spend_low
+        lifetime = unspent - approximate(books.reserved_high, books.reserved_low)
+    if terms.daily_budget_high < math.inf:
+        high, low = terms.daily_budget_high, terms.daily_budget_low
+        if books.day >= day:  # the books turn the day only when a bid comes
+            high -= books.day_spend_high + books.day_reserved_high
+            low -= books.day_spend_low + books.day_reserved_low
+        today = approximate(high, low)
+    return lifetime, today
+
+
+def factor_units(config: CampaignConfig, books: Books) -> int:
+    """Return the value factor within its bounds, which may have changed since it was set."""
+    if not (settings := config.conversions):
+        return FACTOR_UNIT
+    low, high = round(settings.min_factor * FACTOR_UNIT), round(settings.max_factor * FACTOR_UNIT)
+    return min(max(int(books.factor) or FACTOR_UNIT, low), high)
+
+
 BOOKS = struct.Struct(f"<{len(Books._fields)}d")
 TERMS = struct.Struct(f"<{len(Terms._fields)}d")
 CONVERSIONS = struct.Struct(f"<{len(Conversions._fields)}d")
@@ -267,3 +299,14 @@ ADJUSTED = struct.Struct(f"<{len(Adjusted._fields)}d")
 ROW = struct.Struct(f"<{len(StoredRow._fields)}d")
 RECORDED = struct.Struct(f"<{len(Recorded._fields)}d")
 LEARNING = struct.Struct(f"<{len(Learning._fields)}d")
+
+# The books of format 1.
+BOOKS_1 = (
+    *("version", "now", "auctions", "turns", "bids", "wins", "pending", "timeouts", "late_wins"),
+    *("expected_wins", "reports", "paused", "not_running", "budget_exhausted", "roi_guard", "below_floor"),
+    *("not_worth_it", "spend_high", "spend_low", "value_high", "value_low", "slack_high", "slack_low"),
+    *("reserved_high", "reserved_low", "held_high", "held_low", "day", "day_spend_high", "day_spend_low"),
+    *("day_reserved_high", "day_reserved_low", "eve_spend_high", "eve_spend_low", "log_dual", "stage"),
+    *("binding", "model", "memory_pages", "lease_until", "seen", "seen_read", "outcomes", "outcomes_read"),
+    *("timeout_place", "timeout_due", "forget_place", "forget_due"),
+)

@@ -1,18 +1,24 @@
 """Assembles the Lua scripts from their shared parts and the stored layout."""
 
-import hashlib
+import re
+import struct
 from collections.abc import Sequence
 from importlib.resources import files
-from typing import NamedTuple
 
-from autobid.auction import REASONS
-from autobid.store import layout
+from autobid.schema.auction import REASONS
+from autobid.store import layout, wire
+from autobid.store.redis.connection import Script
 
 
-class Script(NamedTuple):
-    source: str
-    sha: str
-    durable: bool  # a caller will rely on what it wrote, so replicas must have it if the operator asks
+def message(name: str) -> str:
+    """Return Lua that has the format and the size of one of wire.py's messages."""
+    packing: struct.Struct = getattr(wire, name)
+    shape = re.sub(r"(\d+)s", r"c\1", packing.format).replace("I", "I4")
+    return f"local {name}, {name}_BYTES = '{shape}', {packing.size}\n"
+
+
+def constants(*names: str) -> str:
+    return "".join(f"local {name} = {getattr(wire, name)}\n" for name in names)
 
 
 def codec(name: str, fields: Sequence[str]) -> str:
@@ -62,16 +68,29 @@ _ADJUSTED = f"local ADJUSTED_BYTES = {layout.ADJUSTED.size}\n" + codec("adjusted
 _LEDGER = "common", "money", "campaign", "records", "expiry"
 
 
+_BIDS = (
+    message("BID_HEADER")
+    + message("PROPOSAL")
+    + message("ANSWER")
+    + constants("REPEAT_OF_NO_BID", "NEW", "REPEAT_OF_BID", "OTHER_VALUE", "ONLY_A_REPEAT")
+    + "".join(f"local {reason.upper()} = {code}\n" for code, reason in enumerate(REASONS, 1))
+)
+_REPORTS = message("SETTLE_HEADER") + message("REPORT") + message("RECEIPT")
+
+
 def script(*parts: str, flags: str = "", durable: bool = False, prelude: str = "") -> Script:
     # With a shebang, a full or read-only server refuses the script before it starts, never halfway.
     shebang = f"#!lua flags={flags}\n" if flags else "#!lua\n"
     folder = files("autobid.store") / "lua"
     source = shebang + _PRELUDE + prelude + "".join((folder / f"{part}.lua").read_text() for part in parts)
-    return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest(), durable)
+    return Script.of(source, durable)
 
 
-BID = script(*_LEDGER, "history", "bid", durable=True, prelude=_HISTORY)
-SETTLE = script(*_LEDGER, "history", "periods", "settle", durable=True, prelude=_HISTORY + _CONVERSIONS)
+# A refused bid should take no hold. A refused report is better written, as it may not come again.
+BID = script(*_LEDGER, "history", "bid", durable=True, prelude=_HISTORY + _BIDS)._replace(needs_replicas=True)
+SETTLE = script(
+    *_LEDGER, "history", "periods", "settle", durable=True, prelude=_HISTORY + _CONVERSIONS + _REPORTS
+)
 ADJUST = script(
     *_LEDGER,
     "rewrite",
@@ -79,9 +98,9 @@ ADJUST = script(
     "periods",
     "adjust",
     durable=True,
-    prelude=_HISTORY + _CONVERSIONS + _ADJUSTED,
+    prelude=_HISTORY + _CONVERSIONS + _ADJUSTED + message("ADJUSTMENT"),
 )
-CONVERT = script(*_LEDGER, "periods", "convert", durable=True, prelude=_CONVERSIONS)
+CONVERT = script(*_LEDGER, "periods", "convert", durable=True, prelude=_CONVERSIONS + message("CONVERSION"))
 SET_FACTOR = script("common", "campaign", "set_factor", prelude=_CONVERSIONS)
 READ = script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
 READ_HISTORY = script("common", "campaign", "read_history", flags="no-writes", prelude=_HISTORY)
@@ -94,13 +113,13 @@ SAVE_FIT = script("common", "model", "save_fit")
 CREATE = script("rewrite", "win_log", "create", durable=True)
 AMEND = script("amend", durable=True)
 INSTALL = script("rewrite", "win_log", "install", durable=True)
-CLAIM = script("common", "claim", durable=True)
+CLAIM = script("common", "claim", durable=True, prelude=message("CLAIM_REQUEST") + message("CLAIM_REPLY"))
 JOIN = script("join", durable=True)
 LEAVE = script("leave", flags="allow-oom", durable=True)
 ENLIST = script("enlist", durable=True)
 DELETE = script("rewrite", "delete", flags="allow-oom", durable=True)
+UPGRADE_1 = script("win_log", "upgrade_1", flags="allow-oom", prelude=codec("books_1", layout.BOOKS_1))
 UPGRADE_2 = script("upgrade_2", flags="allow-oom")
 UPGRADE_PORTFOLIO = script("upgrade_portfolio", flags="allow-oom")
 DELETE_PORTFOLIO = script("rewrite", "delete_portfolio", flags="allow-oom", durable=True)
 ADD_CLAIMS = script("add_claims", durable=True)
-PROBE = script("probe", durable=True)

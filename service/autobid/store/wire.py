@@ -1,22 +1,31 @@
-"""The packed messages between a worker and the ledger's scripts. Their twins are in the Lua files."""
+"""The packed messages between a worker and the ledger's scripts, which take their formats from here."""
 
 import struct
 from hashlib import blake2b
 
-from autobid.errors import Refusal, StoreUnavailable, UnknownCampaign
+from autobid.schema.errors import Refusal, StoreUnavailable, UnknownCampaign
 from autobid.store.layout import BOOKS, FORMAT, ID_BYTES, Books
 
+_ID = f"{ID_BYTES}s"
 # stamp, expected version, deadline, day, its start, its end, stage, log lambda, binding constraint, passed
 # turns, value factor
-BID_HEADER = struct.Struct("<8dBIH")
+BID_HEADER = struct.Struct("<ddddddddBIH")
 # id, value, bid, its probability, fallback, its probability, dual step, reason, hours to remember
-PROPOSAL = struct.Struct(f"<{ID_BYTES}sddHdHdBB")
+PROPOSAL = struct.Struct(f"<{_ID}ddHdHdBB")
 ANSWER = struct.Struct("<BdBHB")  # reason, bid, its shift, probability, one of these three:
 REPEAT_OF_NO_BID, NEW, REPEAT_OF_BID = 0, 1, 2
 SETTLE_HEADER = struct.Struct("<dH")  # stamp, count of reports. The ids of the wins follow them, as text
 # id, ending, price, tag, loss code or 0, whether it frees a win, the length of that text
-REPORT = struct.Struct(f"<{ID_BYTES}sBdIH?H")
+REPORT = struct.Struct(f"<{_ID}BdIHBH")
 RECEIPT = struct.Struct("<BbdB")  # status, the outcome's flags if it is news, the bid, its shift
+CONVERSION = struct.Struct(f"<{_ID}dddI")  # id, the value's two limbs, the auction's time, tag
+# stamp, day, its start, its end; two limbs each of spend, value and slack
+ADJUSTMENT = struct.Struct("<dddddddddd")
+# id, the holder that may be replaced, whether only if unshared, the new holder, its stamp, two durations
+CLAIM_REQUEST = struct.Struct(f"<{_ID}6sB6sIII")
+CLAIM_REPLY = struct.Struct(
+    "<6sBI"
+)  # the holder, whether this call made it so, the stamp that it may bid under
 
 NONE = -1  # in place of an amount or a version
 CERTAIN = 10_000  # probabilities travel as whole ten-thousandths
@@ -35,6 +44,11 @@ class Verdict:
     CHANGED = 3  # the worker's copy of the settings or the model is stale
     BEHIND = 4  # its copy of the books is stale, or there are more holds to free
     MORE_TO_FORGET = 5
+
+
+def short_stamp(stamp: float) -> int:
+    """Return the 32 bits by which claims and opportunities name a campaign's settings. They are never 0."""
+    return int(stamp) % (2**32 - 1) + 1
 
 
 def digest(given_id: str, kind: bytes = b"") -> bytes:

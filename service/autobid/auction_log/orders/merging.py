@@ -5,12 +5,12 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple, NoReturn
 
-from autobid import limits
 from autobid.auction_log.layout import LogError, plain_name, quoted
 from autobid.auction_log.orders.columns import OrdersLayout
 from autobid.auction_log.orders.lines import BadRow, Line, Lines
 from autobid.auction_log.orders.statuses import Kind, Status
 from autobid.auction_log.orders.tally import Tally
+from autobid.schema import limits
 
 _MAY_BE_NET = re.compile(r"(?<![a-z])(net|current)|refund|^n\. revenue|^(purchase|total) ?revenue", re.I)
 _OF_WHOLE_ORDER = re.compile("order|total")

@@ -7,17 +7,19 @@ its own. They are a worker's estimates, which a few hundred auctions rebuild, an
 
 import math
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from autobid.arrays import FloatArray
 from autobid.policies.adaptive.expected_outcomes import COMMON_MULTIPLIERS, outcomes_beside_rivals, table_of
-from autobid.policies.adaptive.shading import GOLDEN
+from autobid.policies.adaptive.sequences import FIRST_STEP
 from autobid.prices.curves import PriceModel
-from autobid.prices.features import Labels, codes_of
+from autobid.prices.features import codes_of
+from autobid.schema.opportunity import Labels
 
 AT_ONCE = 32  # samples that are worked out together, and the fewest that make a table
 MEMORY = 1_500  # samples. Fewer would follow rivals sooner, and shake the pace more
@@ -27,7 +29,7 @@ BUSY_RATE = 1 / 64  # while the worker keeps callers waiting
 _MULTIPLIERS = COMMON_MULTIPLIERS.tolist()
 
 
-class Sample(NamedTuple):
+class SampledAuction(NamedTuple):
     fair: float
     predictor: float  # the fair price that the model is given
     floor: float
@@ -50,61 +52,71 @@ class _Means:
         self.fair += rate * (fair / count - self.fair)
 
 
-class Market:
-    """What the demands of one portfolio share."""
+class Peers:
+    """What the demands of one portfolio share: running means for each kind of campaign."""
 
     def __init__(self) -> None:
         self.samples = 0
-        self._peers: dict[tuple[int, int, bool], _Means] = {}
-        self._waiting: list[tuple[Demand, Sample, Labels]] = []
+        self._by_kind: dict[tuple[int, int, bool], _Means] = defaultdict(_Means)
+        self._waiting: list[tuple[Demand, SampledAuction, Labels]] = []
 
-    def observe(self, prices: PriceModel, demand: "Demand", sample: Sample, labels: Labels) -> None:
+    def observe(self, prices: PriceModel, demand: "Demand", sample: SampledAuction, labels: Labels) -> None:
         self._waiting.append((demand, sample, labels))
         self.samples += 1
         if len(self._waiting) >= AT_ONCE:
             self._learn(prices)
 
     def _learn(self, prices: PriceModel) -> None:
-        (demands, samples, labels), self._waiting = zip(*self._waiting, strict=True), []
-        fair, predictor, floor, rival_score, *terms = np.array(samples).T
-        luck = np.arange(float(len(fair))) * GOLDEN % 1
-        curves = prices.predict(predictor, floor, codes_of(labels, prices.names), luck)
-        outcomes = outcomes_beside_rivals(curves, fair, rival_score, *(term[:, None] for term in terms))
-        rows_of: dict[Demand, list[int]] = {}
+        demands, samples, labels = zip(*self._waiting, strict=True)
+        self._waiting = []
+        outcomes = _outcomes(prices, samples, labels)
+        rows_of: dict[Demand, list[int]] = defaultdict(list)
         for row, demand in enumerate(demands):
-            rows_of.setdefault(demand, []).append(row)
+            rows_of[demand].append(row)
         for demand, rows in rows_of.items():
-            total = outcomes[rows].sum(0), sum(samples[row].fair for row in rows), len(rows)
-            last = samples[rows[-1]]
+            totals = outcomes[rows].sum(0), sum(samples[row].fair for row in rows), len(rows)
+            max_bid = samples[rows[-1]].max_bid
             if demand.own.count:  # or else these very samples would pick the peers that they are added to
-                self._peers_of(demand, last).add(*total)
-            demand.own.add(*total)
-            demand.shrink_to(self._peers_of(demand, last))
+                self._like(demand, max_bid).add(*totals)
+            demand.own.add(*totals)
+            demand.shrink_to(self._like(demand, max_bid))
 
-    def _peers_of(self, demand: "Demand", sample: Sample) -> _Means:
+    def _like(self, demand: "Demand", max_bid: float) -> _Means:
+        """Return the means of the campaigns whose values and max_bid have the same power of two."""
         fair = demand.own.fair
-        kind = math.frexp(fair)[1], math.frexp(min(sample.max_bid, 64 * fair))[1], demand.is_candidate
-        return self._peers.get(kind) or self._peers.setdefault(kind, _Means())
+        _, size_of_values = math.frexp(fair)
+        _, size_of_max_bid = math.frexp(min(max_bid, 64 * fair))
+        return self._by_kind[size_of_values, size_of_max_bid, demand.is_candidate]
+
+
+def _outcomes(prices: PriceModel, samples: Sequence[SampledAuction], labels: Sequence[Labels]) -> FloatArray:
+    fair, predictor, floor, rival_score, *terms = np.array(samples).T
+    draws = np.arange(float(len(fair))) * FIRST_STEP % 1
+    curves = prices.predict(predictor, floor, codes_of(labels, prices.names), draws)
+    return outcomes_beside_rivals(curves, fair, rival_score, *(term[:, None] for term in terms))
 
 
 class Demand:
-    def __init__(self, market: Market, is_busy: Callable[[], bool] = bool) -> None:
-        self.market, self.own, self.is_busy = market, _Means(), is_busy
-        self.expected: Sequence[Sequence[float]] | None = None  # ExpectedOutcomes
-        self.kept: tuple[Any, ...] = ()  # by the solver, as this outlasts a model
-        self.is_guess = True
+    def __init__(self, peers: Peers, is_busy: Callable[[], bool]) -> None:
+        self.peers = peers
+        self.own = _Means()
+        self.is_busy = is_busy
+        self.expected: Sequence[Sequence[float]] | None = None  # the columns of ExpectedOutcomes
+        self.is_guess = True  # there are too few samples, so `expected` is scaled from the portfolio's
         self.is_candidate = False  # its auctions are choices
         self.to_common_scale = 1.0  # the factor on its fair prices, where they predict the price
-        self._luck, self._logs, self._mean_log = 0.0, 0, 0.0
+        self._draw = 0.0
+        self._logs, self._mean_log = 0, 0.0  # of its fair prices
 
     def wants_sample(self, stands_for: int = 1) -> bool:
-        """Called for one in so many of its auctions."""
-        self._luck = (self._luck + GOLDEN) % 1
-        if self.own.count < AT_ONCE / 4 or self.market.samples < MEMORY:
+        """Say whether to sample an auction that stands for so many of its own."""
+        self._draw = (self._draw + FIRST_STEP) % 1
+        if self.own.count < AT_ONCE / 4 or self.peers.samples < MEMORY:
             return True
         if self.is_busy():
-            return self._luck < BUSY_RATE
-        return self._luck < min(stands_for * max(RATES[0], min(ENOUGH / self.own.count, RATES[1])), 0.5)
+            return self._draw < BUSY_RATE
+        rate = max(RATES[0], min(ENOUGH / self.own.count, RATES[1]))
+        return self._draw < min(stands_for * rate, 0.5)
 
     def learn_scale(self, fair: float, usual_log: float) -> None:
         """A value foretells the price only beside the campaign's other values, not by its scale.

@@ -32,7 +32,7 @@ class ExpectedOutcomes(NamedTuple):
     )
 
 
-class Sample(NamedTuple):
+class WeightedSample(NamedTuple):
     curves: Curves
     fair: FloatArray
     weight: FloatArray  # they add up to 1
@@ -49,7 +49,7 @@ def systematic_sample(fair: FloatArray, order: IndexArray) -> tuple[IndexArray, 
     return order[picked], 1 / size[picked] / (1 / size[picked]).sum()
 
 
-def expected_outcomes(sample: Sample, max_bid: float, hold_prices: HoldPrices) -> ExpectedOutcomes:
+def expected_outcomes(sample: WeightedSample, max_bid: float, hold_prices: HoldPrices) -> ExpectedOutcomes:
     curves, fair, weight = sample
     value, cost = _per_unit(curves, fair, np.array(max_bid), *np.array(hold_prices))
     multipliers = _multipliers(value, cost)

@@ -6,7 +6,7 @@ Every other bid pays for the model's errors and for exploring, which then cost m
 import numpy as np
 
 from autobid.arrays import FloatArray
-from autobid.policies.adaptive.expected_outcomes import ExpectedOutcomes, Sample
+from autobid.policies.adaptive.expected_outcomes import ExpectedOutcomes, WeightedSample
 from autobid.prices.curves import Curves
 
 # The share falls as the gain rises. It never reaches 1, so that the model keeps learning.
@@ -14,7 +14,9 @@ GAINS, SHARES = (-0.005, 0.005, 0.013), (0.95, 0.75, 0.0)
 YOUNG, GROWN = 2_000, 4_000  # auctions; a young model has yet to find what there is to gain
 
 
-def fair_price_share(expected: ExpectedOutcomes, sample: Sample, max_bid: float, auctions: float) -> float:
+def fair_price_share(
+    expected: ExpectedOutcomes, sample: WeightedSample, max_bid: float, auctions: float
+) -> float:
     """The share of auctions in which to bid the fair price."""
     curves, fair, weight = sample
     slack, spend = (row[expected.multiplier >= 1] for row in (expected.slack, expected.spend))

@@ -6,12 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from autobid.arrays import Arrays, FloatArray, Record
-from autobid.policies.adaptive.expected_outcomes import RECENT, Sample, expected_outcomes, systematic_sample
+from autobid.policies.adaptive.expected_outcomes import (
+    RECENT,
+    WeightedSample,
+    expected_outcomes,
+    systematic_sample,
+)
 from autobid.policies.adaptive.fair_price import fair_price_share
 from autobid.policies.adaptive.shading import HoldPrices
 from autobid.policies.adaptive.traffic import Forecast, TrafficState, learn_traffic
 from autobid.policies.base import Fit, TrainingData
-from autobid.prices import float16
+from autobid.prices import amount_codes
 from autobid.prices.curves import PriceModel
 from autobid.prices.features import FIRST_NAMED
 from autobid.prices.model import PriceState, refit
@@ -58,18 +63,20 @@ def learn(model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Gener
         if prices.is_exploring
         else 0.0
     )
-    fair = float16.middle(rows.fair[rows.fair > 0])
+    fair = amount_codes.middle(rows.fair[rows.fair > 0])
     mean_log = float(np.log(fair).mean()) if len(fair) else 0.0
     return Fit(prices.arrays() | _Outlook(forecast, np.array(expected), share, mean_log).arrays(), state)
 
 
-def _sample(prices: PriceModel, rows: Rows) -> Sample:
+def _sample(prices: PriceModel, rows: Rows) -> WeightedSample:
     """In order of how dear each auction is for its value."""
-    fair = float16.middle(rows.fair)
+    fair = amount_codes.middle(rows.fair)
     level = prices.levels.predict(rows.design, fair)[0] if len(prices.levels.terms) else np.zeros(len(fair))
     picked, weight = systematic_sample(fair, np.argsort(np.log(fair + 1e-300) - level, kind="stable"))
-    luck = np.arange(len(picked), dtype=float) * 0.618034 % 1
+    draw = np.arange(len(picked), dtype=float) * 0.618034 % 1
     codes = rows.design[picked, FIRST_NAMED:]
-    return Sample(
-        prices.predict(fair[picked], float16.middle(rows.floor[picked]), codes, luck), fair[picked], weight
+    return WeightedSample(
+        prices.predict(fair[picked], amount_codes.middle(rows.floor[picked]), codes, draw),
+        fair[picked],
+        weight,
     )

@@ -5,17 +5,16 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from autobid.campaign import CampaignConfig, Constraint
 from autobid.policies.adaptive.demand import Demand
 from autobid.policies.adaptive.expected_outcomes import LEAST_STEP
 from autobid.policies.adaptive.learning import Model
 from autobid.policies.adaptive.shading import HoldPrices
 from autobid.policies.base import Balances
+from autobid.schema.campaign import CampaignConfig, Constraint
 
 LONGEST_PLAN = 200_000  # auctions over which spare slack is spent
 CHEAP_HOLDS = 0.004  # a lower price on holds changes no bid enough to be worth the work
 MOST_HOLD_PRICE = 0.5
-KEPT_TURNS, KEPT_S = 64, 5  # the longest that an answer is used
 
 
 class Multiplier(NamedTuple):
@@ -41,81 +40,75 @@ class Multiplier(NamedTuple):
         if self.constraint == "roi":
             is_held = self.hold_prices.slack and 2 * balances.slack_held > balances.slack > 0
         else:
-            is_held = self.hold_prices.budget and balances.reserved > min(
-                balances.budget_left, balances.daily_budget_left
-            )
+            is_held = self.hold_prices.budget and balances.reserved > balances.least_budget_left
         return "holds" if is_held else self.constraint
 
 
 class MultiplierSolver:
+    """It works on a table of what an auction brings at each multiplier.
+
+    A *place* in that table is the number of a row, or with a fraction, a mix of it and the next.
+    """
+
     def __init__(self, config: CampaignConfig, model: Model) -> None:
-        self._config, self._forecast, self._lag = config, model.forecast, model.prices.shapes.report_lag
-        self._steered, self._pooled = 1 - model.fair_share, model.expected
-        self._expected: Sequence[Sequence[float]] = ()
+        self._config = config
+        self._model = model
+        self._steered = 1 - model.fair_share  # the share of the auctions in which the multiplier counts
         self._ends_at = config.ends_at.timestamp() if config.ends_at else None
+        self._use(model.expected)
 
     def solve(self, balances: Balances, asked: int, demand: Demand | None) -> Multiplier:
-        """A busy worker keeps a member's answer for a few turns, as the auctions of one batch would."""
-        if not (demand and demand.is_busy()):
-            return self._solve(balances, asked, demand)
-        turns, now, kept = balances.turns, balances.now, demand.kept
-        if not (
-            kept
-            and kept[0] is self._config
-            and 0 <= turns - kept[1] < KEPT_TURNS
-            and 0 <= now - kept[2] < KEPT_S
-        ):
-            kept = demand.kept = self._config, turns, now, self._solve(balances, asked, demand)
-        multiplier: Multiplier = kept[3]
-        return multiplier
-
-    def _solve(self, balances: Balances, asked: int, demand: Demand | None) -> Multiplier:
-        """A hold lasts for `held_for` auctions, by Little's law. That share of those left is its price."""
-        if (expected := (demand and demand.expected) or self._pooled) is not self._expected:
+        """Find the highest multiplier that the target and both budgets allow, for so many auctions."""
+        expected = (demand and demand.expected) or self._model.expected
+        if expected is not self._expected:
             self._use(expected)
-        config, held_for = self._config, balances.pending / max(balances.bid_rate, 0.02)
-        left, open_bids = (
-            self._auctions_left(balances),
-            max(self._lag * balances.traffic_share, held_for + asked),
-        )
+        left = self._auctions_left(balances)
+        held_for = balances.pending / max(balances.bid_rate, 0.02)  # in auctions, by Little's law
+        report_lag = self._model.prices.shapes.report_lag * balances.traffic_share
+        open_bids = max(report_lag, held_for + asked)
+
         place: float = self._even
         binding: Constraint = "none"
         slack_price = budget_price = 0.0
-        if config.goal == "value":
+        if self._config.goal == "value":
             place = self._for_roi(balances, left, open_bids)
-            binding = "roi" if place < self._last else "none"
-            slack_price = _hold_price(held_for, min(left, LONGEST_PLAN + 30 * held_for)) * (binding == "roi")
-        budgets: list[tuple[Constraint, float, float]] = []
-        if config.budget is not None and left < math.inf:
-            budgets.append(("budget", balances.budget_left, left))
-        if config.daily_budget is not None:
-            today = min(left, self._auctions_until(balances, balances.day_end))
-            budgets.append(("daily_budget", balances.daily_budget_left, today))
+            if place < self._last:
+                binding = "roi"
+                slack_price = _hold_price(held_for, min(left, LONGEST_PLAN + 30 * held_for))
         allowance = math.inf
-        for name, room, auctions in budgets:
+        for name, room, auctions in self._paced_budgets(balances, left):
             allowance = min(allowance, self._allowance(room, balances.reserved, auctions, open_bids))
             if (paced := self._for_budget(allowance)) < place:
-                place, binding, budget_price = paced, name, _hold_price(held_for, auctions)
+                place, binding = paced, name
+                budget_price = _hold_price(held_for, auctions)
+        return self._at(place, binding, HoldPrices(slack_price, budget_price), allowance)
+
+    def _at(self, place: float, binding: Constraint, hold_prices: HoldPrices, allowance: float) -> Multiplier:
         point = min(int(place), self._last - 1)
         low, high, share = self._multiplier[point], self._multiplier[point + 1], place - point
         mean = low + share * (high - low)
         weight = 1 / max(mean, 1e-9)
         if binding == "roi":
             weight *= (mean / max(mean - 1, LEAST_STEP)) ** self._affordable(point, allowance)
-        return Multiplier(low, high, share, HoldPrices(slack_price, budget_price), binding, weight)
+        return Multiplier(low, high, share, hold_prices, binding, weight)
+
+    def _paced_budgets(self, balances: Balances, left: float) -> list[tuple[Constraint, float, float]]:
+        """Return what is left of each, and the auctions that it must last for."""
+        budgets: list[tuple[Constraint, float, float]] = []
+        if self._config.budget is not None and left < math.inf:
+            budgets.append(("budget", balances.budget_left, left))
+        if self._config.daily_budget is not None:
+            today = min(left, self._auctions_until(balances, balances.day_end))
+            budgets.append(("daily_budget", balances.daily_budget_left, today))
+        return budgets
 
     def _use(self, expected: Sequence[Sequence[float]]) -> None:
-        self._expected, self._last_inputs, self._last_place = expected, (0.0, 0.0, 0.0), 0.0
-        (
-            self._multiplier,
-            self._slack,
-            self._spend,
-            self._variance,
-            self._hold,
-            self._bid,
-            self._spend_at_target,
-        ) = expected
-        self._even, self._last = bisect_left(self._multiplier, 1), len(self._multiplier) - 1
+        self._expected = expected
+        self._multiplier, self._slack, self._spend, self._variance = expected[:4]
+        self._hold, self._bid, self._spend_at_target = expected[4:]
+        self._even = bisect_left(self._multiplier, 1)  # the row of the multiplier 1
+        self._last = len(self._multiplier) - 1
+        self._last_inputs, self._last_place = (0.0, 0.0, 0.0), 0.0
 
     def _auctions_left(self, balances: Balances) -> float:
         horizon = self._config.horizon
@@ -123,7 +116,7 @@ class MultiplierSolver:
         return left if self._ends_at is None else min(left, self._auctions_until(balances, self._ends_at))
 
     def _auctions_until(self, balances: Balances, end: float) -> float:
-        return balances.traffic_share * self._forecast.auctions(balances.now, end)
+        return balances.traffic_share * self._model.forecast.auctions(balances.now, end)
 
     def _for_roi(self, balances: Balances, left: float, open_bids: float) -> float:
         """Steers the free slack like a Bessel bridge: away from 0 until the end, and then to it.
@@ -175,12 +168,14 @@ class MultiplierSolver:
 
 
 def _hold_price(held_for: float, left: float) -> float:
+    """A hold's price is the share of the remaining auctions for which it lasts."""
     price = min(held_for / (left + held_for + 1), MOST_HOLD_PRICE)
     return price if price > CHEAP_HOLDS else 0.0
 
 
 def _rounded(count: float) -> float:
-    """To four binary digits."""
+    """Round up to four binary digits."""
     whole = math.ceil(count)
     dropped = max(whole.bit_length() - 4, 0)
-    return float(-(-whole >> dropped) << dropped)
+    step = 2**dropped
+    return float(math.ceil(whole / step) * step)

@@ -1,22 +1,30 @@
 """Bids before anything is known of prices."""
 
-from autobid.auction import Ask
-from autobid.campaign import CampaignConfig
-from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Balances, Proposal
+from typing import Any
+
+from autobid.policies.base import BELOW_FLOOR, NOT_WORTH_IT, Plan, PlanRequest, Proposal
+from autobid.policies.headroom import ROUNDING
+from autobid.schema.campaign import CampaignConfig
 
 FIRST_SHADING = 0.7  # of the fair price, for a campaign that wants surplus
 _SMALL_FLIGHT = 3_000  # auctions
+_EVEN_ODDS = 0.5
 
 
-def opening_bid(config: CampaignConfig, ask: Ask, balances: Balances) -> Proposal:
-    """What the auction is worth at the target, which is always safe."""
-    floor, fair = ask.get("floor") or 0.0, ask["value"] / config.target_roi
+def opening_plan(request: PlanRequest[Any]) -> Plan:
+    config, budget = request.policy.config, request.balances.least_budget_left
+    proposals = [
+        _opening_bid(config, request.fair_price(one), one.impression.floor, budget)
+        for one in request.opportunities
+    ]
+    return Plan(proposals, stage=1, log_dual=0.0)
+
+
+def _opening_bid(config: CampaignConfig, fair: float, floor: float, budget: float) -> Proposal:
+    """Bid what the auction is worth at the target, which is always safe."""
     if config.goal == "surplus":
         fair = min(max(FIRST_SHADING * fair, floor), fair)
-    bid = float(f"{fair:.6g}")
-    if bid > fair * (1 + 1e-15):
-        bid = float(f"{fair * (1 - 1e-5):.6g}")
-    bid = min(bid, config.max_bid)
+    bid = min(_rounded_down(fair), config.max_bid)
     if bid < floor:
         return BELOW_FLOOR
     if not fair:
@@ -26,5 +34,11 @@ def opening_bid(config: CampaignConfig, ask: Ask, balances: Balances) -> Proposa
         bid = max(min(bid, 10 * config.budget / (config.horizon or _SMALL_FLIGHT)), floor)
     if config.daily_budget is not None:
         bid = max(min(bid, 10 * config.daily_budget / _SMALL_FLIGHT), floor)
-    room = min(balances.budget_left, balances.daily_budget_left)
-    return Proposal(bid, 0.5, room, 0.5) if floor <= room < bid else Proposal(bid, 0.5)
+    if floor <= budget < bid:
+        return Proposal(bid, _EVEN_ODDS, fallback=budget, fallback_probability=_EVEN_ODDS)
+    return Proposal(bid, _EVEN_ODDS)
+
+
+def _rounded_down(amount: float) -> float:
+    nearest = float(f"{amount:.6g}")
+    return nearest if nearest <= amount * ROUNDING else float(f"{amount * (1 - 1e-5):.6g}")

@@ -9,9 +9,7 @@ from autobid.arrays import FloatArray, IndexArray
 from autobid.prices.curves import Curves
 
 NO_CHANCE, SURE_ENOUGH = 2e-5, 0.9995  # a bid with less is never made, and none above one with more
-# Multiples of these fall evenly in [0, 1), so a mix of bids comes out right even over a few auctions.
-GOLDEN, SILVER, BRONZE = (5**0.5 - 1) / 2, 2**0.5 - 1, (13**0.5 - 3) / 2
-STEP = 3  # times as steep as just above it
+STEP = 3  # a curve has a step where it is so many times as steep as just above it
 
 
 class HoldPrices(NamedTuple):
@@ -57,7 +55,7 @@ def best_gains(curves: Curves, rows: IndexArray, *terms: NDArray[np.float32]) ->
 
 
 def dithered(
-    curves: Curves, choice: IndexArray, luck: FloatArray, max_bid: FloatArray
+    curves: Curves, choice: IndexArray, draw: FloatArray, max_bid: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Bids, with their chances, spread evenly around the chosen ones wherever the curve has no step there.
 
@@ -73,7 +71,7 @@ def dithered(
         & (chance[:, 0] > 0)
         & (bids[:, 2] <= max_bid)
     )
-    part, below = (luck - 0.5) * is_smooth, luck < 0.5
+    part, below = (draw - 0.5) * is_smooth, draw < 0.5
     return (
         bids[:, 1] + part * np.where(below, gap_below, gap_above),
         chance[:, 1] + part * np.where(below, rise_below, rise_above),

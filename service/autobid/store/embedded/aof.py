@@ -8,7 +8,7 @@ import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 
 log = logging.getLogger(__name__)
 

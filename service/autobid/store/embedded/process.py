@@ -16,7 +16,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 
 LOG = "valkey.log"
 _SOCKET_PATH_BYTES = 100  # the kernel's limit is 104 or 108

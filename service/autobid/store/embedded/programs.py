@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 from autobid.store.embedded.process import ServerProcess
 
 _OLDEST_MAJOR = 7

@@ -16,7 +16,7 @@ from urllib.parse import quote
 
 import redis
 
-from autobid.errors import UsageError
+from autobid.schema.errors import UsageError
 from autobid.store.embedded.aof import RESTORE, AppendOnlyFiles
 from autobid.store.embedded.process import LOG, ServerProcess, connect, socket_path
 from autobid.store.embedded.programs import Program, choose_program

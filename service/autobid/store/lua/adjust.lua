@@ -1,10 +1,10 @@
--- Books an adjustment once. ARGV[2] on: its amounts (see adjustments.py), its id, its JSON, and the most there may be.
+-- Books an adjustment once. ARGV[2] on: its amounts (see wire.py), its id, its JSON, and the most there may be.
 -- Returns a verdict, and with DONE or REPEAT the stored entry: the time, then the JSON.
 
 local REPEAT, SPEND_UNDER_0, VALUE_UNDER_0, TOO_MANY = '\6', '\7', '\8', '\9'
 
 local stamp, day, day_start, day_end, spend_high, spend_low, value_high, value_low, slack_high, slack_low =
-  struct.unpack('<dddddddddd', ARGV[2])
+  struct.unpack(ADJUSTMENT, ARGV[2])
 local campaign, found = open(KEYS[1], {'adjusted', 'adjustment_id:' .. ARGV[3]})
 if not campaign then return {found} end
 if found[6] then

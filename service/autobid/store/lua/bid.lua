@@ -1,13 +1,8 @@
 -- Places proposed bids. For each: the repeat, the dates, the caps and the guard, then the record and the hold.
 -- ARGV[1 + i] is a header and proposals for the campaign KEYS[i]; see wire.py.
 
-local HEADER, PROPOSAL, ANSWER = '<ddddddddBI4H', '<ddHdHdBB', '<BdBHB'
-local PROPOSAL_BYTES = ID_BYTES + 38
-local PAUSED, NOT_RUNNING, BUDGET_EXHAUSTED, ROI_GUARD, NOT_WORTH_IT, OTHER_VALUE = 1, 2, 3, 4, 6, 255
 local LOG_DUAL_BOUND, RECENT = 30, 4000
 local LONGEST_GAP = 63 -- days. More than an auction is remembered, and too few to wrap a record's day around
-local REPEAT_OF_NO_BID, NEW, REPEAT_OF_BID = 0, 1, 2
-local ONLY_A_REPEAT = 254 -- in place of a reason: the auction may be answered only from its record
 
 -- The worker knows the time zone, but the store's clock decides which side of midnight this is.
 -- A clock that goes back opens no new budget: today's spend stays today's, under an earlier date if need be.
@@ -20,7 +15,14 @@ local function turn_day(books, day, day_start, day_end)
   books.day, books.day_spend, books.day_reserved = day, {0, 0}, {0, 0}
 end
 
+-- Why the campaign makes no bid at all, or nil. CachedCampaign.why_stopped foresees this.
+local function why_stopped(terms)
+  if terms.paused == 1 then return PAUSED end
+  if now < terms.starts or now >= terms.ends then return NOT_RUNNING end
+end
+
 -- Why this bid cannot be placed, or 0. It must fit even if every open bid wins that does harm, and no other.
+-- policies/headroom.py foresees this.
 local function objection(books, terms, record)
   local bid, shift = record.bid, record.shift
   if bid * 10 ^ shift > terms.max_bid * 10 ^ terms.shift then return NOT_WORTH_IT end
@@ -59,7 +61,7 @@ end
 
 local function place(key, request)
   local stamp, version, deadline, day, day_start, day_end, stage, log_dual, binding, passed, factor, first =
-    struct.unpack(HEADER, request)
+    struct.unpack(BID_HEADER, request)
   local fields = {}
   for at = first, #request, PROPOSAL_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
   local campaign, found = open(key, fields)
@@ -73,7 +75,7 @@ local function place(key, request)
   turn_quarter(campaign)
   turn_day(books, day, day_start, day_end)
 
-  local stopped = terms.paused == 1 and PAUSED or (now < terms.starts or now >= terms.ends) and NOT_RUNNING
+  local stopped = why_stopped(terms)
   if not stopped then
     if stage > books.stage then books.stage, books.log_dual = stage, 0 end
     if log_dual == log_dual then books.log_dual = log_dual end -- NaN: the policy takes steps
@@ -83,14 +85,14 @@ local function place(key, request)
   local answers, made, auctions = {}, {}, books.auctions
   for i = 1, count do
     local id = fields[i]
-    local value, bid, probability, fallback, fallback_probability, step, reason, hours =
-      struct.unpack(PROPOSAL, request, first + (i - 1) * PROPOSAL_BYTES + ID_BYTES)
+    local _, value, bid, probability, fallback, fallback_probability, step, reason, hours =
+      struct.unpack(PROPOSAL, request, first + (i - 1) * PROPOSAL_BYTES)
     local record = made[id] or found[i + 4] and unpack_record(found[i + 4])
     local kind = NEW
     if record and record.reason ~= FORGOTTEN then
       kind = record.reason == 0 and REPEAT_OF_BID or REPEAT_OF_NO_BID
       reason = record.value == value and record.reason or OTHER_VALUE
-      if reason == 0 and record.outcome < CLAIMED then reason = hold_again(campaign, id, record, stopped) end
+      if reason == 0 and record.outcome < UNBILLED then reason = hold_again(campaign, id, record, stopped) end
     elseif reason == ONLY_A_REPEAT then
       record = new_record(campaign, value, FORGOTTEN) -- for the answer alone
     else

@@ -5,7 +5,6 @@
 --   open_until      from then on the holder may have forgotten its bid, and can only repeat one that it still has
 --   keep, expiry    each repeat keeps the claim for as long again, as it renews the bid's hold
 --   shared          a second call has seen it, and may have got a bid
-local REQUEST, REQUEST_BYTES, REPLY = '<c12c6Bc6I4I4I4', 37, '<c6BI4'
 local CLAIM, CLAIM_2, CLAIM_2_BYTES = '<c6I6I6I4I4B', '<c6I6', 12
 local NOBODY, NO_STAMP = string.rep('\0', 6), 0
 local TIDY_EVERY, LOOKED_AT = 64, 3 -- for each new claim; so about a sixth of those stored have expired
@@ -33,10 +32,10 @@ end
 
 local function claim_all(key, requests)
   local ids, replies, writes, known, longest, added = {}, {}, {}, {}, 0, 0
-  for at = 1, #requests, REQUEST_BYTES do ids[#ids + 1] = requests:sub(at, at + ID_BYTES - 1) end
+  for at = 1, #requests, CLAIM_REQUEST_BYTES do ids[#ids + 1] = requests:sub(at, at + ID_BYTES - 1) end
   for i, packed in ipairs(redis.call('HMGET', key, unpack(ids))) do
     local id, replaced, only_unshared, wanted, stamp, open_for, keep =
-      struct.unpack(REQUEST, requests, (i - 1) * REQUEST_BYTES + 1)
+      struct.unpack(CLAIM_REQUEST, requests, (i - 1) * CLAIM_REQUEST_BYTES + 1)
     local claim = known[id] or packed and unpack_claim(packed)
     if not claim then added = added + 1 end
     local is_live = claim and claim.expiry > now
@@ -52,7 +51,7 @@ local function claim_all(key, requests)
     writes[2 * i - 1] = id
     writes[2 * i] = struct.pack(CLAIM, claim.holder, claim.expiry, claim.open_until, keep, claim.stamp, claim.shared)
     local is_open = is_set or now < claim.open_until
-    replies[i] = struct.pack(REPLY, claim.holder, is_set and 1 or 0, is_open and claim.stamp or NO_STAMP)
+    replies[i] = struct.pack(CLAIM_REPLY, claim.holder, is_set and 1 or 0, is_open and claim.stamp or NO_STAMP)
   end
   redis.call('HSET', key, unpack(writes))
   if redis.call('PTTL', key) < longest then redis.call('PEXPIRE', key, string.format('%d', longest + 10000)) end

@@ -1,7 +1,7 @@
 -- Counts one campaign's conversions, each once, and returns all the evidence for its value factor.
--- ARGV[2] is the conversions; see conversions.py. Each is remembered as an auction is, for the length of the window.
+-- ARGV[2] is the conversions; see wire.py. Each is remembered as an auction is, for the length of the window.
 
-local CONVERSION, CONVERSION_BYTES, DELAYS = '<dddI4', ID_BYTES + 28, '<' .. string.rep('d', PERIODS)
+local DELAYS = '<' .. string.rep('d', PERIODS)
 local COUNTED, DUPLICATE, OUTSIDE_WINDOW, IN_FUTURE = '\0', '\1', '\2', '\3'
 local CLOCK_ERROR = 60000 -- between the caller and the store
 
@@ -35,7 +35,7 @@ end
 
 local statuses, known = {}, {}
 for i, id in ipairs(fields) do
-  local high, low, time, tag = struct.unpack(CONVERSION, request, (i - 1) * CONVERSION_BYTES + ID_BYTES + 1)
+  local _, high, low, time, tag = struct.unpack(CONVERSION, request, (i - 1) * CONVERSION_BYTES + 1)
   local record = known[id] or found[i + 4] and unpack_record(found[i + 4])
   if time < 0 then time = now end
   if record then

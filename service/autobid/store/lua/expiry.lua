@@ -74,7 +74,7 @@ local function walk(campaign, queue, place, stop, duration, waits, visit)
   return place, campaign.clock
 end
 
-local function awaits_report(record) return record.held and record.outcome ~= CLAIMED end
+local function awaits_report(record) return record.held and record.outcome ~= UNBILLED end
 
 local function time_out(campaign, queue)
   local books = campaign.books

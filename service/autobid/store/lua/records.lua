@@ -1,6 +1,6 @@
 -- An auction's record, kept under the digest of its id, and the hold that goes with its bid.
 --
---   outcome      UNREPORTED, LOST, CLAIMED (won, and awaits its bill) or WON. It only ever moves in that order
+--   outcome      UNREPORTED, LOST, UNBILLED (won, and awaits its bill) or WON. It only ever moves in that order
 --   late         that outcome came when the bid had no hold
 --   held         the bid has its hold
 --   closed       it has lost its hold before, and was counted then
@@ -16,7 +16,7 @@
 -- To save room the time, the day and the place wrap around, and `renewed` and the factor are left out if they do nothing.
 local RECORD, RECORD_BYTES, RENEWED, FACTOR = '<BBI6HddI5BI3HH', 39, '<I5', '<H'
 local TIME_WRAP, DAY_WRAP, PLACE_WRAP = 2 ^ 40, 2 ^ 8, 2 ^ 16
-local UNREPORTED, LOST, CLAIMED, WON = 0, 1, 2, 3
+local UNREPORTED, LOST, UNBILLED, WON = 0, 1, 2, 3
 local FORGOTTEN = 15 -- the reason in a record of no auction: it remembers a conversion, or a bill that came too late
 
 -- Format 1 had one queue and one tick. Its states were open, expired, then each outcome in time and late.
@@ -26,7 +26,7 @@ local function unpack_record_1(packed)
   local state, bid, probability, value, rate, time, day, _, tag = struct.unpack(RECORD_1, packed)
   local phase, outcome = state % 16, math.floor(state % 16 / 2)
   return {
-    outcome = outcome, late = phase % 2 == 1, held = state == 0 or outcome == CLAIMED, closed = phase > 0,
+    outcome = outcome, late = phase % 2 == 1, held = state == 0 or outcome == UNBILLED, closed = phase > 0,
     reason = (state - phase) / 16, shift = 0, bid = bid, probability = probability, value = value, rate = rate,
     time = time, day = day, tag = tag, queue = 0, renewed = 0, factor = FACTOR_UNIT,
   }

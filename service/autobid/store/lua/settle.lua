@@ -1,10 +1,8 @@
 -- Books reports: frees the hold and books a win once.
 -- ARGV[1 + i] is a header and reports for the campaign KEYS[2i - 1], whose log of wins is KEYS[2i]; see wire.py.
 
-local HEADER, REPORT, RECEIPT = '<dH', '<BdI4HBH', '<c1bdB'
-local REPORT_BYTES = ID_BYTES + 18
-local SETTLED, LATE, DUPLICATE, UNKNOWN, NEVER_BID, OVER_BID = '\0', '\1', '\2', '\3', '\4', '\5'
-local BILLED, VOID, OUTCOMES = 2, 4, {[0] = LOST, WON, WON, CLAIMED, LOST} -- by Ending, in auction.py
+local SETTLED, LATE, DUPLICATE, UNKNOWN, NEVER_BID, OVER_BID = 0, 1, 2, 3, 4, 5
+local BILLED, VOID, OUTCOMES = 2, 4, {[0] = LOST, WON, WON, UNBILLED, LOST} -- by Ending, in opportunity.py
 local UNKNOWN_LOSS, MOST_LOSS_CODES = 65535, 32
 local ODD_SHARE = 0.1 -- of the bid. A first-price auction that charges less suggests a wrong unit or currency
 
@@ -77,16 +75,16 @@ local function apply(campaign, auction_id, record, ending, price, tag)
   price = price < 0 and record.bid or shifted(price, record.shift)
   if outcome == WON and price > record.bid and ending ~= BILLED then return OVER_BID end
 
-  if was ~= CLAIMED or not record.held then
+  if was ~= UNBILLED or not record.held then
     record.late = (has_bid and not record.held) or age(campaign, record) >= queue_of(campaign, record).timeout
   end
   record.outcome, record.tag, books.version = outcome, tag, books.version + 1
   close(books, record, record.late, ending ~= VOID)
-  set_hold(books, record, outcome == CLAIMED and not record.freed)
-  books.unbilled = math.max(books.unbilled + (outcome == CLAIMED and 1 or was == CLAIMED and -1 or 0), 0)
+  set_hold(books, record, outcome == UNBILLED and not record.freed)
+  books.unbilled = math.max(books.unbilled + (outcome == UNBILLED and 1 or was == UNBILLED and -1 or 0), 0)
   if outcome == WON then book_win(campaign, auction_id, record, math.min(price, record.bid)) end
   local status = record.late and LATE or SETTLED
-  if was == CLAIMED then return status, true end -- the model has heard of it
+  if was == UNBILLED then return status, true end -- the model has heard of it
 
   books.reports = books.reports + 1
   return status, true, flags
@@ -95,7 +93,7 @@ end
 -- An exchange's first loss notice for an auction, whatever else was said of it.
 local function count_loss(campaign, record, code, frees_win)
   record.told_lost, record.freed = true, frees_win
-  if frees_win and record.outcome == CLAIMED then
+  if frees_win and record.outcome == UNBILLED then
     set_hold(campaign.books, record, false)
     campaign.books.version = campaign.books.version + 1
   end
@@ -117,7 +115,7 @@ local function count_unbooked(campaign, id)
 end
 
 local function settle(key, log, request)
-  local stamp, count, first = struct.unpack(HEADER, request)
+  local stamp, count, first = struct.unpack(SETTLE_HEADER, request)
   local fields, text_at = {}, first + count * REPORT_BYTES
   for at = first, text_at - 1, REPORT_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
   local campaign, found = open(key, fields)
@@ -129,8 +127,8 @@ local function settle(key, log, request)
   local receipts, known = {}, {}
   for i = 1, count do
     local id = fields[i]
-    local ending, price, tag, loss, frees_win, text_bytes =
-      struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES + ID_BYTES)
+    local _, ending, price, tag, loss, frees_win, text_bytes =
+      struct.unpack(REPORT, request, first + (i - 1) * REPORT_BYTES)
     local auction_id = request:sub(text_at, text_at + text_bytes - 1)
     text_at = text_at + text_bytes
     local record = known[id] or found[i + 4] and unpack_record(found[i + 4])

@@ -1,0 +1,1 @@
+"""All that a worker remembers. Nothing outside this package knows how old a copy is."""

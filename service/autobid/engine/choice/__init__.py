@@ -1,0 +1,1 @@
+"""One bid for several campaigns."""

@@ -1,0 +1,1 @@
+"""Keeping price models current."""

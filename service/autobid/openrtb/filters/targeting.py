@@ -1,0 +1,107 @@
+"""The campaign's own rules."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from typing import NamedTuple
+
+from autobid.openrtb.campaigns import IndexedCampaign, covering
+from autobid.openrtb.features import Context
+from autobid.openrtb.filters.base import Filter, LotFilter
+from autobid.openrtb.lots import Lot
+from autobid.openrtb.postings import Postings
+from autobid.schema.creatives import Creative, OpenRtbSettings
+from autobid.schema.labels import plain
+from autobid.schema.targeting import OF_THE_BID, Rule, allowed_labels, blocked_labels
+
+
+class _Lists(NamedTuple):
+    """The creatives of the campaigns with a rule on one feature."""
+
+    allowing: Postings[str]
+    blocking: Postings[str]
+    with_allow_list: Postings[bool]  # under True, and under False those with a block list alone
+
+    def rejected(self, labels: list[str], also_blocked: Iterable[str] = ()) -> int:
+        not_allowed = self.with_allow_list.get(True) & ~self.allowing.any_of(labels)
+        return not_allowed | self.blocking.any_of([*labels, *also_blocked])
+
+
+class _Rules(Filter):
+    reason = "targeting"
+
+    def __init__(self) -> None:
+        self.by_feature: dict[str, _Lists] = {}
+
+    def covers(self, feature: str) -> bool:
+        raise NotImplementedError
+
+    def add(self, campaign: IndexedCampaign) -> None:
+        for feature, rule, creatives in self._rules(campaign):
+            lists = self.by_feature.setdefault(feature, _Lists(Postings(), Postings(), Postings()))
+            lists.with_allow_list.add(rule.allow is not None, creatives)
+            for label in allowed_labels(feature, rule.allow or []):
+                lists.allowing.add(label, creatives)
+            for label in blocked_labels(feature, rule.block):
+                lists.blocking.add(label, creatives)
+
+    def remove(self, campaign: IndexedCampaign) -> None:
+        for feature, rule, creatives in self._rules(campaign):
+            lists = self.by_feature[feature]
+            lists.with_allow_list.remove(rule.allow is not None, creatives)
+            for label in allowed_labels(feature, rule.allow or []):
+                lists.allowing.remove(label, creatives)
+            for label in blocked_labels(feature, rule.block):
+                lists.blocking.remove(label, creatives)
+            if not lists.with_allow_list:
+                del self.by_feature[feature]
+
+    def is_in_use(self) -> bool:
+        return bool(self.by_feature)
+
+    def _rules(self, campaign: IndexedCampaign) -> Iterator[tuple[str, Rule, int]]:
+        for name, rule in campaign.settings.targeting.items():
+            if self.covers(plain(name)):
+                yield plain(name), rule, campaign.own_bits << campaign.first_bit
+
+
+class Targeting(_Rules):
+    """It applies the rules on the features of the request."""
+
+    def covers(self, feature: str) -> bool:
+        return feature not in OF_THE_BID
+
+    def rejected(self, context: Context) -> int:
+        rejected = 0
+        for feature, lists in self.by_feature.items():
+            labels = list(covering(feature, context.labels.get(feature)))
+            page = covering(feature, context.page_host) if feature == "domain" else ()
+            rejected |= lists.rejected(labels, also_blocked=page)
+        return rejected
+
+
+class DealTargeting(_Rules, LotFilter):
+    def covers(self, feature: str) -> bool:
+        return feature == "deal"
+
+    def rejected_in(self, lot: Lot, context: Context) -> int:
+        return self.by_feature["deal"].rejected([lot.label] if lot.label else [])
+
+
+class FormatAndSizeTargeting(Filter):
+    """These are features of the creative, so whether it passes is known before any request."""
+
+    reason = "targeting"
+
+    def creative_traits(self, creative: Creative, settings: OpenRtbSettings) -> Iterable[Hashable]:
+        labels = {"format": creative.format, "size": creative.size}
+        for name, rule in settings.targeting.items():
+            feature = plain(name)
+            if feature in labels and not _passes(feature, labels[feature], rule):
+                yield feature
+
+    def rejected(self, context: Context) -> int:
+        return self.postings.any_of(self.postings)
+
+
+def _passes(feature: str, label: str, rule: Rule) -> bool:
+    is_allowed = rule.allow is None or label in allowed_labels(feature, rule.allow)
+    return is_allowed and label not in blocked_labels(feature, rule.block)

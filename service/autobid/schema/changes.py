@@ -1,0 +1,121 @@
+"""The two ways to change a campaign's settings, and what no change may do."""
+
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from autobid.schema.campaign import (
+    CampaignConfig,
+    CampaignId,
+    Distribution,
+    Goal,
+    Horizon,
+    MaxBid,
+    Moment,
+    PolicyName,
+    Seed,
+    TargetRoi,
+    Timezone,
+    WinLogLength,
+)
+from autobid.schema.conversion import ConversionSettings
+from autobid.schema.creatives import OpenRtbSettings
+from autobid.schema.errors import InvalidRequest, describe
+from autobid.schema.strict import Amount, Seconds, Strict
+
+FIXED = "policy", "timezone", "price_distribution", "seed"
+_FIXED_UNDER_PUBLISHED_POLICIES = "horizon", "max_bid"  # they take their scales from these
+_LEFT_OUT: Any = None  # it is never read
+
+
+class CampaignChange(Strict):
+    """A field that is left out stays, and null clears it. An object is replaced as a whole.
+
+    `policy`, `timezone`, `price_distribution` and `seed` cannot change, and may be sent as they are.
+    """
+
+    target_roi: TargetRoi = _LEFT_OUT
+    max_bid: MaxBid = _LEFT_OUT
+    policy: PolicyName = _LEFT_OUT
+    goal: Goal = _LEFT_OUT
+    horizon: Horizon | None = _LEFT_OUT
+    budget: Amount | None = _LEFT_OUT
+    daily_budget: Amount | None = _LEFT_OUT
+    timezone: Timezone = _LEFT_OUT
+    starts_at: Moment | None = _LEFT_OUT
+    ends_at: Moment | None = _LEFT_OUT
+    price_distribution: Distribution | None = _LEFT_OUT
+    feedback_timeout_s: Seconds = _LEFT_OUT
+    retention_s: Seconds = _LEFT_OUT
+    win_log_length: WinLogLength = _LEFT_OUT
+    paused: bool = _LEFT_OUT
+    seed: Seed | None = _LEFT_OUT
+    portfolio: CampaignId | None = _LEFT_OUT
+    conversions: ConversionSettings | None = _LEFT_OUT
+    openrtb: OpenRtbSettings | None = _LEFT_OUT
+
+    def applied_to(self, config: CampaignConfig) -> CampaignConfig:
+        changes = {name: getattr(self, name) for name in self.model_fields_set}
+        return _checked(config, dict(config) | changes)
+
+
+class MergePatch:
+    """A change by RFC 7396: objects are merged, and null takes a field back to its default."""
+
+    def __init__(self, patch: Any) -> None:
+        if not isinstance(patch, dict):
+            raise InvalidRequest("body: must be an object")
+        self._patch = patch
+
+    def applied_to(self, config: CampaignConfig) -> CampaignConfig:
+        return _checked(config, _merged(config, self._patch))
+
+
+Change = CampaignChange | MergePatch
+
+
+def _merged(target: Any, patch: Any) -> Any:
+    if not isinstance(patch, dict):
+        return patch
+    merged = dict(target) if isinstance(target, BaseModel | dict) else {}
+    for name, change in patch.items():
+        is_misspelt = isinstance(target, BaseModel) and name not in merged
+        if change is None and not is_misspelt:  # a misspelt name stays, for validation to refuse
+            merged.pop(name, None)
+        else:
+            merged[name] = _merged(merged.get(name), change)
+    return merged
+
+
+def _checked(old: CampaignConfig, settings: dict[str, Any]) -> CampaignConfig:
+    if refusals := _changes_of_fixed_fields(old, settings):
+        raise InvalidRequest("; ".join(refusals))
+    try:
+        new = CampaignConfig.model_validate(settings)
+    except ValidationError as error:
+        raise InvalidRequest(describe(error.errors())) from None
+    _check_parts(old, new)
+    return new
+
+
+def _changes_of_fixed_fields(old: CampaignConfig, settings: dict[str, Any]) -> list[str]:
+    def differs(name: str) -> bool:
+        return bool(settings.get(name, CampaignConfig.model_fields[name].default) != getattr(old, name))
+
+    refusals = [f"{name}: cannot change once the campaign exists" for name in FIXED if differs(name)]
+    if old.policy != "adaptive":
+        cause = f"cannot change under {old.policy}, only under adaptive"
+        refusals += [f"{name}: {cause}" for name in _FIXED_UNDER_PUBLISHED_POLICIES if differs(name)]
+    return refusals
+
+
+def _check_parts(old: CampaignConfig, new: CampaignConfig) -> None:
+    if old.conversions and not new.conversions:
+        raise InvalidRequest("conversions: cannot be cleared; set min_factor and max_factor to 1 instead")
+    if old.conversions and new.conversions and new.conversions.window_s != old.conversions.window_s:
+        window_s = old.conversions.window_s
+        raise InvalidRequest(f"conversions.window_s: must stay {window_s:g}, so that each counts once")
+    if old.openrtb and not new.openrtb:
+        raise InvalidRequest("openrtb: cannot be cleared, as it has the books' currency; pause instead")
+    if old.openrtb and new.openrtb and new.openrtb.currency != old.openrtb.currency:
+        raise InvalidRequest(f"openrtb.currency: must stay {old.openrtb.currency}, as the books are in it")

@@ -1,0 +1,1 @@
+"""The books of campaigns, and the claims and members of portfolios."""

@@ -1,0 +1,1 @@
+"""Price models, and the logs that they learn from."""
