@@ -47,7 +47,7 @@ def test_wins_come_whole_over_pages_and_text_stays_text(run, shop):
     odd = "=cmd()", "007", 'a,"b"\nc', "\x1b[2J\x9b"
     win(shop, *odd), win(shop, *(f"a-{number}" for number in range(1_000)))
     rows = list(csv.DictReader(io.StringIO(run("wins", "--csv").stdout)))
-    assert [row["auction_id"] for row in rows[:4]] == ["'=cmd()", "'007", odd[2], r"\x1b[2J\x9b"]
+    assert [row["auction_id"] for row in rows[:4]] == ["'=cmd()", "'007", odd[2], r"'\x1b[2J\x9b"]
     assert (len(rows), rows[0]["price"], rows[0]["late"]) == (1_004, "1", "false")
     table = run("wins")
     assert table.stdout.count("\n") == 1_005 and table.stdout.replace("\n", "").isprintable()

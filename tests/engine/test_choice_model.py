@@ -4,12 +4,9 @@ import uuid
 from collections import Counter
 from dataclasses import dataclass
 
-from hypothesis import Phase, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
-
 from autobid.schema.errors import Refusal
 from tests.support.campaigns import Campaign
+from tests.support.machines import play, step
 from tests.support.portfolios import choice
 
 FIRST = {"target_roi": 1, "max_bid": 10, "feedback_timeout_s": 100, "retention_s": 100}
@@ -22,7 +19,7 @@ CHANGES = [
     {"feedback_timeout_s": 1_000},
     {"retention_s": 1_000},
 ]
-members, workers = st.integers(0, 1), st.integers(0, 1)
+members, workers = (0, 1), (0, 1)
 
 
 @dataclass
@@ -36,9 +33,8 @@ class FirstBid:
 def test_an_auction_has_one_bid_whatever_happens_between_its_repeats(world):
     engines, seen = [world.engine, world.new_worker()], Counter()
 
-    class Choices(RuleBasedStateMachine):
+    class Choices:
         def __init__(self):
-            super().__init__()
             self.portfolio, self.bids, self.creations = uuid.uuid4().hex, {}, 0
             world.run(world.engine.admin.create_portfolio(self.portfolio))
             self.members = [Campaign(world, world.engine, uuid.uuid4().hex) for _ in range(2)]
@@ -46,7 +42,7 @@ def test_an_auction_has_one_bid_whatever_happens_between_its_repeats(world):
             for member in range(2):
                 self.create(member)
 
-        @rule(member=members)
+        @step(member=members)
         def create(self, member):
             """Each has a target of its own, so a second bid differs from the first."""
             if (name := self.members[member].id) not in self.settings:
@@ -54,14 +50,14 @@ def test_an_auction_has_one_bid_whatever_happens_between_its_repeats(world):
                 self.settings[name] = FIRST | {"target_roi": 1 + self.creations / 100}
                 world.campaign(name, portfolio=self.portfolio, **self.settings[name])
 
-        @rule(member=members, again=st.booleans())
+        @step(member=members, again=(False, True))
         def delete(self, member, again):
             if self.settings.pop(self.members[member].id, None):
                 world.run(world.engine.admin.delete(self.members[member].id))
             if again:
                 self.create(member)
 
-        @rule()
+        @step()
         def make_the_portfolio_again(self):
             present = [member for member in self.members if member.id in self.settings]
             for member in present:
@@ -71,20 +67,20 @@ def test_an_auction_has_one_bid_whatever_happens_between_its_repeats(world):
             for member in present:
                 member.change(portfolio=self.portfolio)
 
-        @rule(member=members, change=st.sampled_from(CHANGES))
+        @step(member=members, change=CHANGES)
         def change(self, member, change):
             if (name := self.members[member].id) in self.settings:
                 self.settings[name] |= change
                 self.members[member].change(**change)
 
-        @rule(seconds=st.sampled_from([1, 8, 90, 400]))
+        @step(seconds=[1, 8, 90, 400])
         def wait(self, seconds):
             world.now += seconds
             self.bids = {
                 name: bid for name, bid in self.bids.items() if world.now < bid.answered_at + bid.remembered_s
             }
 
-        @rule(worker=workers, auction_id=st.sampled_from("ab"), favourite=members)
+        @step(weight=4, worker=workers, auction_id="ab", favourite=members)
         def choose(self, worker, auction_id, favourite):
             first = self.bids.get(auction_id)
             values = {member: 3 if first and member.id != first.campaign_id else 2 for member in self.members}
@@ -104,7 +100,5 @@ def test_an_auction_has_one_bid_whatever_happens_between_its_repeats(world):
                     answer["campaign_id"], answer["bid"], remembered_s, world.now
                 )
 
-    run_state_machine_as_test(
-        Choices, settings=settings(max_examples=60, stateful_step_count=40, phases=[Phase.generate])
-    )
+    play(Choices, runs=40, steps=50)
     assert seen["repeat"] > 20 and seen["repeat with no bid"] > 20

@@ -11,8 +11,8 @@ from autobid.schema.opportunity import Impression, Opportunity
 
 # Tenths, so that sums often meet a cap exactly.
 amounts = st.integers(0, 12).map(lambda tenths: tenths / 10)
-proposals = st.builds(Proposal, amounts, st.just(0.5), st.none() | amounts, st.just(0.25)) | st.just(
-    NOT_WORTH_IT
+proposals = st.just(NOT_WORTH_IT) | st.builds(
+    lambda bid, fallback: Proposal(bid, 0.5, fallback, 0.25), amounts, st.none() | amounts
 )
 changes = st.one_of(
     st.fixed_dictionaries({"paused": st.sampled_from([True, False, False])}),

@@ -7,15 +7,12 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from decimal import Decimal
 
-from hypothesis import Phase, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, rule, run_state_machine_as_test
-
 from autobid.policies.adaptive import Adaptive
 from autobid.policies.base import Plan, Proposal
 from autobid.schema.errors import Refusal
 from autobid.schema.opportunity import Ending
 from tests.support.exchange import BANNER
+from tests.support.machines import play, step
 from tests.support.statements import FIGURES, adjust, history, wins
 
 UNREPORTED, LOST, UNBILLED, WON = range(4)
@@ -44,8 +41,8 @@ CHOICES = {
         for seconds in (1, 50, 200)
     ],
 }
-changes = st.sampled_from([(name, choice) for name, choices in CHOICES.items() for choice in choices])
-ids, workers = st.sampled_from("abc"), st.integers(0, 1)
+changes = [(name, choice) for name, choices in CHOICES.items() for choice in choices]
+ids, workers = "abc", (0, 1)
 
 
 def exact(amount):
@@ -80,9 +77,8 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
     second_worker, proposed, seen = world.new_worker(), [], Counter()
     monkeypatch.setattr(Adaptive, "plans", lambda _: [Plan([Proposal(proposed[-1], 1)], 1)])
 
-    class Ledger(RuleBasedStateMachine):
+    class Ledger:
         def __init__(self):
-            super().__init__()
             world.set_time("2030-06-01T11:59:45Z")  # jumps cross the hour, and none reaches midnight
             first = world.campaign(**FIRST)
             self.workers, self.terms = (first, type(first)(world, second_worker, first.id)), dict(FIRST)
@@ -111,15 +107,17 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             return (
                 not terms["paused"]
                 and auction.bid <= exact(terms["max_bid"])
-                and spend <= min(exact(terms["budget"]), exact(terms["daily_budget"]))
+                and spend <= exact(terms["budget"])
+                and spend - sum(exact(amount) for _, amount in self.adjusted) <= exact(terms["daily_budget"])
                 and (not needed or needed <= slack)
             )
 
-        @rule(
+        @step(
+            weight=2,
             worker=workers,
             auction_id=ids,
-            amounts=st.sampled_from([(0.9, 0.7), (0.9, 0.3), (2.3, 0.7), (0.4, 0.7), (8_000.1, 4_000.3)]),
-            hours=st.sampled_from([0, 0, 0, 1]),
+            amounts=[(0.9, 0.7), (0.9, 0.3), (2.3, 0.7), (0.4, 0.7), (8_000.1, 4_000.3)],
+            hours=[0, 0, 0, 1],
         )
         def bid(self, worker, auction_id, amounts, hours):
             value, amount = amounts
@@ -149,11 +147,12 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             ask = self.workers[worker].place
             assert outcome_of(lambda: ask(auction_id, value, remember_hours=hours)) == expected
 
-        @rule(
+        @step(
+            weight=2,
             worker=workers,
             auction_id=ids,
-            ending=st.sampled_from(Ending),
-            price=st.sampled_from([None, 0.05]),
+            ending=Ending,
+            price=[None, 0.05],
         )
         def report(self, worker, auction_id, ending, price):
             known, outcome = self.auctions.get(auction_id), OUTCOMES[ending]
@@ -183,7 +182,7 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             tell = self.workers[worker].settle
             assert outcome_of(lambda: tell(auction_id, ending, price)) == expected
 
-        @rule(name=ids, spend=st.sampled_from([-0.05, 0.3]))
+        @step(name=ids, spend=[-0.05, 0.3])
         def adjust(self, name, spend):
             is_new = (name, spend) not in self.adjusted
             refused = is_new and self.books["spend"] + exact(spend) < 0
@@ -194,12 +193,17 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             outcome = outcome_of(lambda: adjust(self.workers[1], f"{name}{spend}", spend)[1])
             assert outcome == ("conflict" if refused else is_new)
 
-        @rule(change=changes)
+        @step(weight=0.1)
+        def allow_large_bids(self):
+            for change in ("max_bid", 5_000), ("budget", 9_000), ("daily_budget", None):
+                self.change_a_setting(change)
+
+        @step(change=changes)
         def change_a_setting(self, change):
             self.terms.update([change])
             self.workers[0].change(**dict([change]))
 
-        @rule(seconds=st.sampled_from([1, 5, 10, 25, 100, -7, -100]))
+        @step(seconds=[1, 5, 10, 25, 100, -7, -100])
         def jump(self, seconds):
             """Time never runs backwards, and a jump that undoes an earlier one is no time."""
             world.now += seconds
@@ -216,7 +220,7 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             self.unbooked = {name: until for name, until in self.unbooked.items() if self.clock < until}
             outcome_of(lambda: self.workers[0].feedback("any call shows the ledger the time", False))
 
-        @rule()
+        @step()
         def the_books_agree(self):
             state, holds = self.workers[0].state.model_dump(), self.holds()
             ours = dict.fromkeys(("wins", "spend", "value", "roi_slack", "unbooked_bills", "odd_bills"), 0)
@@ -229,7 +233,7 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
                 name: float(figure) for name, figure in ours.items()
             }
 
-        def teardown(self):
+        def finish(self):
             self.the_books_agree()
             logged = wins(self.workers[0]).items
             assert [(w.auction_id, w.time.timestamp(), w.price, w.value, w.late) for w in logged] == self.log
@@ -240,7 +244,5 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
                     for row in history(self.workers[0], by)
                 } == {start: row for start, row in rows.items() if any(row)}
 
-    run_state_machine_as_test(
-        Ledger, settings=settings(max_examples=120, stateful_step_count=80, phases=[Phase.generate])
-    )
-    assert {"held anew", "repeat refused", "late", "settled"} <= set(seen)
+    play(Ledger, runs=120, steps=80)
+    assert min(seen[case] for case in ("held anew", "repeat refused", "late", "settled", "large win")) >= 2

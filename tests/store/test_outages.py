@@ -128,16 +128,24 @@ def test_a_thousand_callers_at_once_are_answered_on_few_connections(rig, campaig
     assert store.client.info()["connected_clients"] < 40
 
 
-def test_requests_past_the_limit_are_refused_and_not_queued(tmp_path, server):
-    small = "from autobid import cli, limits; limits.OPEN_REQUESTS = 2; cli.main()"
-    with Service(tmp_path, "--redis-url", server.url, program=[sys.executable, "-c", small]) as service:
-        stalled = [socket.create_connection(("127.0.0.1", service.port)) for _ in range(2)]
-        for connection in stalled:
-            connection.sendall(b"POST /bid HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n")
+def test_requests_past_the_limit_are_refused_and_not_queued(tmp_path):
+    small = "from autobid import cli; from autobid.schema import limits; limits.OPEN_REQUESTS = 2; cli.main()"
+    program = [sys.executable, "-c", small]
+    with (
+        Server(tmp_path / "store") as store,
+        Service(tmp_path, "--redis-url", store.url, "--store-timeout", 60, program=program) as service,
+    ):
+        store.client.client_pause(60_000, all=False)
+        waiting = [socket.create_connection(("127.0.0.1", service.port)) for _ in range(2)]
+        for connection in waiting:
+            connection.sendall(
+                b"PUT /portfolios/p HTTP/1.1\r\nHost: localhost\r\nContent-Length: 2\r\n\r\n{}"
+            )
         assert eventually(lambda: "requests waiting" in service.http.post("/bid", json={}).text)
-        for connection in stalled:
-            connection.close()
+        store.client.client_unpause()
         assert eventually(lambda: service.http.post("/bid", json={}).status_code == 422)
+        for connection in waiting:
+            connection.close()
 
 
 def test_on_redis_a_store_that_may_evict_is_warned_of(tmp_path):
