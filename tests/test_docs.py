@@ -87,3 +87,14 @@ def test_every_link_leads_somewhere():
     for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_every_file_that_the_docs_name_exists():
+    sources = [
+        path.as_posix()
+        for folder in ("service", "tests", "load_tests")
+        for path in (ROOT / folder).rglob("*.*")
+    ]
+    for page in (ROOT / "docs").rglob("*.md"):
+        for name in re.findall(r"`([a-z_0-9/]+\.(?:py|lua))`", page.read_text()):
+            assert any(source.endswith(f"/{name}") for source in sources), (page.name, name)

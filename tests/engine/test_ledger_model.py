@@ -193,7 +193,7 @@ def test_the_ledger_matches_a_plain_model(world, monkeypatch):
             outcome = outcome_of(lambda: adjust(self.workers[1], f"{name}{spend}", spend)[1])
             assert outcome == ("conflict" if refused else is_new)
 
-        @step(weight=0.1)
+        @step(weight=0.3)
         def allow_large_bids(self):
             for change in ("max_bid", 5_000), ("budget", 9_000), ("daily_budget", None):
                 self.change_a_setting(change)

@@ -117,7 +117,7 @@ class Bidder:
         shown = [] if pod is None else [bid.offer.creative for bid in made if bid.imp.pod == pod]
         eligible = index.eligible(context)
         offers = Offers(index, context, shown, self._engine.would_bid).best_of_each(eligible)
-        return _Match(context, offers, eligible.left_out)
+        return _Match(context, offers, [offer.campaign.id for offer in offers], eligible.left_out)
 
     async def _answers(
         self, matches: list["_Match"], address: Address, is_test: bool
@@ -144,24 +144,25 @@ class Bidder:
 class _Match(NamedTuple):
     context: Context
     offers: list[Offer]
+    campaign_ids: list[str]  # of the offers
     left_out: dict[str, int]
 
     def choice(self) -> SharedOpportunity:
         return SharedOpportunity(
             auction_id=None,
-            campaign_ids=[offer.campaign.id for offer in self.offers],
+            campaign_ids=self.campaign_ids,
             values=[offer.value for offer in self.offers],
             impressions=[offer.impression for offer in self.offers],
             stamps=[offer.campaign.stamp for offer in self.offers],
         )
 
     def offer_for(self, answer: Answer | Chosen) -> Offer:
-        chosen = answer.get("campaign_id", self.offers[0].campaign.id)
-        return next(offer for offer in self.offers if offer.campaign.id == chosen)
+        chosen = answer.get("campaign_id")
+        return self.offers[self.campaign_ids.index(str(chosen)) if chosen else 0]
 
 
 async def _done_or_due(work: asyncio.Task[Bids], deadline: float) -> None:
-    """Do as asyncio.wait does, in a third of its time."""
+    """Do as asyncio.wait does, in 10 µs less."""
     loop = work.get_loop()
     woken = loop.create_future()
 

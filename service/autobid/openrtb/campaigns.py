@@ -1,7 +1,7 @@
 """A campaign as an index holds it: its creatives, each with a bit of its own, and its values."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any
 
 from autobid.openrtb import native
 from autobid.schema import limits
@@ -11,19 +11,14 @@ from autobid.schema.opportunity import CampaignVersion
 from autobid.schema.targeting import OF_THE_BID, factors_by_label
 
 
-class IndexedCreative(NamedTuple):
-    spec: Creative
-    labels: dict[str, str]  # of the features `format` and `size`
-    segment: str  # its part of an impression's segment
-    native_markup: native.Markup | None
-
-    @classmethod
-    def of(cls, spec: Creative) -> "IndexedCreative":
-        labels: dict[str, str] = (
-            {"format": spec.format, "size": spec.size} if spec.size else {"format": spec.format}
-        )
-        segment = f"banner/{spec.size}" if spec.format == "banner" else spec.format
-        return cls(spec, labels, segment, native.read(spec.adm) if spec.format == "native" else None)
+class IndexedCreative:
+    def __init__(self, campaign: "IndexedCampaign", spec: Creative) -> None:
+        self.campaign = campaign
+        self.spec = spec
+        self.labels: dict[str, str] = {"format": spec.format} | ({"size": spec.size} if spec.size else {})
+        self.shape = f"{spec.format}/{spec.size}"  # creatives of one shape see an impression alike
+        self.segment = self.shape if spec.format == "banner" else spec.format  # its part of a segment
+        self.native_markup = native.read(spec.adm) if spec.format == "native" else None
 
 
 class IndexedCampaign:
@@ -32,30 +27,30 @@ class IndexedCampaign:
     def __init__(self, version: CampaignVersion, settings: OpenRtbSettings, first_bit: int) -> None:
         self.version = version
         self.settings = settings
-        self.creatives = [IndexedCreative.of(spec) for spec in settings.creatives]
+        self.creatives = [IndexedCreative(self, spec) for spec in settings.creatives]
         self.first_bit = first_bit
-        self.own_bits = (1 << len(self.creatives)) - 1  # before they are shifted to `first_bit`
+        self.bit = first_bit + len(self.creatives)
         self.factors = {
             plain(name): factors_by_label(plain(name), one) for name, one in settings.value_factors.items()
         }
         self.values_creatives_alike = OF_THE_BID.isdisjoint(self.factors)
+        self._default = settings.default_value or 0.0
 
-    def creatives_in(self, bits: int) -> list[IndexedCreative]:
-        own = bits >> self.first_bit & self.own_bits
-        if own == self.own_bits:
-            return self.creatives
-        return [creative for place, creative in enumerate(self.creatives) if own >> place & 1]
+    @property
+    def creative_bits(self) -> int:
+        return (1 << self.bit) - (1 << self.first_bit)
 
-    def default_value(self, labels: Mapping[str, str]) -> float:
+    def default_value(self, labels: Mapping[str, Any]) -> float:
         """Return the default value times the factors that apply, or 0 if there is none."""
-        default = value = self.settings.default_value or 0.0
+        value = self._default
         for name, factors in self.factors.items():
-            for label in covering(name, labels.get(name)):
-                if label in factors:
-                    value *= factors[label]
-                    break
+            label = labels.get(name)
+            if name == "domain":
+                label = next((one for one in covering(name, label) if one in factors), None)
+            if label in factors:
+                value *= factors[label]
         # The rounding undoes that of the product, so that 0.004 x 1.1 is booked as 0.0044.
-        return default if value == default else min(float(f"{value:.12g}"), limits.AMOUNT)
+        return value if value == self._default else min(float(f"{value:.12g}"), limits.AMOUNT)
 
 
 def covering(feature: str, label: str | None) -> Iterator[str]:

@@ -7,7 +7,8 @@ creatives, and then one for itself.
 from collections import Counter
 from typing import NamedTuple
 
-from autobid.openrtb.campaigns import IndexedCampaign
+from autobid.bitsets import positions_in
+from autobid.openrtb.campaigns import IndexedCampaign, IndexedCreative
 from autobid.openrtb.features import Context
 from autobid.openrtb.filters import FILTERS
 from autobid.openrtb.filters.base import Filter, LotFilter, Skip
@@ -32,6 +33,7 @@ class CampaignIndex:
         self.versions: dict[str, CampaignVersion] = {}
         self.ids: dict[int, str] = {}  # by a campaign's bit. An entry never changes, so tallies can keep bits
         self.by_bit: dict[int, IndexedCampaign] = {}  # of those with OpenRTB settings
+        self._creative_at: dict[int, IndexedCreative] = {}
         self.with_deal_factor: Postings[str] = Postings()
         self.size = _OWN_BYTES
         self._filters = [kind() for kind in FILTERS]
@@ -72,6 +74,9 @@ class CampaignIndex:
         """Return those that have one of these. Adding a run of ones carries any bit in it into the next."""
         return (creatives + self._creatives) & self._campaigns
 
+    def creatives_in(self, creatives: int) -> list[IndexedCreative]:
+        return [self._creative_at[bit] for bit in positions_in(creatives)]
+
     def put(self, version: CampaignVersion) -> None:
         """Add a campaign, or replace it. A change of a budget or a pause touches no filter."""
         settings, earlier = version.config.openrtb, self.by_bit.get(self._bit_of.get(version.id, -1))
@@ -105,14 +110,18 @@ class CampaignIndex:
     def _post(self, campaign: IndexedCampaign, is_added: bool) -> None:
         """Add it to every part of the index, or take it out of each."""
         change = Postings.add if is_added else Postings.remove
-        creatives, sign = campaign.own_bits << campaign.first_bit, 1 if is_added else -1
+        creatives, sign = campaign.creative_bits, 1 if is_added else -1
         self._creatives ^= creatives
         for one in self._filters:
             (one.add if is_added else one.remove)(campaign)
         self._filters_in_use = [one for one in self._filters if one.is_in_use()]
-        for bit, creative in enumerate(campaign.settings.creatives, campaign.first_bit):
-            if creative.duration_s:
-                change(self._by_length, (creative.format, creative.duration_s), 1 << bit)
+        for bit, creative in enumerate(campaign.creatives, campaign.first_bit):
+            if is_added:
+                self._creative_at[bit] = creative
+            else:
+                del self._creative_at[bit]
+            if creative.spec.duration_s:
+                change(self._by_length, (creative.spec.format, creative.spec.duration_s), 1 << bit)
         for deal in campaign.factors.get("deal", ()):
             change(self.with_deal_factor, deal, creatives)
         self._network_ms += Counter({campaign.settings.network_ms: sign})

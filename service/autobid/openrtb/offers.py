@@ -6,14 +6,12 @@ The last three reasons to leave a campaign out are found here, as they take a lo
 import math
 import secrets
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from operator import attrgetter
-from typing import cast
 
 from msgspec import Struct
 
-from autobid.bitsets import positions_in
 from autobid.openrtb import native, pods
 from autobid.openrtb.campaigns import IndexedCampaign, IndexedCreative
 from autobid.openrtb.cpm import per_impression
@@ -26,12 +24,14 @@ from autobid.schema.creatives import Creative
 from autobid.schema.opportunity import CampaignVersion, Impression, Opportunity, labels_of
 
 _FURTHEST_LAST: list[Skip] = ["native_request", "native_assets", "repeated_creative", "no_value"]
+# By a creative's shape, and whether its bill may come later than its campaign usually waits.
+_Impressions = dict[tuple[str, bool], Impression]
 
 
 class Offer(Struct, gc=False):
     campaign: CampaignVersion
     creative: Creative
-    adm: str  # the markup to send
+    native_adm: str | None  # the markup as the request wants it
     lot: Lot
     value: float
     impression: Impression
@@ -57,25 +57,32 @@ class Offers:
         self._context = context
         self._shown = shown
         self._would_bid = would_bid
-        self._impressions: dict[tuple[str, str | None, int, int], Impression] = {}
+        self._expiry_s = context.imp.exp
+        self._sent = context.imp.ext.autobid
 
     def best_of_each(self, eligible: Eligible) -> list[Offer]:
         """Add the campaigns that turn out to have none to `eligible.left_out`."""
-        offers = []
-        for bit, lots in self._lots_by_campaign(eligible):
-            found = self._best(self._index.by_bit[bit], lots)
-            if isinstance(found, Offer):
-                offers.append(found)
-            else:
-                leave_out(eligible.left_out, found, 1 << bit)
-        return offers
-
-    def _lots_by_campaign(self, eligible: Eligible) -> Iterable[tuple[int, list[tuple[Lot, int]]]]:
-        lots: dict[int, list[tuple[Lot, int]]] = defaultdict(list)
+        best: dict[IndexedCampaign, Offer] = {}
+        others: dict[IndexedCampaign, list[Offer]] = defaultdict(list)
+        reasons: dict[IndexedCampaign, list[Skip]] = defaultdict(list)
         for lot, creatives in self._lots_worth_a_look(eligible):
-            for bit in positions_in(self._index.campaigns_of(creatives)):
-                lots[bit].append((lot, creatives))
-        return lots.items()
+            impressions: _Impressions = {}
+            for creative in self._in_order(self._index.creatives_in(creatives)):
+                campaign = creative.campaign
+                if campaign in best and campaign.values_creatives_alike and best[campaign].lot is lot:
+                    continue
+                found = self._offer(creative, lot, impressions)
+                if isinstance(found, str):
+                    reasons[campaign].append(found)
+                    continue
+                if campaign in best:
+                    others[campaign].append(best[campaign])
+                best[campaign] = found
+        for campaign, earlier in others.items():
+            best[campaign] = self._worth_most([*earlier, best[campaign]])
+        for campaign in reasons.keys() - best.keys():
+            leave_out(eligible.left_out, max(reasons[campaign], key=_FURTHEST_LAST.index), 1 << campaign.bit)
+        return list(best.values())
 
     def _lots_worth_a_look(self, eligible: Eligible) -> Iterator[tuple[Lot, int]]:
         """Give each creative its cheapest lot, its cheapest guaranteed one, and those that change its value.
@@ -89,22 +96,6 @@ class Offers:
                 unplaced[lot.is_guaranteed] &= ~creatives | with_factor
                 yield lot, creatives
 
-    def _best(self, campaign: IndexedCampaign, lots: list[tuple[Lot, int]]) -> Offer | Skip:
-        offers: list[Offer] = []
-        reasons: list[Skip] = []
-        for lot, creatives in lots:
-            for creative in self._in_order(campaign.creatives_in(creatives)):
-                found = self._offer(campaign, creative, lot)
-                if not isinstance(found, Offer):
-                    reasons.append(found)
-                    continue
-                offers.append(found)
-                if campaign.values_creatives_alike:
-                    break
-        if not offers:
-            return max(reasons, key=_FURTHEST_LAST.index)
-        return offers[0] if len(offers) == 1 else self._worth_most(offers)
-
     def _in_order(self, creatives: list[IndexedCreative]) -> list[IndexedCreative]:
         """An interstitial takes a smaller ad only where none has its very size."""
         imp = self._context.imp
@@ -115,37 +106,38 @@ class Offers:
             key=lambda one: one.spec.format == "banner" and not fits(one.spec.w or 0, one.spec.h or 0, slot),
         )
 
-    def _offer(self, campaign: IndexedCampaign, creative: IndexedCreative, lot: Lot) -> Offer | Skip:
-        version, imp, adm = campaign.version, self._context.imp, creative.spec.adm
+    def _offer(self, creative: IndexedCreative, lot: Lot, impressions: _Impressions) -> Offer | Skip:
+        campaign, spec = creative.campaign, creative.spec
+        version, adm = campaign.version, None
         if creative.native_markup:
             if not self._native_request:
                 return "native_request"
-            if not (adm := native.arrange(creative.native_markup, creative.spec, self._native_request)):
+            if not (adm := native.arrange(creative.native_markup, spec, self._native_request)):
                 return "native_assets"
-        if self._shown and pods.repeats(imp, creative.spec, self._shown):
+        if self._shown and pods.repeats(self._context.imp, spec, self._shown):
             return "repeated_creative"
-        waits_longer = imp.exp > 0 and imp.exp > version.config.remembered_s
-        impression = self._impression(creative, lot, math.ceil(imp.exp / 3_600) if waits_longer else 0)
-        ours = imp.ext.autobid
-        value = ours.values.get(version.id, ours.value) if ours.values else ours.value
-        if value is None and not (value := campaign.default_value(cast(dict[str, str], impression.labels))):
+        key = creative.shape, self._expiry_s > 0 and self._expiry_s > version.config.remembered_s
+        impression = impressions.get(key)
+        if not impression:
+            impression = impressions[key] = self._impression(creative, lot, waits_longer=key[1])
+        sent = self._sent
+        value = sent.values.get(version.id, sent.value) if sent.values else sent.value
+        if value is None and not (value := campaign.default_value(impression.labels)):
             return "no_value"
-        return Offer(version, creative.spec, adm, lot, value, impression)
+        return Offer(version, spec, adm, lot, value, impression)
 
-    def _impression(self, creative: IndexedCreative, lot: Lot, remember_hours: int) -> Impression:
-        key = creative.segment, creative.labels.get("size"), id(lot), remember_hours
-        if key not in self._impressions:
-            features: dict[str, str | int | None] = {**self._context.labels, **creative.labels}
-            if lot.label:
-                features["deal"] = lot.label
-            segment = "/".join(
-                filter(None, (self._context.publisher, creative.segment, lot.deal.id if lot.deal else None))
-            )
-            labels = labels_of(features, segment)
-            self._impressions[key] = Impression(
-                per_impression(lot.floor), labels, True, lot.is_fixed_price, remember_hours
-            )
-        return self._impressions[key]
+    def _impression(self, creative: IndexedCreative, lot: Lot, waits_longer: bool) -> Impression:
+        features: dict[str, str | int | None] = {**self._context.labels, **creative.labels}
+        if lot.label:
+            features["deal"] = lot.label
+        parts = self._context.publisher, creative.segment, lot.deal.id if lot.deal else None
+        return Impression(
+            floor=per_impression(lot.floor),
+            labels=labels_of(features, "/".join(filter(None, parts))),
+            is_on_exchange=True,
+            is_fixed_price=lot.is_fixed_price,
+            remember_hours=math.ceil(self._expiry_s / 3_600) if waits_longer else 0,
+        )
 
     @cached_property
     def _native_request(self) -> native.NativeRequest | None:

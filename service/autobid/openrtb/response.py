@@ -60,7 +60,7 @@ def _entry(request: BidRequest, bid: Bid, base_url: str, version: str) -> dict[s
         "cid": campaign.id,
         "crid": creative.id,
         "mtype": _MARKUP_TYPES[creative.format],
-        "adm": bid.offer.adm,
+        "adm": bid.offer.native_adm or creative.adm,
         "exp": max(int(campaign.config.remembered_s), imp.exp, 1),
         **notice_urls(base_url, campaign, TEST_AUCTION if request.test else bid.auction_id),
         **{name: entry for name, entry in details.items() if entry},

@@ -1,6 +1,6 @@
 """What the engine is asked and told, in one form for /bid, /choose, an exchange and the backtest.
 
-These are structs of msgspec, which are made in a fifth of the time of a dataclass.
+These are structs of msgspec, which are made in a third of the time of a dataclass.
 """
 
 from collections.abc import Mapping, Sequence

@@ -2,7 +2,9 @@
 
 import zlib
 from collections.abc import Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
+
+from msgspec import Struct
 
 from autobid.days import Day, day_at
 from autobid.engine.cache.clock import Clock
@@ -26,7 +28,7 @@ _FAILOVER_MS = 1_000
 _OWN_BYTES, _BYTES_PER_BYTE_OF_JSON = 12_000, 4
 
 
-class CachedCandidate(NamedTuple):
+class CachedCandidate(Struct):
     """A member as choices see it. It is kept until its books change, or longer by a busy worker."""
 
     campaign: "CachedCampaign"

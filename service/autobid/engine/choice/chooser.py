@@ -196,4 +196,4 @@ def _score(portfolio: CachedPortfolio, candidates_of: dict[Decision, Candidates]
 
 
 def _campaign_ids(decisions: Sequence[Decision]) -> set[str]:
-    return {campaign_id for decision in decisions for campaign_id in decision.shared.campaign_ids}
+    return set().union(*[decision.shared.campaign_ids for decision in decisions])

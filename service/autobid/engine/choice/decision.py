@@ -2,8 +2,8 @@
 
 import math
 import secrets
-from collections.abc import Iterator, Mapping
-from typing import get_args
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeVar, get_args
 
 from autobid.engine.cache.campaign import CachedCampaign, CachedCandidate
 from autobid.engine.cache.candidates import Found, Stopped
@@ -28,6 +28,7 @@ _ORDER: tuple[ChoiceReason, ...] = (
 _CODE_OF_NO_BID = {reason: holder_code(f"/{reason}") for reason in get_args(ChoiceReason)}
 _NO_BID_BY_CODE = {code: reason for reason, code in _CODE_OF_NO_BID.items()}
 _DECLINED = -math.inf  # in place of a score
+Entry = TypeVar("Entry")
 
 
 class Decision:
@@ -42,6 +43,7 @@ class Decision:
         self.holder: str | None = None  # the campaign to ask next
         self.is_repeat = False
         self._scores: list[float] = []
+        self._places: Sequence[int] = ()  # of those that run, among all candidates
         self._highest_fair = 0.0
         self._declined: list[str] = []
         self._claimed: Holder | None = None
@@ -53,25 +55,23 @@ class Decision:
         self.result = None
         self._reasons: dict[str, ChoiceReason] = {}  # of the campaigns that are out
         self._unknown: list[str] = []
-        self._running: list[CachedCandidate] = []
-        self._places: list[int] = []  # of those, among all candidates
-        portfolios: set[CachedPortfolio] = set()
+        everyone = [found[campaign_id] for campaign_id in shared.campaign_ids]
+        self._running = [one for one in everyone if isinstance(one, CachedCandidate)]
+        portfolios = {one.portfolio for one in self._running}
         outage = None
-        for place, campaign_id in enumerate(shared.campaign_ids):
-            candidate = found[campaign_id]
-            if isinstance(candidate, CachedCandidate):
-                self._running.append(candidate)
-                self._places.append(place)
-                portfolios.add(candidate.portfolio)
-            elif isinstance(candidate, Stopped):
-                self._reasons[campaign_id] = candidate.reason
-                portfolios.add(candidate.portfolio)
-            elif isinstance(candidate, UnknownCampaign):
-                self._unknown.append(campaign_id)
-            elif isinstance(candidate, InvalidRequest):
-                self.result = candidate
-            else:
-                outage = candidate
+        self._places = range(len(everyone))
+        if len(self._running) < len(everyone):
+            self._places = [at for at in self._places if isinstance(everyone[at], CachedCandidate)]
+            for campaign_id, candidate in zip(shared.campaign_ids, everyone, strict=True):
+                if isinstance(candidate, Stopped):
+                    self._reasons[campaign_id] = candidate.reason
+                    portfolios.add(candidate.portfolio)
+                elif isinstance(candidate, UnknownCampaign):
+                    self._unknown.append(campaign_id)
+                elif isinstance(candidate, InvalidRequest):
+                    self.result = candidate
+                elif isinstance(candidate, Refusal):
+                    outage = candidate
 
         self.portfolio = next(iter(portfolios), None)
         names = sorted({portfolio.id for portfolio in portfolios})
@@ -87,8 +87,8 @@ class Decision:
         if not self._running:
             return None
         return Candidates(
-            values=[self.shared.values[place] for place in self._places],
-            impressions=[self.shared.impressions[place] for place in self._places],
+            values=self._of_running(self.shared.values),
+            impressions=self._of_running(self.shared.impressions),
             packed_terms=[candidate.packed_terms for candidate in self._running],
             demands=[candidate.demand for candidate in self._running],
         )
@@ -195,13 +195,16 @@ class Decision:
 
     def outranked(self) -> list[str]:
         """Return the campaigns that would have bid, had another not been chosen."""
-        names = [one.campaign.id for one, score in zip(self._running, self._scores, strict=True) if score > 0]
+        running = self._of_running(self.shared.campaign_ids)
+        names = [name for name, score in zip(running, self._scores, strict=True) if score > 0]
         if self.holder in names:
             names.remove(self.holder)
         return names
 
     def unwilling(self) -> Iterator[tuple[str, Reason]]:
         """Yield the campaigns that ran and were not asked, as their score was not over 0, and why."""
+        if min(self._scores, default=1) > 0:
+            return
         for candidate, place, score in zip(self._running, self._places, self._scores, strict=True):
             if _DECLINED < score <= 0:
                 value, floor = self.shared.values[place], self.shared.impressions[place].floor
@@ -209,6 +212,9 @@ class Decision:
 
     def stopped(self) -> list[tuple[str, ChoiceReason]]:
         return [(name, reason) for name, reason in self._reasons.items() if name not in self._declined]
+
+    def _of_running(self, column: Sequence[Entry]) -> Sequence[Entry]:
+        return column if len(column) == len(self._places) else [column[place] for place in self._places]
 
     def _reason(self) -> ChoiceReason:
         reasons = [_ORDER[0], *(reason for _, reason in self.unwilling()), *self._reasons.values()]

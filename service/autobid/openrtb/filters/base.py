@@ -76,7 +76,7 @@ class Filter:
 
     def _traits(self, campaign: IndexedCampaign) -> Iterator[tuple[Hashable, int]]:
         for trait in self.campaign_traits(campaign.settings):
-            yield trait, campaign.own_bits << campaign.first_bit
+            yield trait, campaign.creative_bits
         for bit, creative in enumerate(campaign.creatives, campaign.first_bit):
             for trait in self.creative_traits(creative.spec, campaign.settings):
                 yield trait, 1 << bit

@@ -60,7 +60,7 @@ class _Rules(Filter):
     def _rules(self, campaign: IndexedCampaign) -> Iterator[tuple[str, Rule, int]]:
         for name, rule in campaign.settings.targeting.items():
             if self.covers(plain(name)):
-                yield plain(name), rule, campaign.own_bits << campaign.first_bit
+                yield plain(name), rule, campaign.creative_bits
 
 
 class Targeting(_Rules):
