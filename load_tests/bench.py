@@ -1,42 +1,24 @@
 """Speed and memory beside an empty FastAPI route. Needs wrk. Rewrites the tables in docs/performance.md."""
 
-import json
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
-import uuid
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 import click
 import redis
 
 from autobid.store.layout import campaign_key
+from load_tests import seat
 from load_tests.figures import publish
 from load_tests.traffic import Player, ask, batch, bid_request, buyer, choice
+from load_tests.wrk import HERE, wrk
 from tests.support.processes import Process, Service, free_port
 
-HERE = Path(__file__).parent
-ROUNDS, BODIES = 5, 10_000
-
-
-def wrk(folder, port, path, make, script="bodies.lua", bodies=BODIES):
-    """A load of 3 s on 64 connections, to be run many times. It returns the rate and the 99th percentile."""
-    file = Path(folder, uuid.uuid4().hex)
-    file.write_text("".join(json.dumps(make(row)) + "\n" for row in range(bodies)))
-    command = ["wrk", "-t1", "-c64", "-d3s", "-s", HERE / script, f"http://127.0.0.1:{port}{path}"]
-
-    def run():
-        printed = subprocess.check_output([*command, "--", file, uuid.uuid4().hex], text=True)
-        rate, tail_us, errors = map(float, printed.splitlines()[-1].split())
-        assert not errors, printed
-        return rate, tail_us / 1000
-
-    return run
+ROUNDS = 5
 
 
 @contextmanager
@@ -140,10 +122,12 @@ def tenfold():
 
 
 @click.command(help=__doc__)
-@click.option("--only", metavar="TEXT", help="Print the speeds whose names have this text, and no more.")
+@click.option("--only", metavar="TEXT", help="Only `seat`, or the speeds whose names have this text.")
 def main(only):
     if not shutil.which("wrk"):
         sys.exit("install wrk first")
+    if only in (None, "seat"):
+        publish("performance.md", "bench-seat", list(seat.table()))
     with tempfile.TemporaryDirectory() as folder, empty_route(folder) as empty:
         rows = [speed(name, empty) for name in LOADS if (only or "") in name]
     if only:

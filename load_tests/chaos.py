@@ -14,6 +14,7 @@ from pathlib import Path
 
 import click
 
+from load_tests import dead_shard
 from tests.support.crowd import GUESTS, MEMBERS, Crowd
 from tests.support.processes import Server, Service, eventually, free_port
 from tests.support.proxy import Proxy
@@ -122,6 +123,8 @@ def main(faults, seed):
     print(f"seed {seed}", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         callers, kinds = run(Path(folder), faults, seed)
+        dead_shard.run(Path(folder, "cluster"))
+    print("with its portfolio's shard dead, a member was paused and its bill was booked")
     print(", ".join(f"{kind} x{count}" for kind, count in sorted(kinds.items())))
     print(f"{faults} faults, {callers.auctions:,} auctions, {callers.retries:,} retries")
     notices, unanswered, moves = (

@@ -38,3 +38,10 @@ class Record:
         if next(iter(names)) not in found:
             return None
         return cls(**{name: array if array.ndim else array.item() for name, array in found.items()})
+
+
+def grown(array: FloatArray, place: int) -> FloatArray:
+    """Return the array, or a longer one filled up with zeros, so that it has this place."""
+    if place < len(array):
+        return array
+    return np.concatenate([array, np.zeros(place + 1 - len(array) + place // 4)])

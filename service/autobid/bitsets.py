@@ -22,6 +22,12 @@ def position_array(bits: int) -> IndexArray:
     return np.unpackbits(octets, bitorder="little").view(bool).nonzero()[0]
 
 
+def bits_of(positions: IndexArray) -> int:
+    flags = np.zeros(positions.max(initial=0) + 1, bool)
+    flags[positions] = True
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
+
+
 class BitCounter:
     """Counts in how many sets each number was, at a cost that does not grow with the sets' members.
 

@@ -1,15 +1,16 @@
-"""Small, plain POSTs skip ASGI. A caller must not be able to tell."""
+"""One connection: pipelining, idleness, and callers who are slow to send or to read."""
 
 import json
 import socket
 import time
+from contextlib import ExitStack
 from http.client import HTTPResponse
 
 import pytest
 
 from tests.support.campaigns import HttpCampaign, fixed_price
-from tests.support.exchange import IMP, Exchange
-from tests.support.processes import Service
+from tests.support.exchange import BANNER, Exchange
+from tests.support.processes import Service, eventually, with_limits
 
 
 def post(path, body, more=b""):
@@ -34,29 +35,11 @@ class Line:
     def reply(self):
         (reply := HTTPResponse(self)).begin()
         headers = {name: text for name, text in reply.getheaders() if name not in ("date", "connection")}
-        return reply.status, headers, reply.read()
+        return reply.status, headers, b"".join(iter(lambda: reply.read(2**16), b""))
 
 
 def ask(shop, auction_id, value=2):
     return {"campaign_id": shop.id, "auction_id": auction_id, "value": value}
-
-
-@pytest.mark.parametrize("case", ["a bid", "a bad field", "another site", "no bid", "a bad request"])
-def test_the_reply_is_the_same_as_through_asgi(service, http, shop, case):
-    path = Exchange(http).path
-    request = {
-        "a bid": ("/bid", ask(shop, "a"), b""),
-        "a bad field": ("/bid", ask(shop, "a", -1), b""),
-        "another site": ("/bid", ask(shop, "a"), b"Origin: http://other.example\r\n"),
-        "no bid": (f"{path}?exchange=one", {"id": "r", "imp": [IMP]}, b""),
-        "a bad request": (path, {"id": "r"}, b""),
-    }[case]
-    with Line(service) as line:
-        line.socket.sendall(post(*request))
-        quick = line.reply()
-        line.socket.sendall(post(*request[:2], request[2] + b"Connection: close\r\n"))
-        assert line.reply() == quick
-    assert quick[0] == {"a bid": 200, "a bad field": 422, "another site": 403, "no bid": 204}.get(case, 400)
 
 
 def test_pipelined_requests_and_one_in_pieces_are_answered_in_order(service, shop):
@@ -80,3 +63,47 @@ def test_a_connection_stays_open_while_it_is_used_and_closes_when_idle(tmp_path)
             assert line.reply()[0] == 200
             time.sleep(0.2)
         assert line.socket.recv(1) == b""
+
+
+@pytest.fixture(scope="module")
+def impatient(tmp_path_factory):
+    program = with_limits(ARRIVAL_S=3, OPEN_REQUESTS=4, ARRIVING_BYTES=300_000)
+    with Service(tmp_path_factory.mktemp("impatient"), program=program) as service:
+        yield service
+
+
+@pytest.mark.parametrize("start", [b"POST /bid HTTP/1.1\r\nX: ", post("/bid", " " * 5_000)[:-4_000]])
+def test_a_request_that_trickles_in_gets_408(impatient, start):
+    with Line(impatient) as line:
+        line.socket.sendall(start)
+        for _ in range(10):
+            time.sleep(0.2)
+            line.socket.sendall(b" ")
+        status, _, body = line.reply()
+        assert (status, json.loads(body)["code"]) == (408, "request_timeout")
+        assert line.socket.recv(1) == b""
+
+
+def test_unfinished_bodies_are_no_open_requests_and_large_ones_have_a_bound_in_bytes(impatient):
+    shop, large = HttpCampaign(impatient.http, **fixed_price()), post("/bid", " " * 250_000)
+
+    def status_of_a_large_body():
+        return impatient.http.post("/bid", content=b"{}" + b" " * 200_000).status_code
+
+    with ExitStack() as stack:
+        for unfinished in *[post("/bid", {})[:-1]] * 10, large[:-1]:
+            stack.enter_context(Line(impatient)).socket.sendall(unfinished)
+        assert shop.bid("a").status_code == 200
+        eventually(lambda: status_of_a_large_body() == 503)
+    eventually(lambda: status_of_a_large_body() == 422)
+
+
+def test_a_caller_that_reads_no_reply_is_not_read_until_it_catches_up(service, http):
+    campaign = Exchange(http, {"creatives": [BANNER | {"adm": "x" * 500_000}]}).campaign
+    fetch, last = b"GET %s HTTP/1.1\r\n\r\n" % campaign.path.encode(), post("/bid", ask(campaign, "last"))
+    with Line(service) as line:
+        line.socket.sendall(fetch * 100 + last)  # whose replies no socket's buffer holds
+        time.sleep(1.5)
+        assert campaign.figures("auctions") == [0]
+        assert [line.reply()[0] for _ in range(101)] == [200] * 101
+    assert campaign.figures("auctions") == [1]

@@ -1,4 +1,4 @@
-from load_tests import chaos
+from load_tests import chaos, dead_shard
 
 
 def test_the_books_survive_one_fault_of_every_kind(tmp_path):
@@ -14,3 +14,7 @@ def test_the_books_survive_one_fault_of_every_kind(tmp_path):
     assert {"portfolio", "target_roi", "budget", "paused", "openrtb", "retention_s", "max_bid"} <= set(
         callers.changes
     )
+
+
+def test_a_member_is_paused_and_billed_while_its_portfolios_shard_is_dead(tmp_path):
+    assert dead_shard.run(tmp_path) == [1, 0.005]

@@ -11,18 +11,10 @@ from autobid.store.layout import INDEX_KEY, campaign_key
 from autobid.store.redis.connection import Store
 from tests.support import fleets
 from tests.support.campaigns import HttpCampaign, fixed_price
-from tests.support.fleets import ENCODED_PASSWORD, PASSWORD, SLOTS
+from tests.support.fleets import PASSWORD, shard_of, url_of
 from tests.support.processes import Service, autobid, eventually
 
 NAMES = [f"c{number:03}" for number in range(120)]
-
-
-def url_of(node, host="127.0.0.1"):
-    return f"redis://:{ENCODED_PASSWORD}@{host}:{node.port}"
-
-
-def shard_of(key):
-    return sum(key_slot(key.encode()) >= SLOTS * third // 3 for third in (1, 2))
 
 
 def listed(http):

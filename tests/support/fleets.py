@@ -92,3 +92,12 @@ def sentinel_group(folder, tls=None):
         stack.enter_context(sentinel)
         eventually(lambda: len(sentinel.client.sentinel_slaves("books")) == 2)
         yield primary, sentinel
+
+
+def url_of(node, host="127.0.0.1"):
+    return f"redis://:{ENCODED_PASSWORD}@{host}:{node.port}"
+
+
+def shard_of(key):
+    """Which of a new cluster's primaries has it."""
+    return sum(key_slot(key.encode()) >= SLOTS * third // 3 for third in (1, 2))

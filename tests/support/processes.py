@@ -120,6 +120,16 @@ class Process:
                     found[int(stat.parent.name)] = (stat.parent / "cmdline").read_text()
         return found
 
+    def processor_seconds(self):
+        """With those of its children."""
+        stats = [Path(f"/proc/{pid}/stat").read_text() for pid in (self.process.pid, *self.children())]
+        ticks = sum(int(tick) for stat in stats for tick in stat.rpartition(")")[2].split()[11:13])
+        return ticks / os.sysconf("SC_CLK_TCK")
+
+    def megabytes(self):
+        pages = int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1])
+        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+
     def __enter__(self):
         return self.start()
 
@@ -181,3 +191,10 @@ class Service(Process):
 
     def events(self):
         return [json.loads(line) for line in self.log().splitlines()]
+
+
+def with_limits(**changed):
+    """The command, with some of its limits lowered so that a test can reach them."""
+    lowered = "".join(f"limits.{name} = {value}; " for name, value in changed.items())
+    code = f"from autobid.schema import limits; {lowered}from autobid.cli import main; main()"
+    return [sys.executable, "-c", code]

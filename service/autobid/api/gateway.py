@@ -34,6 +34,7 @@ class Gateway:
     def __init__(self, app: FastAPI, routes: Sequence[Route], access: Access) -> None:
         self._app = app
         self._access = access
+        self.arriving_bytes = 0  # of the large bodies on all connections
         # By the path, or by the part of it before a parameter; and then by the method.
         self._routes: dict[str, dict[str, Route]] = {}
         for route in routes:
@@ -76,7 +77,8 @@ class Gateway:
         if request.refusal:
             raise request.refusal
         self._access.check(request.path, request.headers)
-        if self.worker.engine.load.open_requests > limits.OPEN_REQUESTS and request.path != "/healthz":
+        is_full = self.worker.engine.load.open_requests > limits.OPEN_REQUESTS
+        if is_full and request.path != "/healthz" and request.method != "PATCH":  # a pause must get through
             raise StoreUnavailable(f"this worker already has {limits.OPEN_REQUESTS} requests waiting")
 
     def _routes_at(self, path: str) -> dict[str, Route] | None:

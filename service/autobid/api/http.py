@@ -18,10 +18,19 @@ from uvicorn.server import ServerState
 from autobid.api.gateway import Gateway
 from autobid.api.messages import Reply, Request
 from autobid.schema import limits
-from autobid.schema.errors import BodyTooLarge, HeadTooLarge, Malformed, Refusal, UrlTooLong
+from autobid.schema.errors import (
+    BodyTooLarge,
+    HeadTooLarge,
+    Malformed,
+    Refusal,
+    RequestTimeout,
+    StoreUnavailable,
+    UrlTooLong,
+)
 
 access_log = logging.getLogger("uvicorn.access")
 
+CHECKS, LEAST_CHECK_S = 4, 0.1  # of a connection, within the time that it may wait
 LINGER_S = 1  # to close on a caller who is still sending would wipe out the reply
 SMALL_BODY_BYTES = 2**16  # a caller must be admitted before it may send more
 _STATUS_LINES = {int(one): b"HTTP/1.1 %d %s\r\n" % (one, one.phrase.encode()) for one in HTTPStatus}
@@ -44,6 +53,9 @@ class Connection(asyncio.Protocol):
         self._wake: asyncio.Future[None] | None = None  # while there is nothing to answer
         self._is_reading = True  # no further request is taken once one has ended the connection
         self._is_stopping = False
+        self._drained: asyncio.Future[None] | None = None  # while the caller has yet to read its replies
+        self._began_at: float | None = None  # of the request that is arriving
+        self._counted_bytes = 0  # of its body, in the worker's total
         self._active_at = self._loop.time()
 
     # The connection's life
@@ -51,7 +63,7 @@ class Connection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._server.connections.add(self)  # type: ignore[arg-type]
-        self._idle_timer = self._loop.call_later(self._config.timeout_keep_alive, self._close_if_idle)
+        self._check_later()
         # One task serves the connection, as one for each request would add 9 µs to it.
         task = self._loop.create_task(self._serve())
         self._server.tasks.add(task)  # uvicorn waits for these when it stops
@@ -59,7 +71,9 @@ class Connection(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._server.connections.discard(self)
-        self._idle_timer.cancel()
+        self._timer.cancel()
+        self._count_body(0)
+        self.resume_writing()
         self._is_reading = False
         del self._parser  # it refers to this object, which would otherwise wait for the garbage collector
         self._wake_up()
@@ -70,28 +84,45 @@ class Connection(asyncio.Protocol):
         if self._wake and not self._arriving:
             self._transport.close()
 
-    def _close_if_idle(self) -> None:
-        idle_s = self._loop.time() - self._active_at if self._wake else 0
-        if idle_s >= self._config.timeout_keep_alive:
+    def pause_writing(self) -> None:
+        self._drained = self._loop.create_future()
+
+    def resume_writing(self) -> None:
+        if self._drained and not self._drained.done():
+            self._drained.set_result(None)
+        self._drained = None
+
+    def _check_later(self) -> None:
+        seconds = min(self._config.timeout_keep_alive, limits.ARRIVAL_S) / CHECKS
+        self._timer = self._loop.call_later(max(seconds, LEAST_CHECK_S), self._check_patience)
+
+    def _check_patience(self) -> None:
+        """End a connection that waits too long for its caller: to send, to finish a request, or to read."""
+        self._check_later()
+        now = self._loop.time()
+        if self._transport.get_write_buffer_size():
+            if now - self._active_at >= max(self._config.timeout_keep_alive, limits.ARRIVAL_S):
+                self._transport.abort()
+        elif self._wake and self._began_at is not None:
+            if now - self._began_at >= limits.ARRIVAL_S:
+                self._end_with(RequestTimeout())
+        elif self._wake and now - self._active_at >= self._config.timeout_keep_alive:
             self._transport.close()
-        else:
-            self._idle_timer = self._loop.call_later(
-                self._config.timeout_keep_alive - idle_s, self._close_if_idle
-            )
 
     # Reading. The parser calls the methods that start with `on_`.
 
     def data_received(self, data: bytes) -> None:
-        self._active_at = self._loop.time()
         while data and self._is_reading:
             piece, data = data[: self._head_room], data[self._head_room :]
             self._head_room -= len(piece)
             self._parse(piece)
             if not self._head_room:
                 self._end_with(UrlTooLong() if len(self._url) > limits.URL_BYTES else HeadTooLarge())
+        if len(self._waiting) > 1:  # the caller pipelines, and must wait until these are answered
+            self._transport.pause_reading()
 
     def on_message_begin(self) -> None:
-        self._url, self._headers = b"", {}
+        self._url, self._headers, self._began_at = b"", {}, self._loop.time()
 
     def on_url(self, url: bytes) -> None:
         self._url += url
@@ -127,7 +158,9 @@ class Connection(asyncio.Protocol):
                 self._check_large(request, self._body_size)
 
     def on_message_complete(self) -> None:
-        request, self._arriving = self._arriving, None
+        request, self._arriving, self._began_at = self._arriving, None, None
+        if self._counted_bytes:
+            self._count_body(0)
         if request and not request.refusal:
             request.body, self._body_parts = b"".join(self._body_parts), []
             self._enqueue(request, self._is_kept_alive())
@@ -158,8 +191,16 @@ class Connection(asyncio.Protocol):
             self._gateway.admit(request)
             if size > limits.BODY_BYTES:
                 raise BodyTooLarge
+            self._count_body(self._body_size)
+            if self._gateway.arriving_bytes > limits.ARRIVING_BYTES:
+                raise StoreUnavailable("this worker has too many large bodies that are yet to arrive whole")
         except Refusal as refusal:
+            self._count_body(0)
             self._refuse(request, refusal)
+
+    def _count_body(self, size: int) -> None:
+        self._gateway.arriving_bytes += size - self._counted_bytes
+        self._counted_bytes = size
 
     def _refuse(self, request: Request, refusal: Refusal) -> None:
         """Answer it now. The rest of its body is dropped, unless the caller waits to be asked for it."""
@@ -169,6 +210,8 @@ class Connection(asyncio.Protocol):
     def _end_with(self, refusal: Refusal) -> None:
         if self._arriving and self._arriving.refusal:  # it has its answer, and a second would be misread
             self._is_reading, self._is_stopping = False, True
+            if self._wake:
+                self._loop.call_later(LINGER_S, self._transport.close)
         self._enqueue(Request("GET", "", b"", {}, refusal=refusal), is_kept_alive=False)
 
     def _enqueue(self, request: Request, is_kept_alive: bool) -> None:
@@ -200,6 +243,17 @@ class Connection(asyncio.Protocol):
                 self._is_reading = False
                 self._loop.call_later(LINGER_S if request.refusal else 0, self._transport.close)
                 return
+            if self._drained or self._waiting:
+                await self._catch_up()
+
+    async def _catch_up(self) -> None:
+        """Let the caller read and other connections have their turn, and read on once it is time."""
+        self._transport.pause_reading()
+        await (self._drained or asyncio.sleep(0))
+        if len(self._waiting) <= 1 and not self._transport.is_closing():
+            self._transport.resume_reading()
+            if self._began_at is not None:  # the wait was not the caller's
+                self._began_at = self._loop.time()
 
     def _write(self, request: Request, reply: Reply, is_last: bool) -> None:
         parts = [_STATUS_LINES[reply.status]]

@@ -23,8 +23,8 @@ from autobid.schema.errors import InvalidRequest
 _VERSION = b"x-openrtb-version"
 _ID = re.compile(CAMPAIGN_ID_PATTERN)
 _KINDS = get_args(Kind)
-_HOST = re.compile(rb"([\w.-]+|\[[0-9A-Fa-f:.]+\])(:[0-9]+)?")
-_PREFIX = re.compile(rb"(/[\w.~-]+)+")
+_HOST = re.compile(rb"([\w.-]{1,253}|\[[0-9A-Fa-f:.]{1,45}\])(:[0-9]{1,5})?")
+_PREFIX = re.compile(rb"(?!.{257})(/[\w.~-]+)+")
 _FORWARDED_HTTPS = re.compile(rb'[^,]*\bproto="?https', re.IGNORECASE)
 _UNKNOWN_KEY = b"x-autobid-warning", b"imp.ext.autobid: has a field other than value, values and features"
 _TAKES_GZIP = re.compile(rb"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)

@@ -29,9 +29,7 @@ class Admin:
     async def create(self, campaign_id: str, config: CampaignConfig) -> bool:
         """Return False if it exists already, with the same settings."""
         async with self._memberships.around_write(campaign_id, None, config):
-            is_new = await self._campaigns.create(campaign_id, config, POLICIES[config.policy].guarded)
-        self._caches.campaign_changed(campaign_id)
-        return is_new
+            return await self._campaigns.create(campaign_id, config, POLICIES[config.policy].guarded)
 
     async def change(self, campaign_id: str, change: Change) -> None:
         is_done = False
@@ -41,7 +39,6 @@ class Admin:
             async with self._memberships.around_write(campaign_id, stored.config, config):
                 if is_done := await self._campaigns.amend(stored, config):
                     await self._memberships.move_learning(stored, config.portfolio)
-                    self._caches.campaign_changed(campaign_id)
 
     async def delete(self, campaign_id: str) -> None:
         (found,) = await self._campaigns.read_many([campaign_id], 1)
@@ -63,7 +60,7 @@ class Admin:
             stored = await self._portfolios.read(portfolio_id)
             await self._refuse_members(portfolio_id)
             is_done = await self._portfolios.delete(stored)
-        self._caches.member_changed(portfolio_id)
+        self._caches.portfolio_deleted(portfolio_id)
 
     async def warm_start_portfolio(self, portfolio_id: str, examples: Sequence[Example]) -> None:
         """It may have no member yet to say how high bids can go, so the prices themselves do."""

@@ -8,6 +8,7 @@ from autobid.engine.cache.caches import Caches
 from autobid.engine.cache.clock import Clock, SimulatedClock
 from autobid.engine.cache.indexes import AnyIndex, Indexes
 from autobid.engine.cache.load import WorkerLoad
+from autobid.engine.cache.shortlist import Shortlist
 from autobid.engine.choice.chooser import Chooser
 from autobid.engine.choice.tally import IdsByBit, Tally
 from autobid.engine.learning.trainer import Trainer
@@ -32,7 +33,6 @@ from autobid.schema.auction import (
 from autobid.schema.errors import Refusal, SettingsChanged
 from autobid.schema.opportunity import CampaignVersion, Impression, Opportunity, Outcome, SharedOpportunity
 from autobid.store.ledger.campaigns import Campaigns
-from autobid.store.ledger.portfolios import Portfolios
 from autobid.store.redis.connection import Store
 from autobid.store.redis.shards import Shards
 
@@ -88,7 +88,10 @@ class Engine:
 
     def new_indexes(self, new_index: Callable[[], AnyIndex]) -> Indexes[AnyIndex]:
         """Return a cache that keeps such indexes in step with campaigns and portfolios."""
-        return Indexes(self._caches, Portfolios(self._store), self.views.members, new_index)
+        return Indexes(self._store, self.shards, self._caches, new_index)
+
+    def new_shortlist(self) -> Shortlist:
+        return Shortlist(self._caches.campaigns)
 
     async def version(self, campaign_id: str, fresh: bool = False) -> CampaignVersion:
         """Return this worker's copy of the settings, which may be stale unless it is read afresh."""

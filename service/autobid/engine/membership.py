@@ -5,8 +5,10 @@ from contextlib import asynccontextmanager, suppress
 
 from autobid.engine.cache.caches import Caches
 from autobid.policies.adaptive.traffic import TrafficState
+from autobid.schema import limits
 from autobid.schema.campaign import CampaignConfig
-from autobid.schema.errors import Conflict, UnknownPortfolio
+from autobid.schema.creatives import OpenRtbSettings
+from autobid.schema.errors import Conflict, StoreUnavailable, UnknownPortfolio
 from autobid.store.layout import campaign_key, portfolio_key
 from autobid.store.ledger.campaigns import Campaigns, Stored
 from autobid.store.ledger.portfolios import Portfolios
@@ -28,19 +30,17 @@ class Memberships:
         self, campaign_id: str, before: CampaignConfig | None, after: CampaignConfig | None
     ) -> AsyncIterator[None]:
         """Keep the lists of members true around a write of settings, whether or not that succeeds."""
-        if after and after.portfolio:
-            currency = (await self._portfolios.read(after.portfolio)).currency
-            if after.openrtb and currency not in (None, after.openrtb.currency):
-                raise Conflict(f"openrtb.currency: portfolio {after.portfolio!r} buys in {currency}")
-            await self._portfolios.add_member(after.portfolio, campaign_id)
+        if after and after.portfolio and _terms_of_membership(after) != _terms_of_membership(before):
+            await self._admit(campaign_id, after.portfolio, after.openrtb)
         try:
             yield
         finally:
-            for portfolio_id in {
-                config.portfolio for config in (before, after) if config and config.portfolio
-            }:
-                await self._correct_list(portfolio_id, campaign_id)
-                self._caches.member_changed(portfolio_id)
+            self._caches.campaign_changed(campaign_id)
+            for portfolio_id in {one.portfolio for one in (before, after) if one and one.portfolio}:
+                # A pause must not need the portfolio's shard. Workers' indexes find what this misses.
+                with suppress(StoreUnavailable):
+                    await self._correct_list(portfolio_id, campaign_id)
+                await self._caches.member_changed(portfolio_id, campaign_id)
 
     async def move_learning(self, before: Stored, portfolio_id: str | None) -> None:
         """Call this once the campaign has joined or left."""
@@ -51,6 +51,12 @@ class Memberships:
                 await self._bring_model(own, portfolio_id)
             elif former and not portfolio_id:
                 await self._take_copy(own, former)
+
+    async def _admit(self, campaign_id: str, portfolio_id: str, settings: OpenRtbSettings | None) -> None:
+        currency = (await self._portfolios.read(portfolio_id)).currency
+        if settings and currency not in (None, settings.currency):
+            raise Conflict(f"openrtb.currency: portfolio {portfolio_id!r} buys in {currency}")
+        await self._portfolios.add_member(portfolio_id, campaign_id, most_members=limits.MEMBERS)
 
     async def _bring_model(self, own: Fits, portfolio_id: str) -> None:
         """Of the campaign's model and the portfolio's, the one that has seen more auctions stays."""
@@ -85,3 +91,10 @@ class Memberships:
         settings = found.config.openrtb
         await self._portfolios.add_member(portfolio_id, campaign_id, settings.currency if settings else None)
         return True
+
+
+def _terms_of_membership(config: CampaignConfig | None) -> tuple[str | None, str | None]:
+    """Return its portfolio and its currency."""
+    if not config:
+        return None, None
+    return config.portfolio, config.openrtb.currency if config.openrtb else None

@@ -1,8 +1,9 @@
 """From a bid request to its bids, for one campaign or for a portfolio."""
 
 import asyncio
+import math
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -10,15 +11,18 @@ from typing import NamedTuple
 from autobid.engine import Engine
 from autobid.openrtb.features import Context, contexts_of
 from autobid.openrtb.index import CampaignIndex
-from autobid.openrtb.offers import Offer, Offers
+from autobid.openrtb.matching import Match
+from autobid.openrtb.offers import Offers
 from autobid.openrtb.request import BidRequest
 from autobid.openrtb.response import Bid
+from autobid.schema import limits
 from autobid.schema.auction import Answer, Chosen
 from autobid.schema.errors import InvalidRequest, Refusal, SettingsChanged
-from autobid.schema.opportunity import Ending, Outcome, SharedOpportunity
+from autobid.schema.opportunity import Ending, Outcome
 from autobid.tasks import Tasks
 
 MOST_TRIES = 4  # while settings keep changing
+WAVE = 25  # impressions that are decided together; then other callers get their turn
 
 
 class Address(NamedTuple):
@@ -36,16 +40,16 @@ class Bids(NamedTuple):
 class Bidder:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._indexes = engine.new_indexes(CampaignIndex)
+        self._indexes = engine.new_indexes(lambda: CampaignIndex(engine.new_shortlist()))
         self._tasks = Tasks("answering an exchange")
 
     async def bids(self, address: Address, request: BidRequest, exchange: str | None, arrived: float) -> Bids:
         """`arrived` is on the monotonic clock. At `tmax` the answer is no bid, whatever the store does."""
         if request.tmax <= 0:
-            return await self._bids(address, request, exchange)
-        work = self._tasks.start(self._bids(address, request, exchange))
+            return await self._bids(address, request, exchange, math.inf)
         index = self._indexes.peek(*address)
         deadline = arrived + (request.tmax - (index.network_ms if index else 0)) / 1000
+        work = self._tasks.start(self._bids(address, request, exchange, deadline))
         await _done_or_due(work, deadline)
         if work.done() and (work.exception() or not work.result().made or time.monotonic() <= deadline):
             return work.result()
@@ -57,70 +61,91 @@ class Bidder:
         await self._tasks.wait()
         await self._indexes.close()
 
-    async def _bids(self, address: Address, request: BidRequest, exchange: str | None) -> Bids:
+    async def _bids(
+        self, address: Address, request: BidRequest, exchange: str | None, deadline: float
+    ) -> Bids:
         """An impression whose campaign's settings have changed is matched again."""
-        bids, waiting, failure = Bids([], []), contexts_of(request, exchange), None
+        bids, failure = Bids([], []), None
+        waiting, tries = deque(contexts_of(request, exchange)), Counter[str]()
         if request.test and not address.is_portfolio:  # no ledger will say that the settings are stale
-            self._indexes.invalidate(*address)
-        for _ in range(MOST_TRIES):
-            index, again = await self._indexes.get(*address), []
-            for wave in _waves(waiting):
-                for context, refusal in await self._bid_on(wave, address, index, bids):
-                    if isinstance(refusal, SettingsChanged):
-                        again.append(context)
-                    else:
-                        failure = refusal
-                        bids.reasons.append(refusal.code)
-            if not (waiting := again):
+            await self._engine.version(address.name, fresh=True)
+        is_cold = address.is_portfolio and not self._indexes.peek(*address)
+        while waiting:
+            index = await self._indexes.get(*address)
+            if not index or (is_cold and time.monotonic() > deadline):
+                bids.reasons.append("not_ready")
                 break
-            self._indexes.invalidate(*address)
-        bids.reasons.extend([SettingsChanged.code] * len(waiting))
+            wave = self._next_wave(waiting, index, bids.made)
+            for match, refusal in reversed(await self._bid_on(wave, address, index, bids)):
+                tries[match.context.imp.id] += 1
+                if isinstance(refusal, SettingsChanged) and tries[match.context.imp.id] < MOST_TRIES:
+                    await self._catch_up(address, match)
+                    waiting.appendleft(match.context)
+                    continue
+                bids.reasons.append(refusal.code)
+                if not isinstance(refusal, SettingsChanged):
+                    failure = refusal
+            if waiting:
+                await asyncio.sleep(0)
         if failure and not bids.made:
             raise failure
         return bids
 
+    def _next_wave(self, waiting: deque[Context], index: CampaignIndex, made: list[Bid]) -> list[Match]:
+        """Take the first impressions: one of each pod, and no more than are sure to fit into the reply."""
+        room = left = limits.REPLY_BYTES - sum(bid.offer.reply_bytes for bid in made)
+        wave: list[Match] = []
+        while waiting and len(wave) < WAVE:
+            context, pod = waiting[0], waiting[0].imp.pod
+            if pod is not None and any(match.context.imp.pod == pod for match in wave):
+                break
+            shown = [] if pod is None else [bid.offer.creative for bid in made if bid.imp.pod == pod]
+            match = Match(index, context, Offers(index, context, shown, room, self._engine.would_bid))
+            if len(waiting) + len(wave) > 1 and (left := left - match.reply_bytes) < 0:
+                break
+            wave.append(match)
+            waiting.popleft()
+        return wave
+
+    async def _catch_up(self, address: Address, match: Match) -> None:
+        if address.is_portfolio:
+            await self._indexes.catch_up(address.name, match.campaign_ids)
+        elif not match.offers:  # or else its ledger has had it read again
+            await self._engine.version(address.name, fresh=True)
+
     async def _bid_on(
-        self, wave: list[Context], address: Address, index: CampaignIndex, bids: Bids
-    ) -> list[tuple[Context, Refusal]]:
+        self, wave: list[Match], address: Address, index: CampaignIndex, bids: Bids
+    ) -> list[tuple[Match, Refusal]]:
         """Add to `bids`, and return the impressions that were refused."""
-        is_test = bool(wave[0].request.test)
-        matches = [self._match(context, index, bids.made) for context in wave]
-        unwanted = [match for match in matches if not match.offers]
+        is_test = bool(wave[0].context.request.test)
+        unwanted = [match for match in wave if not match.offers]
         reasons = [reason for match in unwanted for reason in match.left_out or ["no_candidates"]]
         if reasons and not address.is_portfolio and not is_test:
             try:
                 await self._engine.count_filtered(index.versions[address.name], Counter(reasons))
             except SettingsChanged as changed:
-                return [(context, changed) for context in wave]
+                return [(match, changed) for match in wave]
         bids.reasons.extend(reasons)
 
-        wanted = [match for match in matches if match.offers]
+        wanted = [match for match in wave if match.offers]
         refused, decided = [], unwanted
         for match, answer in zip(wanted, await self._answers(wanted, address, is_test), strict=True):
             if isinstance(answer, Refusal):  # it is counted when it is matched again, or by no campaign
-                refused.append((match.context, answer))
+                refused.append((match, answer))
                 continue
             decided.append(match)
             if answer["bid"] is None:
                 bids.reasons.append(str(answer["reason"]))
             else:
-                bids.made.append(
-                    Bid(match.context.imp, match.offer_for(answer), answer["auction_id"], answer["bid"])
-                )
+                offer = match.offer_for(answer)
+                bids.made.append(Bid(match.context.imp, offer, answer["auction_id"], answer["bid"]))
         if address.is_portfolio and not is_test:
             for match in decided:
-                self._engine.tally_filtered(index.ids, match.left_out)
+                self._engine.tally_filtered(index.ids, match.close())
         return refused
 
-    def _match(self, context: Context, index: CampaignIndex, made: list[Bid]) -> "_Match":
-        pod = context.imp.pod
-        shown = [] if pod is None else [bid.offer.creative for bid in made if bid.imp.pod == pod]
-        eligible = index.eligible(context)
-        offers = Offers(index, context, shown, self._engine.would_bid).best_of_each(eligible)
-        return _Match(context, offers, [offer.campaign.id for offer in offers], eligible.left_out)
-
     async def _answers(
-        self, matches: list["_Match"], address: Address, is_test: bool
+        self, matches: list[Match], address: Address, is_test: bool
     ) -> Sequence[Answer | Chosen | Refusal]:
         if not matches:
             return []
@@ -141,26 +166,6 @@ class Bidder:
                 await self._engine.count_filtered(await self._engine.version(campaign_id), {"tmax": count})
 
 
-class _Match(NamedTuple):
-    context: Context
-    offers: list[Offer]
-    campaign_ids: list[str]  # of the offers
-    left_out: dict[str, int]
-
-    def choice(self) -> SharedOpportunity:
-        return SharedOpportunity(
-            auction_id=None,
-            campaign_ids=self.campaign_ids,
-            values=[offer.value for offer in self.offers],
-            impressions=[offer.impression for offer in self.offers],
-            stamps=[offer.campaign.stamp for offer in self.offers],
-        )
-
-    def offer_for(self, answer: Answer | Chosen) -> Offer:
-        chosen = answer.get("campaign_id")
-        return self.offers[self.campaign_ids.index(str(chosen)) if chosen else 0]
-
-
 async def _done_or_due(work: asyncio.Task[Bids], deadline: float) -> None:
     """Do as asyncio.wait does, in 10 µs less."""
     loop = work.get_loop()
@@ -174,18 +179,3 @@ async def _done_or_due(work: asyncio.Task[Bids], deadline: float) -> None:
     timer = loop.call_later(deadline - time.monotonic(), wake)
     await woken
     timer.cancel()
-
-
-def _waves(contexts: list[Context]) -> list[list[Context]]:
-    """Group the impressions that can be decided together. A pod's are decided one after the other."""
-    waves: list[list[Context]] = [[]]
-    earlier_in_pod: dict[str, int] = {}
-    for context in contexts:
-        number = 0
-        if (pod := context.imp.pod) is not None:
-            number = earlier_in_pod.get(pod, 0)
-            earlier_in_pod[pod] = number + 1
-        if number == len(waves):
-            waves.append([])
-        waves[number].append(context)
-    return waves

@@ -10,6 +10,8 @@ from autobid.schema.labels import plain
 from autobid.schema.opportunity import CampaignVersion
 from autobid.schema.targeting import OF_THE_BID, factors_by_label
 
+_BID_BYTES = 3_000  # at most, beside the creative and the ids from the request: mostly three URLs
+
 
 class IndexedCreative:
     def __init__(self, campaign: "IndexedCampaign", spec: Creative) -> None:
@@ -18,6 +20,7 @@ class IndexedCreative:
         self.labels: dict[str, str] = {"format": spec.format} | ({"size": spec.size} if spec.size else {})
         self.shape = f"{spec.format}/{spec.size}"  # creatives of one shape see an impression alike
         self.segment = self.shape if spec.format == "banner" else spec.format  # its part of a segment
+        self.reply_bytes = len(spec.model_dump_json().encode()) + _BID_BYTES
         self.native_markup = native.read(spec.adm) if spec.format == "native" else None
 
 
@@ -38,7 +41,7 @@ class IndexedCampaign:
 
     @property
     def creative_bits(self) -> int:
-        return (1 << self.bit) - (1 << self.first_bit)
+        return ((1 << len(self.creatives)) - 1) << self.first_bit
 
     def default_value(self, labels: Mapping[str, Any]) -> float:
         """Return the default value times the factors that apply, or 0 if there is none."""

@@ -8,15 +8,18 @@ from collections import Counter
 from typing import NamedTuple
 
 from autobid.bitsets import positions_in
+from autobid.engine import Shortlist
 from autobid.openrtb.campaigns import IndexedCampaign, IndexedCreative
 from autobid.openrtb.features import Context
 from autobid.openrtb.filters import FILTERS
-from autobid.openrtb.filters.base import Filter, LotFilter, Skip
+from autobid.openrtb.filters.base import Filter, LotFilter
+from autobid.openrtb.lists import ENTRY_BYTES
 from autobid.openrtb.lots import Length, Lot, lots_of
 from autobid.openrtb.postings import Postings
+from autobid.openrtb.values import Values
 from autobid.schema.opportunity import CampaignVersion
 
-_OWN_BYTES, _CREATIVE_BYTES, _ENTRY_BYTES = 12_000, 3_000, 250
+_OWN_BYTES, _CREATIVE_BYTES = 12_000, 3_000
 
 
 class Eligible(NamedTuple):
@@ -29,19 +32,25 @@ class Eligible(NamedTuple):
 
 
 class CampaignIndex:
-    def __init__(self) -> None:
+    def __init__(self, shortlist: Shortlist) -> None:
         self.versions: dict[str, CampaignVersion] = {}
         self.ids: dict[int, str] = {}  # by a campaign's bit. An entry never changes, so tallies can keep bits
         self.by_bit: dict[int, IndexedCampaign] = {}  # of those with OpenRTB settings
-        self._creative_at: dict[int, IndexedCreative] = {}
         self.with_deal_factor: Postings[str] = Postings()
-        self.size = _OWN_BYTES
+        self.shortlist = shortlist
+        self._bit_of: dict[str, int] = {}
+        self.values = Values(self._bit_of)
+        self._creative_at: dict[int, IndexedCreative] = {}
+        self._size = _OWN_BYTES
         self._filters = [kind() for kind in FILTERS]
         self._filters_in_use: list[Filter] = []
         self._by_length: Postings[Length] = Postings()
         self._network_ms: Counter[float] = Counter()
-        self._bit_of: dict[str, int] = {}
         self._campaigns = self._creatives = self._next_bit = 0
+
+    @property
+    def size(self) -> int:
+        return self._size + sum(one.size for one in self._filters)
 
     @property
     def network_ms(self) -> float:
@@ -77,35 +86,52 @@ class CampaignIndex:
     def creatives_in(self, creatives: int) -> list[IndexedCreative]:
         return [self._creative_at[bit] for bit in positions_in(creatives)]
 
-    def put(self, version: CampaignVersion) -> None:
+    async def put(self, version: CampaignVersion) -> None:
         """Add a campaign, or replace it. A change of a budget or a pause touches no filter."""
         settings, earlier = version.config.openrtb, self.by_bit.get(self._bit_of.get(version.id, -1))
         if earlier and earlier.settings == settings:
             self.versions[version.id] = earlier.version = version
+            self.shortlist.refresh([earlier.bit])
             return
-        self.remove(version.id)
         count = len(settings.creatives) if settings else 0
         if earlier and len(earlier.creatives) == count:
             first_bit = earlier.first_bit
         else:
             first_bit, self._next_bit = self._next_bit, self._next_bit + count + 1
-        bit = self._bit_of[version.id] = first_bit + count
-        self.versions[version.id], self.ids[bit] = version, version.id
-        self._campaigns |= 1 << bit
-        if settings:
-            self.by_bit[bit] = IndexedCampaign(version, settings, first_bit)
-            self._post(self.by_bit[bit], is_added=True)
+        campaign = IndexedCampaign(version, settings, first_bit) if settings else None
+        if campaign:
+            for one in self._filters:
+                await one.prepare(campaign)
+        # With no await between these two, every request meets either its old rules or its new ones.
+        self._take_out(version.id)
+        self._take_in(version, first_bit + count, campaign)
+        await self._tidy()
 
-    def remove(self, campaign_id: str) -> None:
-        if campaign_id in self.versions:
-            del self.versions[campaign_id]
+    async def remove(self, campaign_id: str) -> None:
+        self._take_out(campaign_id)
+        await self._tidy()
+
+    def is_mostly_gaps(self) -> bool:
+        return self._next_bit > 1_000 + 2 * (self._campaigns | self._creatives).bit_count()
+
+    def _take_in(self, version: CampaignVersion, bit: int, campaign: IndexedCampaign | None) -> None:
+        self.versions[version.id], self.ids[bit], self._bit_of[version.id] = version, version.id, bit
+        self._campaigns |= 1 << bit
+        if campaign:
+            self.by_bit[bit] = campaign
+            self._post(campaign, is_added=True)
+            self.shortlist.put(bit, version.id)
+
+    def _take_out(self, campaign_id: str) -> None:
+        if self.versions.pop(campaign_id, None):
             bit = self._bit_of.pop(campaign_id)
             self._campaigns &= ~(1 << bit)
             if campaign := self.by_bit.pop(bit, None):
                 self._post(campaign, is_added=False)
 
-    def is_mostly_gaps(self) -> bool:
-        return self._next_bit > 1_000 + 2 * (self._campaigns | self._creatives).bit_count()
+    async def _tidy(self) -> None:
+        for one in self._filters:
+            await one.tidy()
 
     def _post(self, campaign: IndexedCampaign, is_added: bool) -> None:
         """Add it to every part of the index, or take it out of each."""
@@ -114,6 +140,7 @@ class CampaignIndex:
         self._creatives ^= creatives
         for one in self._filters:
             (one.add if is_added else one.remove)(campaign)
+        (self.values.add if is_added else self.values.remove)(campaign)
         self._filters_in_use = [one for one in self._filters if one.is_in_use()]
         for bit, creative in enumerate(campaign.creatives, campaign.first_bit):
             if is_added:
@@ -125,10 +152,10 @@ class CampaignIndex:
         for deal in campaign.factors.get("deal", ()):
             change(self.with_deal_factor, deal, creatives)
         self._network_ms += Counter({campaign.settings.network_ms: sign})
-        self.size += sign * _size_of(campaign)
+        self._size += sign * _size_of(campaign)
 
 
-def leave_out(left_out: dict[str, int], reason: Skip, campaigns: int) -> None:
+def leave_out(left_out: dict[str, int], reason: str, campaigns: int) -> None:
     if campaigns:
         left_out[reason] = left_out.get(reason, 0) | campaigns
 
@@ -146,7 +173,6 @@ def _rejected_in_every_lot(lot_filter: LotFilter, lots: list[Lot], context: Cont
 
 def _size_of(campaign: IndexedCampaign) -> int:
     settings = campaign.settings
-    entries = sum(len(rule.allow or ()) + len(rule.block) for rule in settings.targeting.values())
-    entries += len(settings.deals or ()) + sum(map(len, campaign.factors.values()))
+    entries = len(settings.deals or ()) + 3 * sum(map(len, campaign.factors.values()))
     markup = sum(_CREATIVE_BYTES + 2 * len(creative.adm) for creative in settings.creatives)
-    return markup + _ENTRY_BYTES * entries
+    return markup + ENTRY_BYTES * entries

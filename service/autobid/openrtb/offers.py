@@ -1,6 +1,6 @@
 """What each campaign that may buy an impression would offer: its creative, its deal and its value.
 
-The last three reasons to leave a campaign out are found here, as they take a look at each creative.
+The last reasons to leave a campaign out are found here, as they take a look at each creative.
 """
 
 import math
@@ -23,7 +23,13 @@ from autobid.openrtb.lots import Lot
 from autobid.schema.creatives import Creative
 from autobid.schema.opportunity import CampaignVersion, Impression, Opportunity, labels_of
 
-_FURTHEST_LAST: list[Skip] = ["native_request", "native_assets", "repeated_creative", "no_value"]
+_FURTHEST_LAST: list[Skip] = [
+    "native_request",
+    "native_assets",
+    "repeated_creative",
+    "reply_size",
+    "no_value",
+]
 # By a creative's shape, and whether its bill may come later than its campaign usually waits.
 _Impressions = dict[tuple[str, bool], Impression]
 
@@ -35,6 +41,7 @@ class Offer(Struct, gc=False):
     lot: Lot
     value: float
     impression: Impression
+    reply_bytes: int
 
     def opportunity(self) -> Opportunity:
         """Its auction gets an id of our own, as two exchanges may use the same request id."""
@@ -44,28 +51,30 @@ class Offer(Struct, gc=False):
 
 
 class Offers:
-    """The offers on one impression. `shown` is the ads that its pod has already."""
+    """The offers on one impression. Its pod has the ads `shown`, and the reply has `room` bytes left."""
 
     def __init__(
         self,
         index: CampaignIndex,
         context: Context,
         shown: list[Creative],
+        room: int,
         would_bid: Callable[[Opportunity], bool | None],
     ) -> None:
         self._index = index
         self._context = context
         self._shown = shown
+        self._room = room
         self._would_bid = would_bid
         self._expiry_s = context.imp.exp
         self._sent = context.imp.ext.autobid
 
-    def best_of_each(self, eligible: Eligible) -> list[Offer]:
-        """Add the campaigns that turn out to have none to `eligible.left_out`."""
+    def best_of_each(self, eligible: Eligible, among: int) -> dict[IndexedCampaign, Offer]:
+        """Look at these creatives. Add the campaigns that have no offer to `eligible.left_out`."""
         best: dict[IndexedCampaign, Offer] = {}
         others: dict[IndexedCampaign, list[Offer]] = defaultdict(list)
         reasons: dict[IndexedCampaign, list[Skip]] = defaultdict(list)
-        for lot, creatives in self._lots_worth_a_look(eligible):
+        for lot, creatives in self._lots_worth_a_look(eligible.lots, among):
             impressions: _Impressions = {}
             for creative in self._in_order(self._index.creatives_in(creatives)):
                 campaign = creative.campaign
@@ -82,17 +91,17 @@ class Offers:
             best[campaign] = self._worth_most([*earlier, best[campaign]])
         for campaign in reasons.keys() - best.keys():
             leave_out(eligible.left_out, max(reasons[campaign], key=_FURTHEST_LAST.index), 1 << campaign.bit)
-        return list(best.values())
+        return best
 
-    def _lots_worth_a_look(self, eligible: Eligible) -> Iterator[tuple[Lot, int]]:
+    def _lots_worth_a_look(self, lots: list[Lot], among: int) -> Iterator[tuple[Lot, int]]:
         """Give each creative its cheapest lot, its cheapest guaranteed one, and those that change its value.
 
         No other can be its best, and so the work grows with lots plus creatives, not with their product.
         """
-        unplaced = {True: eligible.creatives, False: eligible.creatives}  # by whether guaranteed
-        for lot in sorted(eligible.lots, key=attrgetter("floor")):
+        unplaced = {True: among, False: among}  # by whether guaranteed
+        for lot in sorted(lots, key=attrgetter("floor")):
             with_factor = self._index.with_deal_factor.get(lot.label) if lot.label else 0
-            if creatives := lot.creatives & (unplaced[lot.is_guaranteed] | with_factor & eligible.creatives):
+            if creatives := lot.creatives & (unplaced[lot.is_guaranteed] | with_factor & among):
                 unplaced[lot.is_guaranteed] &= ~creatives | with_factor
                 yield lot, creatives
 
@@ -116,6 +125,9 @@ class Offers:
                 return "native_assets"
         if self._shown and pods.repeats(self._context.imp, spec, self._shown):
             return "repeated_creative"
+        reply_bytes = creative.reply_bytes + (2 * len(adm.encode()) if adm else 0)  # its quotes get escaped
+        if reply_bytes > self._room:
+            return "reply_size"
         key = creative.shape, self._expiry_s > 0 and self._expiry_s > version.config.remembered_s
         impression = impressions.get(key)
         if not impression:
@@ -124,7 +136,7 @@ class Offers:
         value = sent.values.get(version.id, sent.value) if sent.values else sent.value
         if value is None and not (value := campaign.default_value(impression.labels)):
             return "no_value"
-        return Offer(version, spec, adm, lot, value, impression)
+        return Offer(version, spec, adm, lot, value, impression, reply_bytes)
 
     def _impression(self, creative: IndexedCreative, lot: Lot, waits_longer: bool) -> Impression:
         features: dict[str, str | int | None] = {**self._context.labels, **creative.labels}

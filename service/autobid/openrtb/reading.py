@@ -47,7 +47,10 @@ def read_loosely(given: Any, kind: type[Part]) -> Part:
 def _check_limits(request: BidRequest) -> None:
     if len({imp.id for imp in request.imp}) < len(request.imp):
         raise Malformed("imp: two impressions have the same id")
-    auctions = sum(1 + len(imp.pmp.deals) for imp in request.imp)
+    deals = sum(len(imp.pmp.deals) for imp in request.imp)
+    if deals > limits.DEALS:
+        raise Malformed(f"imp.pmp.deals: there are {deals} in all, over the limit of {limits.DEALS}")
+    auctions = len(request.imp) + deals
     blocks = request.bcat, request.acat, request.badv, request.bapp, request.wseat, request.bseat
     entries = sum(map(len, (*blocks, request.cur, request.wlang, request.wlangb)))
     if auctions * entries > limits.COMPARISONS:

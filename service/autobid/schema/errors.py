@@ -83,6 +83,13 @@ class Conflict(Refusal):
     status, code = 409, "conflict"
 
 
+class RequestTimeout(Refusal):
+    status, code = 408, "request_timeout"
+
+    def __init__(self) -> None:
+        super().__init__(f"request: did not arrive whole within {limits.ARRIVAL_S} s")
+
+
 class SettingsChanged(Conflict):
     """The call was worked out from settings that no longer hold."""
 

@@ -61,6 +61,7 @@ class SharedOpportunity(Struct, gc=False):
     values: Sequence[float]
     impressions: Sequence[Impression]
     stamps: Sequence[int] | None = None
+    by_turn: int = 0  # of a shortlist: so many of the first were taken in turn, and the rest for their values
 
     @classmethod
     def of(cls, choice: Choice) -> Self:

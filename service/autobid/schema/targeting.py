@@ -25,6 +25,7 @@ FEATURES = (
     "deal",
 )
 OF_THE_BID = frozenset(FEATURES[-3:])
+LONG_LIST = 64  # entries. A worker holds such a list once, however many campaigns have it
 OWN = "ext."  # before the name of a caller's own feature
 
 

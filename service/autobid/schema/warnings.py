@@ -29,19 +29,28 @@ _PER_DOLLAR = {
 _ZONES_WITHOUT_SUMMER_TIME = "EST", "MST"
 
 
-def warnings_of(config: CampaignConfig, now: float) -> list[SettingWarning]:
-    """Return the first warnings about settings that are saved at this Unix time."""
-    found = islice(_all(config, now), limits.WARNINGS)
+def warnings_of(
+    config: CampaignConfig, now: float, earlier: list[SettingWarning] | None = None
+) -> list[SettingWarning]:
+    """Return the first warnings about settings that are saved at this Unix time.
+
+    `earlier` is those about settings with the same `openrtb`, whose lists then need no second look.
+    """
+    found = islice(_all(config, now, earlier), limits.WARNINGS)
     return [SettingWarning(field=field, detail=detail) for field, detail in found]
 
 
-def _all(config: CampaignConfig, now: float) -> Found:
+def _all(config: CampaignConfig, now: float, earlier: list[SettingWarning] | None) -> Found:
     yield from _of_money(config)
     yield from _of_times(config, now)
-    if config.openrtb:
-        yield from _of_prices(config, config.openrtb)
-        for field, detail in _of_exchange(config.openrtb):
-            yield f"openrtb.{field}", detail
+    if not config.openrtb:
+        return
+    yield from _of_prices(config, config.openrtb)
+    if earlier is not None and len(earlier) < limits.WARNINGS:
+        of_exchange = [one for one in earlier if one.field.startswith("openrtb.")]
+        yield from ((one.field, one.detail) for one in of_exchange if one.field != "openrtb.default_value")
+    else:
+        yield from ((f"openrtb.{field}", detail) for field, detail in _of_exchange(config.openrtb))
 
 
 def _of_money(config: CampaignConfig) -> Found:

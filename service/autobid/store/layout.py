@@ -12,6 +12,7 @@ EARLIER_FORMATS = b"1", b"2"
 READABLE_FORMATS = *EARLIER_FORMATS, b"%d" % FORMAT
 INDEX_KEY, PORTFOLIOS_KEY = "autobid:campaigns", "autobid:portfolios"
 CLAIM_SLOTS = 16  # over which a portfolio's claims are spread
+KEPT_CHANGES = 1_024  # of a portfolio's members; a worker that is further behind compares all their stamps
 LIMB = 2**48  # a total is high * LIMB + low, so it stays exact far beyond the 53 bits of a double
 CHUNK = 32  # entries in each stored piece of a log
 FACTOR_UNIT = 1_000  # a value factor is a whole number of thousandths

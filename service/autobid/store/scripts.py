@@ -65,6 +65,7 @@ _HISTORY = (
     + codec("recorded", layout.Recorded._fields)
 )
 _ADJUSTED = f"local ADJUSTED_BYTES = {layout.ADJUSTED.size}\n" + codec("adjusted", layout.Adjusted._fields)
+_CHANGES = f"local KEPT_CHANGES = {layout.KEPT_CHANGES}\n"
 _LEDGER = "common", "money", "campaign", "records", "expiry"
 
 
@@ -112,10 +113,13 @@ TRAINING_DATA = script("common", "model", "training_data")
 SAVE_FIT = script("common", "model", "save_fit")
 CREATE = script("rewrite", "win_log", "create", durable=True)
 AMEND = script("amend", durable=True)
+PAUSE = script("amend", flags="allow-oom", durable=True)  # a full store must not keep a campaign running
 INSTALL = script("rewrite", "win_log", "install", durable=True)
 CLAIM = script("common", "claim", durable=True, prelude=message("CLAIM_REQUEST") + message("CLAIM_REPLY"))
-JOIN = script("join", durable=True)
-LEAVE = script("leave", flags="allow-oom", durable=True)
+JOIN = script("changes", "join", durable=True, prelude=_CHANGES)
+LEAVE = script("changes", "leave", flags="allow-oom", durable=True, prelude=_CHANGES)
+READ_CHANGES = script("changes", "read_changes", flags="no-writes", prelude=_CHANGES)
+READ_STAMPS = script("read_stamps", flags="no-writes")
 ENLIST = script("enlist", durable=True)
 DELETE = script("rewrite", "delete", flags="allow-oom", durable=True)
 UPGRADE_1 = script("win_log", "upgrade_1", flags="allow-oom", prelude=codec("books_1", layout.BOOKS_1))

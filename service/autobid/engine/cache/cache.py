@@ -90,6 +90,15 @@ class Cache(Copies[Value]):
             return value
         return await asyncio.shield(self.refresh(key))
 
+    async def get_within(self, key: str, seconds: float) -> Value | None:
+        """Return a new copy if it loads in this time, or else any valid one. The load goes on."""
+        load = self.refresh(key)
+        await asyncio.wait([load], timeout=seconds)
+        return load.result() if load.done() else self._valid.get(key)
+
+    def is_loading(self, key: str) -> bool:
+        return key in self._loads
+
     def refresh(self, key: str) -> asyncio.Task[Value]:
         """Start a load unless one is under way. Meanwhile a valid copy stays in use."""
         if key not in self._loads:

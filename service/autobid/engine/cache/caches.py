@@ -1,21 +1,23 @@
 """A worker's copies of campaigns and portfolios, each with its model: how they are loaded and dropped."""
 
-from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from typing import Protocol
 
 from autobid.engine.cache.cache import Cache, Copies
 from autobid.engine.cache.campaign import CachedCampaign
 from autobid.engine.cache.clock import Clock
+from autobid.engine.cache.lists import SharedLists
 from autobid.engine.cache.load import WorkerLoad
 from autobid.engine.cache.model import CachedModel
 from autobid.engine.cache.portfolio import CachedPortfolio, Membership
 from autobid.policies import POLICIES
 from autobid.policies.adaptive import Adaptive
 from autobid.policies.base import Policy
-from autobid.schema.errors import Refusal, UnknownCampaign, UnknownPortfolio
-from autobid.store.layout import campaign_key, portfolio_key
+from autobid.schema.errors import Refusal, StoreUnavailable, UnknownCampaign, UnknownPortfolio
+from autobid.store.layout import Learning, campaign_key, portfolio_key
 from autobid.store.ledger.campaigns import Campaigns, Stored
-from autobid.store.ledger.portfolios import Portfolios
+from autobid.store.ledger.portfolios import Portfolios, StoredPortfolio
 from autobid.store.models.fits import Fits, Gone
 from autobid.store.redis.connection import Store
 from autobid.store.upgrades.format_1 import latest_fit
@@ -23,6 +25,12 @@ from autobid.store.upgrades.format_1 import latest_fit
 IDLE_S = 600  # a campaign that is not used for this long is dropped
 CAMPAIGN_BYTES, PORTFOLIO_BYTES, REFUSAL_BYTES = 2**31, 2**29, 2**23
 _ONE_REFUSAL_BYTES = 1_000
+
+
+class PortfolioListener(Protocol):
+    async def member_changed(self, portfolio_id: str, campaign_id: str) -> None: ...
+
+    def portfolio_deleted(self, portfolio_id: str) -> None: ...
 
 
 class Caches:
@@ -34,16 +42,21 @@ class Caches:
         self.portfolios = Cache(clock, self._load_portfolio, lambda one: one.model.size, PORTFOLIO_BYTES)
         # Why a candidate could not be loaded, so that a choice does not ask again each time.
         self.refusals: Copies[Refusal] = Copies(clock, lambda _: _ONE_REFUSAL_BYTES, REFUSAL_BYTES)
-        self.on_member_change: list[Callable[[str], None]] = []
+        self.listeners: list[PortfolioListener] = []
+        self._lists = SharedLists()
 
     def campaign_changed(self, campaign_id: str) -> None:
         """This worker has created it, or changed its settings."""
         self.campaigns.invalidate(campaign_id)
         self.refusals.drop(campaign_id)
 
-    def member_changed(self, portfolio_id: str) -> None:
-        for listener in self.on_member_change:
-            listener(portfolio_id)
+    async def member_changed(self, portfolio_id: str, campaign_id: str) -> None:
+        for listener in self.listeners:
+            await listener.member_changed(portfolio_id, campaign_id)
+
+    def portfolio_deleted(self, portfolio_id: str) -> None:
+        for listener in self.listeners:
+            listener.portfolio_deleted(portfolio_id)
 
     def invalidate(self, cached: CachedCampaign) -> None:
         """The ledger has found this copy stale. A newer one may have replaced it already."""
@@ -84,6 +97,8 @@ class Caches:
             except UnknownCampaign:
                 self.campaigns.drop(campaign_id)
                 raise
+            spared = self._lists.share(campaign_id, stored.config)
+            stored = replace(stored, config_bytes=stored.config_bytes - spared)
             with suppress(Gone):  # it was deleted just now, or made anew
                 return await self._with_model(stored, earlier)
 
@@ -106,11 +121,23 @@ class Caches:
         return CachedCampaign(stored, model, None, self.clock)
 
     async def _portfolio_of(self, campaign_id: str, portfolio_id: str) -> CachedPortfolio:
+        """The books must not depend on what is only evidence, so this works whatever became of it."""
         try:
-            return await self.portfolios.get(portfolio_id)
-        except UnknownPortfolio:  # the books must not depend on what is only evidence
+            with suppress(UnknownPortfolio):
+                return await self.portfolios.get(portfolio_id)
             await Portfolios(self._store).add_member(portfolio_id, campaign_id)
             return await self.portfolios.get(portfolio_id)
+        except StoreUnavailable:
+            return self.portfolios.peek(portfolio_id) or self._without_model(portfolio_id)
+
+    def _without_model(self, portfolio_id: str) -> CachedPortfolio:
+        """It has no secret, so the first observation that reaches its shard again has it loaded anew."""
+        learning = Learning._make([0.0] * len(Learning._fields))
+        fits = Fits(self._store, portfolio_key(portfolio_id), b"")
+        stored = StoredPortfolio(portfolio_id, 0, b"", 0, None, learning)
+        portfolio = CachedPortfolio(stored, CachedModel(fits, Adaptive, learning, b"", self.clock))
+        self.portfolios.put(portfolio_id, portfolio)
+        return portfolio
 
     async def _load_portfolio(self, portfolio_id: str, earlier: CachedPortfolio | None) -> CachedPortfolio:
         while True:

@@ -139,6 +139,11 @@ class CachedCampaign(Learner):
             member.traffic_share(turns, now) if member else 1.0,
         )
 
+    def add_passed_over(self, count: int) -> None:
+        if self.member:
+            self.member.portfolio.passed_over[self.id] += count
+            self.age_candidate()
+
     def take_passed_over_count(self) -> int:
         return self.member.portfolio.passed_over.pop(self.id, 0) if self.member else 0
 

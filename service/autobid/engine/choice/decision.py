@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeVar, get_args
 
@@ -91,6 +92,7 @@ class Decision:
             impressions=self._of_running(self.shared.impressions),
             packed_terms=[candidate.packed_terms for candidate in self._running],
             demands=[candidate.demand for candidate in self._running],
+            unbiased=bisect_left(self._places, self.shared.by_turn or len(self.shared.campaign_ids)),
         )
 
     def rank(self, scores: Scores) -> None:

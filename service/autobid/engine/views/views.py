@@ -77,15 +77,6 @@ class Views:
     async def portfolio_landscape(self, portfolio_id: str, query: LandscapeQuery) -> Landscape:
         return landscape((await self._trainer.current_portfolio(portfolio_id)).policy, query)
 
-    async def members(self, portfolio_id: str) -> tuple[list[Stored], bool]:
-        """Return them in the order of their ids, and whether no dead shard's are missing."""
-        found: list[Stored] = []
-        after, misses = None, self._shards.misses
-        while ids := await self._portfolios.members(portfolio_id, after, READ_TOGETHER):
-            found += await self._read(ids, portfolio_id)
-            after = ids[-1]
-        return found, self._shards.misses == misses
-
     async def _read(self, ids: Sequence[str], portfolio: str | None) -> list[Stored]:
         found = await self._shards.read(campaign_key, self._campaigns.read_many, ids)
         if any(isinstance(one, StoreUnavailable) for one in found):  # a later release has stored it

@@ -35,6 +35,7 @@ Skip = Literal[
     "native_request",
     "native_assets",
     "repeated_creative",
+    "reply_size",
     "no_value",
     "tmax",
 ]
@@ -62,6 +63,17 @@ class Filter:
     def rejected(self, context: Context) -> int:
         """Return the creatives that may not be offered on this impression."""
         return 0
+
+    @property
+    def size(self) -> int:
+        """The bytes of what it holds beyond a few traits for each creative."""
+        return 0
+
+    async def prepare(self, campaign: IndexedCampaign) -> None:
+        """Do the slow part of `add` in steps, between which requests go on."""
+
+    async def tidy(self) -> None:
+        """Do the slow part of `remove` likewise."""
 
     def add(self, campaign: IndexedCampaign) -> None:
         for trait, creatives in self._traits(campaign):

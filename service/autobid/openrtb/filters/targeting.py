@@ -1,11 +1,12 @@
 """The campaign's own rules."""
 
 from collections.abc import Hashable, Iterable, Iterator
-from typing import NamedTuple
+from functools import partial
 
 from autobid.openrtb.campaigns import IndexedCampaign, covering
 from autobid.openrtb.features import Context
 from autobid.openrtb.filters.base import Filter, LotFilter
+from autobid.openrtb.lists import ListIndex
 from autobid.openrtb.lots import Lot
 from autobid.openrtb.postings import Postings
 from autobid.schema.creatives import Creative, OpenRtbSettings
@@ -13,12 +14,13 @@ from autobid.schema.labels import plain
 from autobid.schema.targeting import OF_THE_BID, Rule, allowed_labels, blocked_labels
 
 
-class _Lists(NamedTuple):
+class _Lists:
     """The creatives of the campaigns with a rule on one feature."""
 
-    allowing: Postings[str]
-    blocking: Postings[str]
-    with_allow_list: Postings[bool]  # under True, and under False those with a block list alone
+    def __init__(self, feature: str) -> None:
+        self.allowing = ListIndex(partial(allowed_labels, feature))
+        self.blocking = ListIndex(partial(blocked_labels, feature))
+        self.with_allow_list: Postings[bool] = Postings()  # and under False, those with a block list alone
 
     def rejected(self, labels: list[str], also_blocked: Iterable[str] = ()) -> int:
         not_allowed = self.with_allow_list.get(True) & ~self.allowing.any_of(labels)
@@ -31,31 +33,41 @@ class _Rules(Filter):
     def __init__(self) -> None:
         self.by_feature: dict[str, _Lists] = {}
 
+    @property
+    def size(self) -> int:
+        return sum(lists.allowing.size + lists.blocking.size for lists in self.by_feature.values())
+
     def covers(self, feature: str) -> bool:
         raise NotImplementedError
 
+    async def prepare(self, campaign: IndexedCampaign) -> None:
+        for feature, rule, _ in self._rules(campaign):
+            lists = self.by_feature.setdefault(feature, _Lists(feature))
+            await lists.allowing.prepare(rule.allow or [])
+            await lists.blocking.prepare(rule.block)
+
     def add(self, campaign: IndexedCampaign) -> None:
         for feature, rule, creatives in self._rules(campaign):
-            lists = self.by_feature.setdefault(feature, _Lists(Postings(), Postings(), Postings()))
+            lists = self.by_feature[feature]
             lists.with_allow_list.add(rule.allow is not None, creatives)
-            for label in allowed_labels(feature, rule.allow or []):
-                lists.allowing.add(label, creatives)
-            for label in blocked_labels(feature, rule.block):
-                lists.blocking.add(label, creatives)
+            lists.allowing.add(rule.allow or [], creatives)
+            lists.blocking.add(rule.block, creatives)
 
     def remove(self, campaign: IndexedCampaign) -> None:
         for feature, rule, creatives in self._rules(campaign):
             lists = self.by_feature[feature]
             lists.with_allow_list.remove(rule.allow is not None, creatives)
-            for label in allowed_labels(feature, rule.allow or []):
-                lists.allowing.remove(label, creatives)
-            for label in blocked_labels(feature, rule.block):
-                lists.blocking.remove(label, creatives)
-            if not lists.with_allow_list:
-                del self.by_feature[feature]
+            lists.allowing.remove(rule.allow or [], creatives)
+            lists.blocking.remove(rule.block, creatives)
+
+    async def tidy(self) -> None:
+        self.by_feature = {name: lists for name, lists in self.by_feature.items() if lists.with_allow_list}
+        for lists in self.by_feature.values():
+            await lists.allowing.tidy()
+            await lists.blocking.tidy()
 
     def is_in_use(self) -> bool:
-        return bool(self.by_feature)
+        return any(lists.with_allow_list for lists in self.by_feature.values())
 
     def _rules(self, campaign: IndexedCampaign) -> Iterator[tuple[str, Rule, int]]:
         for name, rule in campaign.settings.targeting.items():

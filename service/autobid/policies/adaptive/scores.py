@@ -18,6 +18,7 @@ from autobid.prices.features import codes_of
 from autobid.schema.auction import Reason
 from autobid.schema.opportunity import Impression
 
+GAIN_POWER = 2
 AT_ONCE = 256  # candidates, so that the arrays stay in the processor's cache
 
 
@@ -47,6 +48,13 @@ class ScoringTerms(NamedTuple):
         """For 100 candidates, joined bytes become an array in 3 µs, and tuples in 70."""
         return _PACKED.pack(*self)
 
+    def rank_per_value(self) -> float:
+        """Return the factor on a value that orders candidates nearly as their scores would.
+
+        A score is weight x gain, and the gain grows about as a power of multiplier x fair price.
+        """
+        return float(self.fair_per_value * self.multiplier * self.weight ** (1 / GAIN_POWER))
+
     def why_no_score(self, value: float, floor: float) -> Reason:
         fair, headroom = value * self.fair_per_value, Headroom(self.slack, self.budget)
         usual_bid = max(min(fair, self.max_bid), floor)
@@ -66,6 +74,7 @@ class Candidates(NamedTuple):
     impressions: Sequence[Impression]
     packed_terms: Sequence[bytes]
     demands: Sequence[Demand]
+    unbiased: int  # so many of the first are there whatever their values, and may be sampled
 
 
 class Scores(NamedTuple):
@@ -89,10 +98,11 @@ def score(model: Model | None, choices: Sequence[Candidates], first_number: int)
 
 def sample_demand(model: Model, candidates: Candidates, scores: Scores, number: int) -> None:
     """Tell one of the candidates, picked in turn, what it was up against."""
-    count = len(candidates.values)
+    if not (count := candidates.unbiased):
+        return
     place = int(number * SECOND_STEP % 1 * count)
     demand = candidates.demands[place]
-    if not demand.wants_sample(stands_for=count):
+    if not demand.wants_sample(stands_for=len(candidates.values)):
         return
     terms = ScoringTerms._make(_PACKED.unpack(candidates.packed_terms[place]))
     impression = candidates.impressions[place]

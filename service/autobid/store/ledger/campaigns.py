@@ -119,11 +119,12 @@ class Campaigns:
             TERMS.pack(*stored.terms),
             terms,
             config.model_dump_json(),
-            self._warnings(config),
+            self._warnings(config, stored),
             config.win_log_length,
         )
         key = campaign_key(stored.id)
-        return bool(await self._store.run(scripts.AMEND, [key, wins_key(key)], args))
+        script = scripts.PAUSE if config.paused and not stored.config.paused else scripts.AMEND
+        return bool(await self._store.run(script, [key, wins_key(key)], args))
 
     async def delete(self, campaign_id: str) -> None:
         key = campaign_key(campaign_id)
@@ -157,6 +158,12 @@ class Campaigns:
     async def read(self, campaign_id: str, patient: bool = True) -> Stored:
         """With the holds freed that are due, unless they are very many or the caller cannot wait."""
         return _or_raise((await self.read_many([campaign_id], MOST_READS * patient))[0])
+
+    async def stamps(self, ids: Sequence[str]) -> list[tuple[str, int | None]]:
+        """Return each id with the stamp of its settings, or with None if it must be read to tell."""
+        stamps = await self._each(scripts.READ_STAMPS, [campaign_key(name) for name in ids], lambda _: ())
+        short_stamps = [None if stamp == wire.NONE else wire.short_stamp(stamp) for stamp in stamps]
+        return list(zip(ids, short_stamps, strict=True))
 
     async def expire(self, ids: Sequence[str]) -> list[str]:
         """One bounded step. Returns those that have more to free or forget. Upgrades none."""
@@ -195,9 +202,12 @@ class Campaigns:
         await self._store.run(_UPGRADES[stored_format], [key, wins_key(key)], args)
         return None
 
-    def _warnings(self, config: CampaignConfig) -> bytes:
-        """They are stored, as it takes milliseconds to look through a long list, and every read has them."""
-        return _WARNINGS.dump_json(warnings_of(config, (self._store.clock or time.time)()))
+    def _warnings(self, config: CampaignConfig, before: Stored | None = None) -> bytes:
+        """They are stored, as it takes 0.1 s to look through a long list, and every read has them."""
+        now = (self._store.clock or time.time)()
+        is_same_exchange = before and before.config.openrtb == config.openrtb
+        earlier = before.warnings if before and is_same_exchange else None
+        return _WARNINGS.dump_json(warnings_of(config, now, earlier))
 
     async def _read_once(self, ids: Sequence[str]) -> list[list[Any]]:
         return await self._each(scripts.READ, [campaign_key(name) for name in ids], lambda _: _FIELDS)

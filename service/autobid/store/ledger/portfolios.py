@@ -9,7 +9,8 @@ import secrets
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from autobid.schema.errors import Refusal, UnknownPortfolio
+from autobid.schema import limits
+from autobid.schema.errors import Conflict, Refusal, UnknownPortfolio
 from autobid.store import scripts, wire
 from autobid.store.layout import (
     EARLIER_FORMATS,
@@ -67,16 +68,37 @@ class Portfolios:
             await self.enlist(stored.id)
         return True
 
-    async def add_member(self, portfolio_id: str, campaign_id: str, currency: str | None = None) -> None:
+    async def add_member(
+        self, portfolio_id: str, campaign_id: str, currency: str | None = None, most_members: int = 0
+    ) -> None:
         """A portfolio that was deleted while the campaign joined is made anew."""
-        while not await self._store.run(scripts.JOIN, _keys(portfolio_id), [campaign_id, currency or ""]):
+        args = campaign_id, currency or "", most_members
+        while (verdict := await self._store.run(scripts.JOIN, _keys(portfolio_id), args)) == b"missing":
             await self.create(portfolio_id)
+        if verdict == b"full":
+            raise Conflict(
+                f"portfolio: {portfolio_id!r} has its limit of {most_members:,} campaigns; "
+                "delete those that have ended, or use another portfolio"
+            )
+
+    async def changes(self, portfolio_id: str, since: int) -> tuple[int, set[str] | None]:
+        """Return its revision, and the members that changed since that one, or None if it cannot tell."""
+        reply = await self._store.run(scripts.READ_CHANGES, [portfolio_key(portfolio_id)], [since])
+        if not reply:
+            raise UnknownPortfolio(portfolio_id)
+        return int(reply[0]), {name.decode() for name in reply[1]} if len(reply) > 1 else None
 
     async def remove_member(self, portfolio_id: str, campaign_id: str) -> None:
         await self._store.run(scripts.LEAVE, _keys(portfolio_id), [campaign_id])
 
     async def members(self, portfolio_id: str, after: str | None, limit: int) -> list[str]:
         return await self._store.listed(members_key(portfolio_id), after, limit)
+
+    async def all_members(self, portfolio_id: str) -> list[str]:
+        ids: list[str] = []
+        while page := await self.members(portfolio_id, ids[-1] if ids else None, limits.PAGE_ITEMS):
+            ids += page
+        return ids
 
     async def enlist(self, portfolio_id: str) -> None:
         await self._store.run(scripts.ENLIST, [PORTFOLIOS_KEY], [portfolio_id])

@@ -2,4 +2,4 @@
 
 if redis.call('EXISTS', KEYS[1]) == 0 then return end
 redis.call('ZREM', KEYS[2], ARGV[2])
-redis.call('HINCRBY', KEYS[1], 'revision', 1)
+note_change(ARGV[2])
