@@ -11,7 +11,7 @@ from load_tests.traffic import Player, bid_request, buyer
 from load_tests.wrk import wrk
 from tests.support.processes import Service
 
-SMALL, LARGE, ROUNDS = 100, 5_000, 5
+SMALL, LARGE, ROUNDS = 100, 5_000, 3
 CHANGES_A_SECOND = 10
 BLOCKED = [f"blocked-{number}.example" for number in range(1_000)]
 

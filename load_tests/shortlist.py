@@ -87,10 +87,14 @@ def run(campaigns, auctions, seed, most_scored):
 @click.option("--seed", type=int, default=1)
 def main(campaigns, auctions, seed):
     with ProcessPoolExecutor(2) as pool:
-        runs = list(pool.map(partial(run, campaigns, auctions, seed), [math.inf, matching.MOST_SCORED]))
+        runs = list(
+            pool.map(partial(run, campaigns, auctions, seed), [math.inf, *[matching.MOST_SCORED] * 2])
+        )
     rows = [
         [name, f"{value / runs[0][0]:.1%}", f"{spent:.1%}", f"{winners:.1%}"]
-        for name, (value, spent, winners) in zip(["all", "a shortlist"], runs, strict=True)
+        for name, (value, spent, winners) in zip(
+            ["all", *(f"a shortlist, run {run}" for run in (1, 2))], runs, strict=True
+        )
     ]
     publish(
         "performance.md", "shortlist", [["scored", "value", "budgets spent", "campaigns that won"], *rows]

@@ -15,7 +15,7 @@ from autobid.engine.cache.cache import Copies
 from autobid.engine.cache.campaign import CachedCampaign
 from autobid.schema.auction import OUTRANKED
 
-BY_RANK, BY_TURN = 13, 3
+AT_HIGH_PRICES, AT_LOW_PRICES, BY_TURN = 12, 2, 8  # campaigns on a shortlist
 MOST_SCORED = 24  # with no more candidates than this, ranking them would cost more than it spares
 
 
@@ -30,7 +30,8 @@ class Shortlist:
     def __init__(self, campaigns: Copies[CachedCampaign]) -> None:
         self._campaigns = campaigns
         self._ids: dict[int, str] = {}
-        self._rank_per_value = np.zeros(0)
+        self._at_high_prices = np.zeros(0)  # ranks for a value of 1
+        self._at_low_prices = np.zeros(0)
         self._highest_bid = np.zeros(0)
         self._last_turn = np.zeros(0)
         self._passed_over = np.zeros(0)  # times, since the campaign's own copy was last told
@@ -40,7 +41,8 @@ class Shortlist:
 
     def put(self, number: int, campaign_id: str) -> None:
         self._ids[number] = campaign_id
-        self._rank_per_value = grown(self._rank_per_value, number)
+        self._at_high_prices = grown(self._at_high_prices, number)
+        self._at_low_prices = grown(self._at_low_prices, number)
         self._highest_bid = grown(self._highest_bid, number)
         self._last_turn = grown(self._last_turn, number)
         self._passed_over = grown(self._passed_over, number)
@@ -48,14 +50,17 @@ class Shortlist:
 
     def pick(self, numbers: IndexArray, values: FloatArray, floor: float) -> Picked:
         """`values` has an entry for each of these campaigns, of which there are over MOST_SCORED."""
-        ranks = values * self._rank_per_value[numbers] * (self._highest_bid[numbers] >= floor)
-        by_rank = numbers[np.argpartition(-ranks, BY_RANK)[:BY_RANK]].tolist()
-        by_turn = numbers[np.argpartition(self._last_turn[numbers], BY_TURN)[:BY_TURN]].tolist()
+        values = values * (self._highest_bid[numbers] >= floor)
+        by_rank = _highest(numbers, values * self._at_high_prices[numbers], AT_HIGH_PRICES)
+        by_rank += _highest(numbers, values * self._at_low_prices[numbers], AT_LOW_PRICES)
+        by_turn = _highest(numbers, -self._last_turn[numbers], BY_TURN)
         for number in by_turn:
             self._turns += 1
             self._last_turn[number] = self._turns
+        by_rank = [number for number in dict.fromkeys(by_rank) if number not in by_turn]
+        for number in by_turn + by_rank:
             self._tell_passed_over(number)
-        return Picked(by_turn, [number for number in by_rank if number not in by_turn])
+        return Picked(by_turn, by_rank)
 
     def refresh(self, numbers: list[int]) -> None:
         """Take their terms from the worker's copies, as they are after a choice."""
@@ -66,11 +71,12 @@ class Shortlist:
             candidate, reason = cached.as_candidate(), None
             if isinstance(candidate, str):
                 reason = candidate
-                self._rank_per_value[number] = 0
+                self._at_high_prices[number] = self._at_low_prices[number] = 0
             else:
                 terms = candidate.terms
                 reason = None if terms.budget else "budget_exhausted"
-                self._rank_per_value[number] = terms.rank_per_value()
+                ranks = terms.ranks_per_value() if terms.budget else (0, 0)
+                self._at_high_prices[number], self._at_low_prices[number] = ranks
                 self._highest_bid[number] = min(terms.max_bid, terms.budget)
             if reason != self._reason_of.get(number):
                 self._set_reason(number, reason)
@@ -86,7 +92,7 @@ class Shortlist:
         return by_reason | {OUTRANKED: campaigns}
 
     def _tell_passed_over(self, number: int) -> None:
-        if cached := self._campaigns.peek(self._ids[number]):
+        if self._passed_over[number] and (cached := self._campaigns.peek(self._ids[number])):
             cached.add_passed_over(int(self._passed_over[number]))
             self._passed_over[number] = 0
 
@@ -96,3 +102,7 @@ class Shortlist:
         if reason:
             self._reason_of[number] = reason
             self._by_reason[reason] |= 1 << number
+
+
+def _highest(numbers: IndexArray, keys: FloatArray, count: int) -> list[int]:
+    return list(numbers[np.argpartition(-keys, count)[:count]].tolist())

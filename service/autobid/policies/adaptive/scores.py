@@ -18,7 +18,7 @@ from autobid.prices.features import codes_of
 from autobid.schema.auction import Reason
 from autobid.schema.opportunity import Impression
 
-GAIN_POWER = 2
+GAIN_POWER = 5
 AT_ONCE = 256  # candidates, so that the arrays stay in the processor's cache
 
 
@@ -48,12 +48,14 @@ class ScoringTerms(NamedTuple):
         """For 100 candidates, joined bytes become an array in 3 µs, and tuples in 70."""
         return _PACKED.pack(*self)
 
-    def rank_per_value(self) -> float:
-        """Return the factor on a value that orders candidates nearly as their scores would.
+    def ranks_per_value(self) -> tuple[float, float]:
+        """Return the factors on a value that order candidates as their scores would, at high and low prices.
 
-        A score is weight x gain, and the gain grows about as a power of multiplier x fair price.
+        A score is weight x gain. Where a win is unlikely, the gain grows as a high power of multiplier x fair
+        price. Where it is sure, the gain is about that product itself.
         """
-        return float(self.fair_per_value * self.multiplier * self.weight ** (1 / GAIN_POWER))
+        reach = self.fair_per_value * self.multiplier
+        return reach * self.weight ** (1 / GAIN_POWER), reach * self.weight
 
     def why_no_score(self, value: float, floor: float) -> Reason:
         fair, headroom = value * self.fair_per_value, Headroom(self.slack, self.budget)
