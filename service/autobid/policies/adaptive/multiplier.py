@@ -15,6 +15,7 @@ from autobid.schema.campaign import CampaignConfig, Constraint
 LONGEST_PLAN = 200_000  # auctions over which spare slack is spent
 CHEAP_HOLDS = 0.004  # a lower price on holds changes no bid enough to be worth the work
 MOST_HOLD_PRICE = 0.5
+LOG_JITTER = 500  # auctions. Workers write their logs in turns, which alone makes reports look so late
 
 
 class Multiplier(NamedTuple):
@@ -55,6 +56,8 @@ class MultiplierSolver:
         self._model = model
         self._steered = 1 - model.fair_share  # the share of the auctions in which the multiplier counts
         self._ends_at = config.ends_at.timestamp() if config.ends_at else None
+        report_lag = model.prices.shapes.report_lag
+        self._report_lag = report_lag if report_lag > LOG_JITTER else 0.0
         self._use(model.expected)
 
     def solve(self, balances: Balances, asked: int, demand: Demand | None) -> Multiplier:
@@ -64,8 +67,7 @@ class MultiplierSolver:
             self._use(expected)
         left = self._auctions_left(balances)
         held_for = balances.pending / max(balances.bid_rate, 0.02)  # in auctions, by Little's law
-        report_lag = self._model.prices.shapes.report_lag * balances.traffic_share
-        open_bids = max(report_lag, held_for + asked)
+        open_bids = max(self._report_lag * balances.traffic_share, held_for + asked)
 
         place: float = self._even
         binding: Constraint = "none"
