@@ -9,6 +9,7 @@ import numpy as np
 
 from autobid.backtest import baselines, synthetic
 from autobid.backtest.hindsight import Hindsight
+from autobid.backtest.rules import Rules
 from autobid.backtest.score import Score
 from autobid.backtest.scratch import replay_on_scratch
 from load_tests.figures import publish
@@ -39,7 +40,7 @@ async def play(market, policy, feedback, budget):
 def results(auctions, case):
     name, budget, is_silent = case
     market = synthetic.market(name, auctions, SEED, TARGET)
-    rules = baselines.Rules(TARGET, market.max_bid, budget)
+    rules = Rules(TARGET, market.max_bid, budget)
     setups = [(policy, "silent" if is_silent else feedback) for policy, feedback in POLICIES.values()]
     played = {setup: asyncio.run(play(market, *setup, budget)) for setup in dict.fromkeys(setups)}
     runs = [played[setup] for setup in setups]

@@ -21,7 +21,6 @@ from autobid.engine import Engine
 from autobid.schema.campaign import CampaignConfig
 from autobid.store.redis.connection import Store
 from load_tests.figures import publish
-from tests.support.markets import part
 from tests.support.processes import Server
 
 DAY, DAYS, STEPS_A_DAY, START = 86_400, 30, 6, 1.9e9
@@ -57,7 +56,7 @@ async def play(url, case, seed, auctions):
     await engine.admin.create(name, CampaignConfig(target_roi=1, seed=seed, **settings))
     due, earned, worth, factors, steps = [], 0.0, 0.0, [], DAYS * STEPS_A_DAY
     for step in range(steps):
-        true = part(market, slice(step * auctions // steps, (step + 1) * auctions // steps))
+        true = market.part(slice(step * auctions // steps, (step + 1) * auctions // steps))
         sent = replace(true, value=true.value * case.bias[2 * step >= steps])
         won = true.value[true.wins(await replay(engine, name, sent, "full", 100, prefix=f"{step}-"))].sum()
         worth += won

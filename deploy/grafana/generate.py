@@ -106,6 +106,14 @@ def campaign_panels():
         graph("Dual", level("dual")),
         graph("Spend", chosen(booked("spend", CHOSEN))),
         graph("Value", chosen(booked("value", CHOSEN))),
+        graph(
+            "Today against the plan",
+            pair(("spent", level("spend_today")), ("planned", level("planned_today"))),
+        ).span(12),
+        graph(
+            "What holds it back",
+            {"{{campaign}} {{constraint}}": f"max by (campaign, constraint) (autobid_binding{{{CHOSEN}}})"},
+        ).span(12),
         graph("Held by open bids", level("reserved")),
         graph("Auctions and bids per second", pair(("auctions", pace("auctions")), ("bids", pace("bids")))),
         graph("Wins per second", pair(("actual", pace("wins")), ("predicted", pace("expected_wins")))),

@@ -17,6 +17,16 @@ groups:
         annotations:
           summary: "{{ $labels.campaign }} has under 5% of its lifetime budget left."
 
+      - alert: AutobidBehindPlan
+        # The first tenth of a daily budget is too little to judge by.
+        expr: >
+          max by (campaign) (autobid_spend_today) < 0.5 * max by (campaign) (autobid_planned_today)
+          unless max by (campaign) (autobid_planned_today) < 0.1 * max by (campaign) (autobid_daily_budget)
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.campaign }} has spent under half of today's plan: its `binding` says what holds it back."
+
       - alert: AutobidUnbookedBills
         expr: max by (campaign) (increase(autobid_unbooked_bills_total[1h])) > 0
         labels: {severity: critical}

@@ -4,6 +4,10 @@ from datetime import datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+HOUR, DAY, WEEK = 3_600, 86_400, 604_800  # seconds
+QUARTER = 900  # every time zone's days and hours begin on a quarter hour
+QUARTERS_A_DAY = DAY // QUARTER
+
 
 class Day(NamedTuple):
     number: int  # consecutive days have consecutive numbers

@@ -11,12 +11,13 @@ import pytest
 
 from autobid.auction_log.market import Market
 from autobid.backtest import backtest, synthetic
-from autobid.backtest.baselines import Rules, best_fixed_shading
+from autobid.backtest.baselines import best_fixed_shading
 from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.replay import config_for, replay
+from autobid.backtest.rules import Rules
 from autobid.cli.remote import Remote
 from tests.support.campaigns import HttpCampaign
-from tests.support.markets import part, score
+from tests.support.markets import score
 from tests.support.processes import autobid
 
 SAMPLE = Path(__file__).parents[2] / "examples/auctions.csv"
@@ -140,10 +141,10 @@ def test_a_warm_start_books_nothing_and_bids_well_from_the_first_auction(world):
     cold, warm = (world.campaign(target_roi=1, max_bid=12, seed=1) for _ in range(2))
     for start in range(100, 3_100, 1_000):
         world.run(
-            world.engine.admin.warm_start(warm.id, part(market, slice(start, start + 1_000)).examples(1_000))
+            world.engine.admin.warm_start(warm.id, market.part(slice(start, start + 1_000)).examples(1_000))
         )
     assert (warm.state.auctions, warm.state.spend, warm.state.reports) == (0, 0, 0)
-    first = part(market, slice(100))
+    first = market.part(slice(100))
     warm_bids, cold_bids = warm.on_another_worker().play(first), cold.play(first)
     assert np.isin(warm_bids, [0.25, 0.8, 1.5, 3]).mean() > 0.9
     assert score(first, warm_bids).roi > 1.5 > score(first, cold_bids).roi  # it earns slack at once

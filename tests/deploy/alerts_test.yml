@@ -168,3 +168,23 @@ tests:
           - {labels: '{alertname="AutobidConversionsStopped",campaign="never"}', value: 1}
           - {labels: '{alertname="AutobidValueFactorAtBound",campaign="low"}', value: 1}
           - {labels: '{alertname="AutobidValueFactorAtBound",campaign="high"}', value: 1}
+
+  - name: campaigns that are behind their plan
+    interval: 1m
+    input_series:
+      - {series: 'autobid_spend_today{campaign="behind"}', values: "10x70"}
+      - {series: 'autobid_planned_today{campaign="behind"}', values: "40x70"}
+      - {series: 'autobid_daily_budget{campaign="behind"}', values: "100x70"}
+      - {series: 'autobid_spend_today{campaign="flight"}', values: "10x70"}
+      - {series: 'autobid_planned_today{campaign="flight"}', values: "40x70"}
+      - {series: 'autobid_spend_today{campaign="near"}', values: "30x70"}
+      - {series: 'autobid_planned_today{campaign="near"}', values: "40x70"}
+      - {series: 'autobid_spend_today{campaign="early"}', values: "0x70"}
+      - {series: 'autobid_planned_today{campaign="early"}', values: "4x70"}
+      - {series: 'autobid_daily_budget{campaign="early"}', values: "100x70"}
+    promql_expr_test:
+      - expr: count by (alertname, campaign) (ALERTS{alertstate="firing"})
+        eval_time: 65m
+        exp_samples:
+          - {labels: '{alertname="AutobidBehindPlan",campaign="behind"}', value: 1}
+          - {labels: '{alertname="AutobidBehindPlan",campaign="flight"}', value: 1}

@@ -8,9 +8,10 @@ from scipy.stats import norm
 
 from autobid.auction_log.market import Market
 from autobid.backtest import baselines, synthetic
+from autobid.backtest.rules import Rules
 from autobid.engine.cache.model import FULL_BYTES
 from autobid.store.layout import campaign_key
-from tests.support.markets import part, score
+from tests.support.markets import score
 
 SLOW_TO_LEARN = "long-tail", "site-prices"  # they have many curves, and a short campaign sees little of each
 
@@ -54,7 +55,7 @@ def test_where_prices_follow_value_closely_it_keeps_up_with_bidding_value_over_t
     rng = np.random.default_rng(3)
     value = rng.lognormal(0, 0.7, 30_000)
     market = Market(value, value * rng.lognormal(0, 0.12, len(value)), 50)
-    plain = score(market, baselines.value_over_target(market, baselines.Rules(1, 50)))
+    plain = score(market, baselines.value_over_target(market, Rules(1, 50)))
     assert score(market, adaptive(world, market).play(market)).value >= 0.985 * plain.value
 
 
@@ -101,17 +102,17 @@ def test_feedback_that_is_later_than_the_history_is_long_still_teaches(world):
     market = synthetic.market("two-crowds", 135_000, seed=3)
     campaign = adaptive(world, market)
     campaign.play(market, delay=45_000)
-    campaign.play(part(market, slice(1_100)), prefix="more")
+    campaign.play(market.part(slice(1_100)), prefix="more")
     assert [chance(campaign, bid) for bid in (0.2, 1.5)] == pytest.approx([0, 0.35], abs=0.03)
 
 
 def test_it_follows_a_market_that_moves(world):
     market = synthetic.market("lognormal", 14_000, seed=3)
     campaign = adaptive(world, market)
-    campaign.play(part(market, slice(10_000)))
+    campaign.play(market.part(slice(10_000)))
     assert chance(campaign, 2.4) == pytest.approx(0.5, abs=0.04)
     dearer = replace(market, competing_bid=2 * market.competing_bid)
-    campaign.play(part(dearer, slice(10_000, None)), prefix="later")
+    campaign.play(dearer.part(slice(10_000, None)), prefix="later")
     assert chance(campaign, 4.8) == pytest.approx(0.5, abs=0.05)
 
 
@@ -125,9 +126,9 @@ def test_a_new_worker_bids_from_what_the_others_learned(world):
     market = synthetic.market("sites", 6_000, seed=3)
     alone, relay = adaptive(world, market), adaptive(world, market)
     expected = alone.play(market)
-    relay.play(part(market, slice(5_000)))
+    relay.play(market.part(slice(5_000)))
     np.testing.assert_array_equal(
-        relay.on_another_worker().play(part(market, slice(5_000, None)), prefix="b"), expected[5_000:]
+        relay.on_another_worker().play(market.part(slice(5_000, None)), prefix="b"), expected[5_000:]
     )
 
 

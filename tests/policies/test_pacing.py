@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from autobid.backtest import synthetic
-from tests.support.markets import part, score
+from tests.support.markets import score
 
 STEP_S, STEPS_A_DAY = 300, 288
 
@@ -13,7 +13,7 @@ def play_days(world, campaign, days, peak_hour=19):
     counts = np.random.default_rng(2).poisson(50 * (1 + 0.8 * np.cos((hour - peak_hour) * np.pi / 12)))
     market, spend, start = synthetic.market("lognormal", counts.sum(), seed=2), [], 0
     for count in counts:
-        now = part(market, slice(start, start + count))
+        now = market.part(slice(start, start + count))
         bids = campaign.play(now, delay=20, prefix=f"{start}-")
         spend.append(bids[now.wins(bids)].sum())
         world.now, start = world.now + STEP_S, start + count

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from autobid.backtest import synthetic
-from tests.support.markets import part
 
 ROUND = 100
 
@@ -25,23 +24,23 @@ def worth(market, times):
 def test_a_new_campaign_bids_well_from_its_first_auction_whatever_its_target_and_goal(world, member):
     market = synthetic.market("sites", 9_000, seed=2)
     old = member(horizon=9_000)
-    old.play(part(market, slice(8_000)))
-    few, terms = worth(part(market, slice(8_000, None)), 3), {"target_roi": 3, "horizon": 1_000}
+    old.play(market.part(slice(8_000)))
+    few, terms = worth(market.part(slice(8_000, None)), 3), {"target_roi": 3, "horizon": 1_000}
     campaigns = member(**terms), world.campaign(max_bid=25, seed=1, **terms)
     new, alone = (few.value[few.wins(campaign.play(few))].sum() for campaign in campaigns)
     assert new > 1.02 * alone
-    rest = part(market, slice(8_000, None))
+    rest = market.part(slice(8_000, None))
     assert new > 0.8 * few.value[rest.wins(old.play(rest, prefix="rest-"))].sum()  # which has slack to spend
-    bids = member(target_roi=3, goal="surplus").play(part(few, slice(100)))
+    bids = member(target_roi=3, goal="surplus").play(few.part(slice(100)))
     assert np.nanmax(bids / few.value[:100]) <= 1 / 3
     assert np.nanmean(bids / few.value[:100]) < 0.9 / 3
 
 
 def test_campaigns_with_unlike_values_each_pace_their_own_budget(world, member):
     market = synthetic.market("lognormal", 12_000, seed=2)
-    member().play(part(market, slice(4_000)))
+    member().play(market.part(slice(4_000)))
     for rows, times in (slice(4_000, 8_000), 20), (slice(8_000, None), 0.7):
-        own = worth(part(market, rows), times)
+        own = worth(market.part(rows), times)
         bids = member(budget=300, horizon=len(own)).play(own)
         alone = world.campaign(target_roi=1, max_bid=25, seed=1, budget=300, horizon=len(own)).play(own)
         assert own.value[own.wins(bids)].sum() > 0.97 * own.value[own.wins(alone)].sum()
@@ -56,8 +55,8 @@ def test_a_daily_budget_is_paced_by_the_campaigns_own_share_of_the_traffic(world
         [],
     )
     for start in range(0, len(market), ROUND):
-        large.play(part(market, slice(start, start + 90)), prefix=f"{start}-")
-        own = part(market, slice(start + 90, start + ROUND))
+        large.play(market.part(slice(start, start + 90)), prefix=f"{start}-")
+        own = market.part(slice(start + 90, start + ROUND))
         bids = small.play(own, prefix=f"{start}-")
         spend.append(bids[own.wins(bids)].sum())
         world.now += 600

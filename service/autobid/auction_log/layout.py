@@ -35,6 +35,7 @@ NAMES = {
     "date": ["date"],  # beside a time of day
     "bid": ["ownbid ourbid mybid actualbid", "bid bidprice", "bidamount"],
     "won": ["won win iswin iswon", *VAGUE],
+    "user": ["user", "userid uid", "buyeruid", "deviceid ifa cookie cookieid"],
 }
 REQUIRED = "value", "competing_bid"
 NO_COLUMN = "none"
@@ -66,6 +67,7 @@ class Layout:
     time_format: str | None = None
     timezone: str = "UTC"  # of times that name none
     needs_time: bool = False
+    needs_user: bool = False  # or else that column is not read
     skip_bad_rows: bool = False
     features: Sequence[str | int] = ()  # names, or positions from 1
     sheet: str | None = None  # of a workbook: a name, or a position from 1
@@ -101,6 +103,8 @@ class Layout:
         for role in self.usual_names:
             if role == "date" and role not in self.columns and len(self.matches(role, names)) > 1:
                 continue
+            if role == "user" and not self.needs_user and role not in self.columns:
+                continue
             found, option = self.matches(role, names), f"--{role.replace('_', '-')}-column"
             if len(found) > 1:
                 rivals = " and ".join(f"{place + 1} ({quoted(names[place])})" for place in found)
@@ -113,7 +117,7 @@ class Layout:
                 raise LogError(
                     f"{option}: there is no column {quoted(self.columns[role])}; the log has {listed}"
                 )
-            elif role in self.required or (role == "time" and self.needs_time):
+            elif role in self.required or {"time": self.needs_time, "user": self.needs_user}.get(role):
                 raise LogError(
                     f"no column looks like the {role}; give its name or position with {option}. "
                     f"The log has {listed}"

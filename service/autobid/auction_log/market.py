@@ -1,10 +1,10 @@
 """A stream of auctions whose competing bids are known."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_UP, Context
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Market:
     ties_win: bool = True
     features: Mapping[str, Feature] = field(default_factory=dict)
     rivals: Rivals | None = None  # in a synthetic market whose auctions are too unlike for groups
+    users: Feature | None = None
 
     def __len__(self) -> int:
         return len(self.value)
@@ -58,6 +59,20 @@ class Market:
     def wins(self, bids: FloatArray) -> BoolArray:
         """NaN is no bid."""
         return bids >= self.price
+
+    def part(self, rows: slice | BoolArray) -> Self:
+        columns: dict[str, Any] = {
+            name: column[rows]
+            for name in ("value", "competing_bid", "floor", "segment", "time", "own_bid", "group")
+            if (column := getattr(self, name)) is not None
+        }
+        return replace(
+            self,
+            features={name: each._replace(places=each.places[rows]) for name, each in self.features.items()},
+            rivals=self.rivals and Rivals._make(column[rows] for column in self.rivals),
+            users=self.users and self.users._replace(places=self.users.places[rows]),
+            **columns,
+        )
 
     def features_at(self, row: int) -> Features:
         found = ((name, labels[places[row]]) for name, (places, labels) in self.features.items())

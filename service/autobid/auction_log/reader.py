@@ -41,6 +41,7 @@ class Reader:
         self._timeline = Timeline(table, places, layout, notes)
         self._non_data = NonDataRows(table, [places[role] for role in self._amounts], layout.skip_bad_rows)
         self._lines, self._won, self._segments = array("q"), bytearray(), features.LabelColumn()
+        self._users = features.LabelColumn()
         self._feature_places = layout.feature_places(table.names)
         self._features = {place: features.LabelColumn() for place in self._feature_places.values()}
         self._short_rows = 0
@@ -119,6 +120,7 @@ class Reader:
                 if "bid" not in places and "won" not in places:
                     raise ValueError(f"is no price, and no bid or won column shows a loss. {outcomes.BIASED}")
             segment = parsing.label(row[places[role]]) if (role := "segment") in places else ""
+            user = features.label(row[places[role]]) if (role := "user") in places else ""
             if (role := "time") in places:
                 self._timeline.add(line, row)
         except ValueError as error:
@@ -129,6 +131,8 @@ class Reader:
         self._won.append(won)
         if "segment" in places:
             self._segments.add(segment)
+        if "user" in places:
+            self._users.add(user)
         if labels:
             for feature, label in zip(self._features.values(), labels, strict=True):
                 feature.add(label)
@@ -189,6 +193,7 @@ class Reader:
             segment.labels if segment else [],
             time,
             numbers.get("bid"),
+            users=self._users.feature(order, is_text) if "user" in places else None,
             features={
                 name: self._features[place].feature(order, is_text)
                 for name, place in self._feature_places.items()

@@ -2,55 +2,38 @@
 
 import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from autobid.arrays import FloatArray
 from autobid.auction_log.market import Market
+from autobid.backtest.rules import Rules, day_starts, within_caps
 from autobid.days import day_at
-from autobid.schema.campaign import Goal
 
 _GAINS = list(itertools.product((0.1, 0.5), (0.01, 0.1), (0.0, 0.1)))
 _SET_POINTS = {"value": (1.0,), "surplus": (1.1, 1.3, 1.6, 2.0, 3.0, 4.0, 6.0)}  # times the target
 _ROI_TOLERANCE = 1e-3  # a controller hovers around its target
 
 
-class Rules(NamedTuple):
-    target_roi: float
-    max_bid: float
-    budget: float | None = None
-    daily_budget: float | None = None
-    timezone: str = "UTC"
-    goal: Goal = "value"
-
-
-def day_starts(market: Market, timezone: str) -> list[int]:
-    """The first row of each local day."""
-    starts = [0]
-    while market.time is not None:
-        start = int(np.searchsorted(market.time, day_at(market.time[starts[-1]], timezone).end))
-        if start == len(market):
-            break
-        starts.append(start)
-    return starts
-
-
 def value_over_target(market: Market, rules: Rules, multiple: float | FloatArray = 1.0) -> FloatArray:
     return within_caps(market, rules, multiple * market.value / rules.target_roi)
 
 
-def within_caps(market: Market, rules: Rules, bids: FloatArray) -> FloatArray:
-    """The bids up to `max_bid`. They stop at the first win that would pass a budget."""
-    bids = np.minimum(bids, rules.max_bid)
-    if market.floor is not None:
-        bids[bids < market.floor] = np.nan
-    starts = day_starts(market, rules.timezone) if rules.daily_budget is not None else [0]
-    days = [(slice(*ends), rules.daily_budget) for ends in itertools.pairwise([*starts, len(market)])]
-    for rows, cap in *days, (slice(None), rules.budget):
-        if cap is not None:
-            bids[rows][np.cumsum(np.where(bids[rows] >= market.price[rows], bids[rows], 0)) > cap] = np.nan
-    return bids
+def even_pacing(market: Market, rules: Rules, delay: int) -> FloatArray:
+    """Raise or lower the multiple, so that each day's budget is spent evenly over its open hours."""
+    assert market.time is not None and rules.daily_budget is not None
+    fair, multiples, multiple = market.value / rules.target_roi, np.empty(len(market)), 1.0
+    for first, last in itertools.pairwise([*day_starts(market, rules.timezone), len(market)]):
+        day, spend, behind = day_at(market.time[first], rules.timezone), 0.0, 0.0
+        open_s = rules.hours.open_seconds(day.start, day.end)
+        for start in range(first, last, delay):
+            rows = slice(start, min(start + delay, last))
+            multiples[rows], bids = multiple, np.minimum(multiple * fair[rows], rules.max_bid)
+            spend += float(bids[bids >= market.price[rows]].sum())
+            due = rules.hours.open_seconds(day.start, market.time[rows][-1]) / open_s
+            before, behind = behind, due - min(spend / max(rules.daily_budget, 1e-300), 1)
+            multiple = min(multiple * math.exp(np.clip(behind + 10 * (behind - before), -0.3, 0.3)), 1)
+    return value_over_target(market, rules, multiples)
 
 
 def best_fixed_shading(market: Market, rules: Rules) -> FloatArray:

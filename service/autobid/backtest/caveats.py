@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from autobid.auction_log import Log
 from autobid.auction_log.words import count
-from autobid.backtest.baselines import Rules
 from autobid.backtest.replay import Feedback
+from autobid.backtest.rules import Rules
 from autobid.backtest.score import Score
 from autobid.policies import POLICIES
 
@@ -45,6 +45,10 @@ def caveats(log: Log, rules: Rules, feedback: Feedback, scores: Mapping[str, Sco
             )
         if (rules.budget, rules.daily_budget) != (None, None):
             yield "Your bids are played as they stand, without the budgets."
+        if rules.schedule or rules.frequency_cap:
+            yield "Your bids are played as they stand, without the schedule and the frequency cap."
+    if rules.frequency_cap:
+        yield "The optimum is not bound by the frequency cap, so shares of it also show what the cap costs."
     known = "features, segment" if log.market.features else "segment"
     yield (
         f"The optimum knows the whole log's prices by {known}, floor and band of value, but no single "

@@ -13,7 +13,8 @@ from autobid.auction_log import Layout, LogError, read_log
 from autobid.auction_log.layout import NAMES, NO_COLUMN, ZeroPrice
 from autobid.backtest.caveats import feature_options
 from autobid.backtest.replay import Feedback
-from autobid.backtest.run import Backtest, Replayer, checked_policies, checked_rules
+from autobid.backtest.rules import checked_rules
+from autobid.backtest.run import Backtest, Replayer, checked_policies
 from autobid.backtest.scratch import check_timeout
 from autobid.schema.campaign import Goal, PolicyName
 from autobid.schema.errors import InvalidRequest, describe
@@ -56,6 +57,8 @@ def backtest(
     max_bid: float | None = None,
     budget: float | None = None,
     daily_budget: float | None = None,
+    schedule: Sequence[Mapping[str, Any]] | None = None,
+    frequency_cap: Mapping[str, Any] | None = None,
     timezone: str = "UTC",
     policies: Sequence[str] | None = None,
     feedback: Feedback = "full",
@@ -69,8 +72,10 @@ def backtest(
     """Replays a log, and returns what each policy, baseline and the hindsight optimum would have won.
 
     `log` is a data frame, a mapping from column names to arrays, a list of mappings, a file or a path. It
-    needs a value and a competing bid, and may have a floor, a segment, a time, your own bid and whether you
-    won. `columns` names those that have unusual names: `{"value": "pctr", "competing_bid": "payprice"}`.
+    needs a value and a competing bid, and may have a floor, a segment, a time, a user, your own bid and
+    whether you won.
+
+    `columns` names those that have unusual names: `{"value": "pctr", "competing_bid": "payprice"}`.
     `features` lists the columns of labels that may move the price: `["size", "country"]`.
 
     The other arguments are those of `autobid backtest`. `reading` takes `value_scale`, `price_scale`,
@@ -79,7 +84,16 @@ def backtest(
     """
     chosen = [policies] if isinstance(policies, str) else policies
     try:
-        rules = checked_rules(*map(_plain, (target_roi, max_bid, budget, daily_budget, timezone, goal)))
+        rules = checked_rules(
+            _plain(max_bid),
+            target_roi=_plain(target_roi),
+            budget=_plain(budget),
+            daily_budget=_plain(daily_budget),
+            timezone=_plain(timezone),
+            goal=_plain(goal),
+            schedule=schedule,
+            frequency_cap=frequency_cap,
+        )
         run = _Replay.model_validate(
             {
                 "policies": chosen,
@@ -93,7 +107,7 @@ def backtest(
         chosen = checked_policies(run.policies, goal)
         named = [] if features is None else [features] if isinstance(features, str) else features
         layout = _layout({"columns": {} if columns is None else columns, "features": named, **reading})
-        read = read_log(log, replace(layout, timezone=timezone, needs_time=daily_budget is not None))
+        read = read_log(log, rules.applied_to(layout))
         read = replace(read, notes=[_with_keywords(note) for note in read.notes])
         rules = rules._replace(max_bid=_plain(max_bid) or read.market.max_bid)
         replayer = Replayer(read, rules, run.feedback, run.delay, run.seed, timeout=run.timeout)

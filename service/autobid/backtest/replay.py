@@ -57,11 +57,13 @@ async def replay(
     prefix: str = "",
     before: Callable[[int], None] = lambda row: None,
     breaks: Sequence[int] = (),
+    after: Callable[[int], None] = lambda row: None,
 ) -> FloatArray:
     """Bids `delay` auctions, reports them, and so on. Returns the bids, with NaN for none.
 
-    `before` is told the first row of each round, and a new round also starts at each of `breaks`, by
-    when all is reported. Silent feedback has shorter rounds, so that every win is nearly `delay` late.
+    `before` is told the first row of each round, and `after` the last, ahead of its reports. A new round
+    also starts at each of `breaks`, by when all is reported. Silent feedback has shorter rounds, so that
+    every win is nearly `delay` late.
     """
     bids, started = np.empty(len(market)), time.monotonic()
     step, stops = max(delay // 4, 1) if feedback == "silent" else delay, {*breaks, len(market)}
@@ -85,6 +87,7 @@ async def replay(
                 waiting.append((start + delay, report))
         if rate:
             await asyncio.sleep(started + end / rate - time.monotonic())
+        after(end - 1)
         reports = []
         while waiting and (end in stops or waiting[0][0] < end + step):
             reports.append(waiting.popleft()[1])
@@ -104,6 +107,9 @@ def _queries(campaign_id: str, market: Market, rows: slice, prefix: str) -> list
     if market.segment is not None:
         for query, place in zip(queries, market.segment[rows].tolist(), strict=True):
             query["segment"] = market.segment_names[place]
+    if market.users:
+        for query, place in zip(queries, market.users.places[rows].tolist(), strict=True):
+            query["user"] = market.users.labels[place]
     if market.features:
         for row, query in enumerate(queries, rows.start):
             query["features"] = market.features_at(row)

@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 
 from autobid.auction_log.market import Market
-from autobid.backtest import baselines, output
+from autobid.backtest import output
 from autobid.backtest.charts import Line, chart
 from autobid.backtest.run import OPTIMUM, OWN, PLAIN, POLICIES, Backtest, Replayer
 from autobid.backtest.score import Score
@@ -131,7 +131,7 @@ def _other_targets(replayer: Replayer, result: Backtest, policy: str) -> str:
     runs = {asked: [result.scores[name] for name in (policy, PLAIN, OPTIMUM)]}
     for target in np.clip(asked * np.array(OTHER_TARGETS), *limits.TARGET_ROI).tolist():
         other = replace(replayer, rules=replayer.rules._replace(target_roi=target))
-        plain = baselines.value_over_target(market, other.rules)
+        plain = other.plain()
         made = other.bids(policy), plain, other.optimum(plain)
         runs[target] = [Score.of("", market, bids, target, 0) for bids in made]
     targets = sorted(runs)

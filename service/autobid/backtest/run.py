@@ -3,23 +3,27 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, get_args
 
+import numpy as np
 import uvloop
 
-from autobid.arrays import FloatArray, IndexArray
+from autobid.arrays import BoolArray, FloatArray, IndexArray
 from autobid.auction_log import Log, words
+from autobid.auction_log.market import Market
 from autobid.backtest import baselines
 from autobid.backtest.caveats import caveats
 from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.replay import Feedback
+from autobid.backtest.rules import Rules, day_starts, open_rows, within_caps
 from autobid.backtest.score import Score
 from autobid.backtest.scratch import replay_on_scratch, usual_timeout
-from autobid.schema.campaign import CampaignConfig, Goal, PolicyName
+from autobid.schema.campaign import Goal, PolicyName
 from autobid.schema.errors import InvalidRequest
 
 POLICIES: tuple[PolicyName, ...] = get_args(PolicyName)
-PLAIN, OWN, OPTIMUM = "value / target", "your bids", "hindsight optimum"
+PLAIN, EVEN, OWN, OPTIMUM = "value / target", "even pacing", "your bids", "hindsight optimum"
 
 
 @dataclass(frozen=True)
@@ -41,22 +45,6 @@ class Backtest:
         return [score.figures() for score in self.scores.values()]
 
 
-def checked_rules(
-    target_roi: float,
-    max_bid: float | None,
-    budget: float | None,
-    daily_budget: float | None,
-    timezone: str,
-    goal: Goal = "value",
-) -> baselines.Rules:
-    """Refuses a bad setting before a long log is read."""
-    rules = baselines.Rules(
-        target_roi, 1.0 if max_bid is None else max_bid, budget, daily_budget, timezone, goal
-    )
-    CampaignConfig.of(**rules._asdict())
-    return rules
-
-
 def checked_policies(named: Sequence[str] | None, goal: Goal) -> Sequence[str]:
     """With none named, all that can aim at the goal."""
     able = POLICIES if goal == "value" else ("adaptive",)
@@ -68,7 +56,7 @@ def checked_policies(named: Sequence[str] | None, goal: Goal) -> Sequence[str]:
 @dataclass(frozen=True)
 class Replayer:
     log: Log
-    rules: baselines.Rules
+    rules: Rules
     feedback: Feedback
     delay: int
     seed: int
@@ -85,7 +73,7 @@ class Replayer:
             name: Score.of(name, market, made, rules.target_roi, best, rules.goal)
             for name, made in bids.items()
         }
-        settings = rules._asdict() | {"feedback": self.feedback, "delay": self.delay, "seed": self.seed}
+        settings = rules.settings() | {"feedback": self.feedback, "delay": self.delay, "seed": self.seed}
         if self.feedback == "silent":
             settings["timeout"] = self.timeout or usual_timeout(market, self.delay)
         log, span = self.log, words.span(market.time, rules.timezone)
@@ -102,31 +90,54 @@ class Replayer:
             list(market.features),
         )
 
+    def plain(self) -> FloatArray:
+        return self._on_all_rows(baselines.value_over_target(self._open_market, self.rules))
+
     def _yardsticks(self) -> dict[str, FloatArray]:
-        market, rules = self.log.market, self.rules
+        market, rules, own = self._open_market, self.rules, self.log.market.own_bid
         others = {
-            PLAIN: baselines.value_over_target(market, rules),
-            "best fixed shading": baselines.best_fixed_shading(market, rules),
-            "tuned PID": baselines.tuned_pid(market, rules, self.delay),
-            **({} if market.own_bid is None else {OWN: market.own_bid}),
+            PLAIN: self.plain(),
+            "best fixed shading": self._on_all_rows(baselines.best_fixed_shading(market, rules)),
+            "tuned PID": self._on_all_rows(baselines.tuned_pid(market, rules, self.delay)),
         }
+        if rules.daily_budget is not None:
+            others[EVEN] = self._on_all_rows(baselines.even_pacing(market, rules, self.delay))
+        if own is not None:
+            others[OWN] = own
         return others | {OPTIMUM: self.optimum(*others.values())}
+
+    @cached_property
+    def _is_open(self) -> BoolArray:
+        is_open = open_rows(self.log.market, self.rules.hours)
+        if not is_open.any():
+            raise InvalidRequest(
+                f"schedule: no auction of the log is within its hours in {self.rules.timezone}"
+            )
+        return is_open
+
+    @cached_property
+    def _open_market(self) -> Market:
+        return self.log.market.part(self._is_open) if self.rules.schedule else self.log.market
+
+    def _on_all_rows(self, open_bids: FloatArray) -> FloatArray:
+        bids = np.full(len(self._is_open), np.nan)
+        bids[self._is_open] = open_bids
+        return bids
 
     def optimum(self, *others: FloatArray) -> FloatArray:
         """It may also bid as any of the `others`, if that keeps the target within the caps."""
-        market, rules = self.log.market, self.rules
+        market, rules = self._open_market, self.rules
         hindsight = Hindsight(market, rules.max_bid, rules.goal)
         if rules.daily_budget is not None:
-            hindsight.cap_days(
-                baselines.day_starts(market, rules.timezone), rules.daily_budget, rules.target_roi
-            )
+            hindsight.cap_days(day_starts(market, rules.timezone), rules.daily_budget, rules.target_roi)
         choices = [hindsight.optimum(rules.target_roi, rules.budget).bids]
-        choices += [baselines.within_caps(market, rules, bids) for bids in others]
+        choices += [within_caps(market, rules, bids[self._is_open]) for bids in others]
         scores = (Score.of(OPTIMUM, market, bids, rules.target_roi, 0) for bids in choices)
-        return max(scores, key=lambda score: (score.keeps_target, score.toward(rules.goal))).bids
+        best = max(scores, key=lambda score: (score.keeps_target, score.toward(rules.goal)))
+        return self._on_all_rows(best.bids)
 
     def bids(self, policy: str) -> FloatArray:
-        settings = self.rules._asdict() | {"policy": policy, "seed": self.seed}
+        settings = self.rules.settings() | {"policy": policy, "seed": self.seed}
         return uvloop.run(
             replay_on_scratch(
                 self.log.market, settings, self.feedback, self.delay, self.timeout, self.advance

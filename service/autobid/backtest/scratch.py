@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from autobid.arrays import FloatArray
+from autobid.arrays import BoolArray, FloatArray
 from autobid.auction_log.market import Market
-from autobid.backtest.baselines import day_starts
 from autobid.backtest.replay import Feedback, config_for, replay, scratch_engine
+from autobid.backtest.rules import day_starts, is_timed, open_rows
+from autobid.days import HOUR
+from autobid.schedules import Schedule
 from autobid.schema import limits
 from autobid.schema.errors import InvalidRequest
 
@@ -35,26 +37,47 @@ async def replay_on_scratch(
     advance: Callable[[int], None] = lambda auctions: None,
     rate: float | None = None,
 ) -> FloatArray:
-    """The clock follows the log only for a daily budget. An auction is forgotten once it is settled."""
+    """The clock follows the log only if a setting depends on it.
+
+    An auction is forgotten once it is settled.
+    """
+    config = config_for(market, retention_s=0.001, win_log_length=0, **settings)
     times, tick, breaks = _ANY_TIME + np.arange(len(market)) * _TICK, _TICK, []
-    logged = None if settings.get("daily_budget") is None else market.time
+    logged = market.time if is_timed(config) else None
     if logged is not None:
         times, tick = logged, float(np.ptp(logged)) / len(market)
-        breaks = day_starts(market, settings.get("timezone", "UTC"))
+        is_open = open_rows(market, Schedule(config.schedule, config.timezone))
+        breaks = day_starts(market, config.timezone) + _changes(is_open) + _changes(logged // HOUR)
     if feedback == "silent":
         seconds = min(max((timeout or usual_timeout(market, delay)) * tick, 2 * _TICK), limits.SECONDS)
-        settings = settings | {"feedback_timeout_s": seconds}
+        config = config.model_copy(update={"feedback_timeout_s": seconds})
         if logged is not None:  # in a lull, `delay` auctions outlast the timeout
-            breaks += (np.flatnonzero(np.diff((logged - logged[0]) // (seconds - _TICK))) + 1).tolist()
+            breaks += _changes((logged - logged[0]) // (seconds - _TICK))
     now = [float(times[0])]
 
     def set_clock(row: int) -> None:
         now[0] = float(times[row])
 
+    def end_round(row: int) -> None:
+        if config.frequency_cap:  # so that no win counts from before its auction
+            set_clock(row)
+
     async with scratch_engine(lambda: now[0]) as engine:
-        await engine.admin.create(
-            "backtest", config_for(market, retention_s=0.001, win_log_length=0, **settings)
-        )
+        await engine.admin.create("backtest", config)
         return await replay(
-            engine, "backtest", market, feedback, delay, advance, rate, before=set_clock, breaks=breaks
+            engine,
+            "backtest",
+            market,
+            feedback,
+            delay,
+            advance,
+            rate,
+            before=set_clock,
+            breaks=breaks,
+            after=end_round,
         )
+
+
+def _changes(column: FloatArray | BoolArray) -> list[int]:
+    """Return the rows that differ from the one before."""
+    return [row + 1 for row in np.flatnonzero(np.diff(column)).tolist()]

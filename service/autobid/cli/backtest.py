@@ -27,6 +27,8 @@ _FILE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
 @click.option("--max-bid", type=options.POSITIVE, help="[default: enough for 999 of 1,000 auctions]")
 @click.option("--budget", type=options.Number(0))
 @click.option("--daily-budget", type=options.Number(0), help="Needs a time column.")
+@options.schedule
+@options.frequency_cap
 @click.option("--timezone", default="UTC", help="Of the days, and of times that name none.")
 @click.option(
     "--policy",
@@ -50,6 +52,8 @@ def backtest(
     max_bid: float | None,
     budget: float | None,
     daily_budget: float | None,
+    schedule: Any,
+    frequency_cap: Any,
     timezone: str,
     policies: Sequence[str],
     feedback: "Feedback",
@@ -68,21 +72,29 @@ def backtest(
     """
     from autobid.auction_log import read_log
     from autobid.backtest import output, report, run, scratch
+    from autobid.backtest.rules import checked_rules
 
     gc.freeze()  # collections then pass over all that was imported
     written = [path.resolve() for path in (report_path, bids_path) if path]
     if len(set(written)) < len(written) or (str(log) != "-" and log.resolve() in written):
         raise UsageError("the log, --report and --bids must be different files")
-    rules = run.checked_rules(target_roi, max_bid, budget, daily_budget, timezone, goal)
+    rules = checked_rules(
+        max_bid,
+        target_roi=target_roi,
+        budget=budget,
+        daily_budget=daily_budget,
+        timezone=timezone,
+        goal=goal,
+        schedule=schedule,
+        frequency_cap=frequency_cap,
+    )
     policies = run.checked_policies(policies or None, goal)
     scratch.check_timeout(feedback, delay, timeout)
     with ExitStack() as stack:  # opened first, so that a wrong path does not waste the replay
         report_file, bids_file = (
             path and stack.enter_context(replacing(path)) for path in (report_path, bids_path)
         )
-        read = read_log(
-            log, log_options.layout_from(layout, timezone=timezone, needs_time=daily_budget is not None)
-        )
+        read = read_log(log, rules.applied_to(log_options.layout_from(layout)))
         rules = rules._replace(max_bid=max_bid or read.market.max_bid)
         replays = len(set(policies)) + (len(report.OTHER_TARGETS) if report_file else 0)
         with terminal.progress("replaying", replays * len(read.market)) as advance:

@@ -14,28 +14,8 @@ from autobid.cli.warm_start import warm_start
 from autobid.figures import amount
 from autobid.schema.campaign import Goal, PolicyName
 
-_CLEAR = "none"
-
-
-class _Json(click.ParamType):  # type: ignore[type-arg, unused-ignore]
-    """The service does the checking."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if value == _CLEAR:
-            return value
-        try:
-            parsed = json.loads(f"0{value}" if value.startswith(".") else value)
-            json.dumps(parsed, allow_nan=False)
-        except ValueError:
-            self.fail(f"{value!r} is not a valid {self.name}.", param, ctx)
-        return parsed
-
-
 _HEADER = "campaign", "policy", "ROI", "target", "spend", "budget", "daily", "value", "auctions", "wins"
-_NUMBER = _Json("number")
+_NUMBER = options.Json("number")
 
 
 def _changeable(command: options.Command) -> options.Command:
@@ -56,6 +36,8 @@ def _changeable(command: options.Command) -> options.Command:
             "--feedback-timeout-s", type=_NUMBER, help="How long a bid keeps its hold with no report."
         ),
         click.option("--horizon", type=_NUMBER, help="The expected number of auctions."),
+        options.frequency_cap,
+        options.schedule,
         click.option("--ends-at", metavar="TIME", help="Such as 2030-01-31T00:00:00Z."),
         click.option("--starts-at", metavar="TIME"),
         click.option("--daily-budget", type=_NUMBER),
@@ -77,12 +59,12 @@ def campaign() -> None:
 @click.argument("campaign_id", metavar="ID")
 @_changeable
 @click.option("--policy", type=click.Choice(get_args(PolicyName)))
-@click.option("--timezone", help="Of the daily budget, such as America/New_York.")
+@click.option("--timezone", help="Of the daily budget and the schedule, such as America/New_York.")
 @click.option("--seed", type=_NUMBER)
 @click.option(
-    "--price-distribution", type=_Json("JSON"), help="[[price, probability], ...] for known_prices."
+    "--price-distribution", type=options.Json("JSON"), help="[[price, probability], ...] for known_prices."
 )
-@click.option("--openrtb", type=_Json("JSON"), help="The OpenRTB settings.")
+@click.option("--openrtb", type=options.Json("JSON"), help="The OpenRTB settings.")
 @url
 @options.as_json
 def create(campaign_id: str, url: str, as_json: bool, **settings: Any) -> None:
@@ -126,14 +108,14 @@ def show(campaign_id: str, url: str, as_json: bool) -> None:
 @click.argument("campaign_id", metavar="ID")
 @_changeable
 @click.option("--no-portfolio", is_flag=True, help="Leave the portfolio, with a copy of what it learned.")
-@click.option("--openrtb", type=_Json("JSON"), help="The OpenRTB settings, whole.")
+@click.option("--openrtb", type=options.Json("JSON"), help="The OpenRTB settings, whole.")
 @click.option("--merge", is_flag=True, help="Merge --openrtb into the present settings; null removes a part.")
 @url
 @options.as_json
 def update(
     campaign_id: str, url: str, as_json: bool, no_portfolio: bool, merge: bool, **settings: Any
 ) -> None:
-    """Change a campaign, and keep what it learned and spent. `none` clears a budget, date or horizon."""
+    """Change a campaign, and keep what it learned and spent. `none` clears a setting that may be null."""
     changes = _given(settings)
     _nest_conversions(changes, lambda: CAMPAIGNS.call(url, "GET", campaign_id)["config"].get("conversions"))
     if no_portfolio:
@@ -173,7 +155,7 @@ def _nest_conversions(settings: dict[str, Any], current: Callable[[], dict[str, 
 def _given(settings: dict[str, Any]) -> dict[str, Any]:
     """A portfolio may be called "none"."""
     return {
-        name: None if given == _CLEAR and name != "portfolio" else given
+        name: None if given == options.CLEAR and name != "portfolio" else given
         for name, given in settings.items()
         if given is not None
     }

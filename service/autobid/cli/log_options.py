@@ -20,6 +20,7 @@ _ROLES = {
     "date": "If the time column has only the time of day.",
     "bid": "The bid that you really made.",
     "won": "Whether you won.",
+    "user": "For a frequency cap.",
 }
 
 

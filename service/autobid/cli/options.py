@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import json
 import math
 import os
 from collections.abc import Callable
@@ -38,6 +39,24 @@ class Number(click.FloatRange):
 
 
 POSITIVE = Number(0, min_open=True)
+CLEAR = "none"
+
+
+class Json(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """The service does the checking."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == CLEAR:
+            return value
+        try:
+            parsed = json.loads(f"0{value}" if value.startswith(".") else value)
+            json.dumps(parsed, allow_nan=False)
+        except ValueError:
+            self.fail(f"{value!r} is not a valid {self.name}.", param, ctx)
+        return parsed
 
 
 def http_url(_context: click.Context, _option: click.Parameter, url: str | None) -> str | None:
@@ -109,3 +128,11 @@ seed = click.option(
     "--seed", type=click.IntRange(0, 2**63), default=1, help="The same seed gives the same bids."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+schedule = click.option(
+    "--schedule",
+    type=Json("JSON"),
+    help='Such as [{"days": ["mon", "tue"], "from": "08:00", "to": "16:00"}].',
+)
+frequency_cap = click.option(
+    "--frequency-cap", type=Json("JSON"), help='Such as {"wins": 3, "window_s": 86400}.'
+)

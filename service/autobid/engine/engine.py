@@ -15,7 +15,7 @@ from autobid.engine.learning.trainer import Trainer
 from autobid.engine.ledger import conversions
 from autobid.engine.ledger.bids import BidCodec
 from autobid.engine.ledger.dispatcher import Dispatcher
-from autobid.engine.ledger.planning import dry_run
+from autobid.engine.ledger.planning import dry_run, would_bid
 from autobid.engine.ledger.queue import LedgerQueue
 from autobid.engine.ledger.reports import ReportCodec
 from autobid.engine.views.statements import Statements
@@ -101,7 +101,7 @@ class Engine:
     def would_bid(self, opportunity: Opportunity) -> bool | None:
         """Foresee it without waiting. Return None for a campaign that this worker has yet to load."""
         cached = self._caches.campaigns.peek(opportunity.campaign_id)
-        return dry_run(cached, opportunity)["bid"] is not None if cached else None
+        return would_bid(cached, opportunity) if cached else None
 
     async def count_filtered(self, campaign: CampaignVersion, counts: Mapping[str, int]) -> None:
         """Count impressions that these settings left out. Raise SettingsChanged if they are stale."""
@@ -123,7 +123,10 @@ class Engine:
         await self._store.close()
 
     async def _dry_runs(self, opportunities: Sequence[Opportunity]) -> list[Answer | Refusal]:
-        return [dry_run(await self._caches.campaigns.get(one.campaign_id), one) for one in opportunities]
+        return [
+            await dry_run(self._store, await self._caches.campaigns.get(one.campaign_id), one)
+            for one in opportunities
+        ]
 
 
 def _opportunity(query: BidQuery) -> Opportunity:

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 from autobid.engine.cache.caches import Caches
-from autobid.policies.adaptive.traffic import TrafficState
+from autobid.policies.adaptive.rhythm import RhythmState
 from autobid.schema import limits
 from autobid.schema.campaign import CampaignConfig
 from autobid.schema.creatives import OpenRtbSettings
@@ -75,7 +75,7 @@ class Memberships:
         portfolio = await self._portfolios.read(portfolio_id)
         theirs = await Fits(self._store, portfolio_key(portfolio_id), portfolio.secret).whole_snapshot()
         state = packing.unpack(b"".join(theirs.pages))
-        for name in TrafficState.stored_names().values():  # the portfolio's traffic is not the campaign's
+        for name in RhythmState.stored_names().values():  # the portfolio's traffic is not the campaign's
             state.pop(name, None)
         await own.replace(theirs.model, packing.pack(state))
 

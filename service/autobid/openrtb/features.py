@@ -1,9 +1,10 @@
-"""The features of an impression. None of them identifies a person."""
+"""The features of an impression. None of them identifies a person, and its user is kept apart from them."""
 
 from typing import NamedTuple
 
-from autobid.openrtb.request import NO_VENUE, BidRequest, Imp, Venue
+from autobid.openrtb.request import NO_VENUE, BidRequest, Imp, Venue, is_set
 from autobid.schema.labels import canonical, plain
+from autobid.schema.opportunity import user_of
 from autobid.schema.targeting import OWN
 
 
@@ -15,6 +16,7 @@ class Context(NamedTuple):
     labels: dict[str, str]  # each is canonical
     page_host: str  # which may belie the domain that the seller names
     publisher: str  # as it was written
+    user: str | None  # for frequency caps alone
 
 
 def contexts_of(request: BidRequest, exchange: str | None) -> list[Context]:
@@ -30,7 +32,28 @@ def contexts_of(request: BidRequest, exchange: str | None) -> list[Context]:
         system=request.device.os,
         exchange=exchange or _last_seller(request),
     )
-    return [Context(request, imp, common | _of_imp(imp), page_host, publisher) for imp in request.imp]
+    user = None if _restrictions(request) else _user(request)
+    return [
+        Context(
+            request, imp, common | _of_imp(imp), page_host, publisher, user_of(imp.ext.autobid.user) or user
+        )
+        for imp in request.imp
+    ]
+
+
+def _restrictions(request: BidRequest) -> dict[str, str]:
+    """Return the label 1 for each rule of privacy that the request says applies."""
+    regs = request.regs
+    applies = {
+        "coppa": is_set(regs.coppa),
+        "gdpr": is_set(regs.gdpr) or is_set(regs.ext.gdpr),
+        "lmt": is_set(request.device.lmt),
+    }
+    return {name: "1" for name, does in applies.items() if does}
+
+
+def _user(request: BidRequest) -> str | None:
+    return user_of(request.user.buyeruid) or user_of(request.user.id) or user_of(request.device.ifa)
 
 
 def _of_imp(imp: Imp) -> dict[str, str]:

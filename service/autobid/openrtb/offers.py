@@ -146,6 +146,7 @@ class Offers:
         return Impression(
             floor=per_impression(lot.floor),
             labels=labels_of(features, "/".join(filter(None, parts))),
+            user=self._context.user,
             is_on_exchange=True,
             is_fixed_price=lot.is_fixed_price,
             remember_hours=math.ceil(self._expiry_s / 3_600) if waits_longer else 0,

@@ -12,6 +12,11 @@ Code = Annotated[int, Meta(ge=-(2**53), le=2**53)]
 Number = Annotated[float, Meta(ge=-1e308, le=limits.AMOUNT)]
 Text = Annotated[str, Meta(min_length=1)]
 Label = Annotated[str, DISPENSABLE]
+Flag = Annotated[Code | bool | str, DISPENSABLE]
+
+
+def is_set(flag: int | str) -> bool:
+    return flag in (1, "1", "true")
 
 
 def is_between(number: int, least: int, most: int) -> bool:
@@ -115,6 +120,7 @@ class Ours(Part, frozen=True, forbid_unknown_fields=True):
     value: Value | None = None
     values: dict[str, Value] | None = None  # by campaign
     features: Annotated[dict[OwnName, OwnLabel], Meta(max_length=limits.FEATURES)] | None = None
+    user: OwnLabel = None
     has_unknown_fields: bool = False  # set by the reader
 
 
@@ -185,6 +191,8 @@ class Device(Part, frozen=True):
     pxratio: Annotated[Number, DISPENSABLE] = 1
     devicetype: Annotated[Code | str, DISPENSABLE] = ""
     os: Label = ""
+    ifa: Label = ""
+    lmt: Flag = 0
     geo: Annotated[Geo, DISPENSABLE] = Geo()
 
     @property
@@ -192,6 +200,20 @@ class Device(Part, frozen=True):
         """A device gives its size in physical pixels, and an ad in device-independent ones."""
         ratio = self.pxratio if self.pxratio > 0 else 1
         return self.w / ratio, self.h / ratio
+
+
+class User(Part, frozen=True):
+    id: Label = ""
+    buyeruid: Label = ""
+
+
+class RegulationsExtension(Part, frozen=True):
+    gdpr: Flag = 0  # its place before 2.6
+
+
+class Regulations(RegulationsExtension, frozen=True):
+    coppa: Flag = 0
+    ext: Annotated[RegulationsExtension, DISPENSABLE] = RegulationsExtension()
 
 
 class Seller(Part, frozen=True):
@@ -222,6 +244,8 @@ class BidRequest(Part, frozen=True):
     dooh: Annotated[Venue, DISPENSABLE] = NO_VENUE
     device: Annotated[Device, DISPENSABLE] = Device()
     source: Annotated[Source, DISPENSABLE] = Source()
+    user: Annotated[User, DISPENSABLE] = User()
+    regs: Annotated[Regulations, DISPENSABLE] = Regulations()
     cattax: Code = 0
     bcat: tuple[Text, ...] = ()
     acat: tuple[Text, ...] = ()

@@ -9,6 +9,7 @@ import numpy as np
 
 from autobid.arrays import Arrays, FloatArray
 from autobid.policies.headroom import ROUNDING, Headroom
+from autobid.policies.traffic import HOURS
 from autobid.prices.curves import Effect
 from autobid.prices.observations import Observations
 from autobid.schema.auction import Reason
@@ -21,7 +22,7 @@ AnyPolicy = TypeVar("AnyPolicy", bound="Policy")
 class Balances(NamedTuple):
     """The books as this worker last saw them, in the campaign's unit."""
 
-    turns: int  # auctions so far, but for those while paused or outside the dates
+    turns: int  # auctions so far, but for those while it did not run and those of capped users
     stage: int  # the one that log_dual belongs to
     log_dual: float
     pending: int
@@ -32,8 +33,8 @@ class Balances(NamedTuple):
     daily_budget_left: float
     reserved: float
     now: float  # Unix seconds
-    day_end: float
-    traffic_share: float = 1.0  # its turns, of the auctions that its model sees
+    turns_left_today: float  # this and the next are infinite if nothing is paced by them
+    turns_left: float  # before its horizon or its end
 
     @property
     def least_budget_left(self) -> float:
@@ -125,6 +126,7 @@ class Policy(ABC):
     sequential: ClassVar[bool] = True  # each bid builds on the one before, so needs current books
     learns: ClassVar[bool] = True
     sampling = 1  # it learns only from auctions whose key is a multiple of this
+    rhythm = np.ones(HOURS)  # the relative traffic that its model has seen in each hour of the day
 
     def __init__(self, config: CampaignConfig, model: Any) -> None:
         """`model` comes from `load`."""

@@ -14,7 +14,9 @@ from autobid.schema import limits
 from autobid.schema.campaign import CampaignId, parse_moment
 from autobid.schema.strict import WHOLE, Amount
 
-Reason = Literal["paused", "not_running", "budget_exhausted", "roi_guard", "below_floor", "not_worth_it"]
+Reason = Literal[
+    "paused", "not_running", "budget_exhausted", "roi_guard", "below_floor", "not_worth_it", "frequency_cap"
+]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 ChoiceReason = Literal[Reason, "no_candidates"]
 OUTRANKED = "outranked"  # a candidate would have bid, but another was chosen
@@ -60,6 +62,8 @@ class BidQuery(TypedDict):
     """One label that predicts the competing price. It counts as one more feature."""
     features: NotRequired[Features | None]
     """Labels by name, such as publisher, size and country. The model finds which move the price."""
+    user: NotRequired[Label]
+    """Stands for one person or device, for the frequency cap. Only a keyed digest of it is stored."""
 
 
 class Answer(TypedDict):
@@ -89,6 +93,7 @@ class Choice(TypedDict):
     floor: NotRequired[Amount | None]
     segment: NotRequired[Segment | None]
     features: NotRequired[Features | None]
+    user: NotRequired[Label]
 
 
 @with_config(STRICT)

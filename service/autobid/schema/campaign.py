@@ -20,11 +20,12 @@ from autobid.schema import limits
 from autobid.schema.conversion import ConversionSettings, Outlook
 from autobid.schema.creatives import OpenRtbSettings
 from autobid.schema.errors import InvalidRequest, describe
+from autobid.schema.schedule import Dayparts, FrequencyCap
 from autobid.schema.strict import WHOLE, Amount, Seconds, Strict
 
 PolicyName = Literal["adaptive", "known_prices", "staged", "explore_commit"]
 Goal = Literal["value", "surplus"]
-Constraint = Literal["none", "roi", "budget", "daily_budget", "holds"]
+Constraint = Literal["none", "roi", "budget", "daily_budget", "holds", "frequency_cap", "schedule"]
 CONSTRAINTS: tuple[Constraint, ...] = get_args(Constraint)
 
 _timezones = cache(available_timezones)
@@ -103,6 +104,9 @@ class CampaignConfig(Strict):
     """It learns prices together with this portfolio's other campaigns, and can be a candidate beside them."""
     conversions: ConversionSettings | None = None
     openrtb: OpenRtbSettings | None = None
+    schedule: Dayparts | None = None
+    """The hours in which it runs, in `timezone`. By default, all."""
+    frequency_cap: FrequencyCap | None = None
 
     @classmethod
     def of(cls, **settings: Any) -> Self:
@@ -193,11 +197,15 @@ class CampaignState(BaseModel):
     daily_budget_left: float | None
     spend_today: float
     spend_yesterday: float
+    planned_today: float | None
+    """What it should have spent today by now. Null if it is paused, or has no budget to spend by a date."""
+    opens_at: datetime | None
+    """When it runs next, if its schedule or `starts_at` keeps it from running now."""
     dual: float
     """The multiplier of the ROI constraint (lambda)."""
     stage: int
     binding: Constraint
-    """The constraint that held the latest bid down."""
+    """What holds it back."""
     no_bids: dict[str, int]
     """Auctions without a bid, by reason."""
     timeouts: int

@@ -21,6 +21,7 @@ from autobid.schema.campaign import (
 from autobid.schema.conversion import ConversionSettings
 from autobid.schema.creatives import OpenRtbSettings
 from autobid.schema.errors import InvalidRequest, describe
+from autobid.schema.schedule import Dayparts, FrequencyCap
 from autobid.schema.strict import Amount, Seconds, Strict
 
 FIXED = "policy", "timezone", "price_distribution", "seed"
@@ -53,6 +54,8 @@ class CampaignChange(Strict):
     portfolio: CampaignId | None = _LEFT_OUT
     conversions: ConversionSettings | None = _LEFT_OUT
     openrtb: OpenRtbSettings | None = _LEFT_OUT
+    schedule: Dayparts | None = _LEFT_OUT
+    frequency_cap: FrequencyCap | None = _LEFT_OUT
 
     def applied_to(self, config: CampaignConfig) -> CampaignConfig:
         changes = {name: getattr(self, name) for name in self.model_fields_set}

@@ -24,18 +24,28 @@ def labels_of(features: Features | None, segment: str | None) -> Labels:
     return {**(features or {}), "segment": segment if other is None else f"{segment}/{other}"}
 
 
+def user_of(given: object) -> str | None:
+    """Return None for an id that is empty or all zeros, which is what a device sends that may not
+    be tracked.
+    """
+    text = "" if given is None else str(given)
+    return text if text.strip("0- ") else None
+
+
 class Impression(Struct, gc=False):
     """What is on sale. Candidates that see it alike share one of these, and so one lookup of prices."""
 
     floor: float
     labels: Labels
+    user: str | None = None  # it goes no further than the worker
     is_on_exchange: bool = False  # an exchange takes no bid of 0
     is_fixed_price: bool = False  # the only bid is the floor
     remember_hours: int = 0  # for a bill that may come later than the campaign usually waits
 
     @classmethod
     def of(cls, query: BidQuery | Choice | Example) -> Self:
-        return cls(query.get("floor") or 0.0, labels_of(query.get("features"), query.get("segment")))
+        labels = labels_of(query.get("features"), query.get("segment"))
+        return cls(query.get("floor") or 0.0, labels, user_of(query.get("user")))
 
 
 class Opportunity(Struct, gc=False):

@@ -84,6 +84,8 @@ def _of_times(config: CampaignConfig, now: float) -> Found:
         )
     if config.conversions and config.conversions.window_s <= 90:
         yield "conversions.window_s", "is in seconds, not days, so nearly every conversion will be too late"
+    if config.frequency_cap and config.frequency_cap.window_s <= 30:
+        yield "frequency_cap.window_s", "is in seconds, not hours or days; a day is 86400"
     if config.timezone in _ZONES_WITHOUT_SUMMER_TIME:
         yield "timezone", "has no summer time; use a city's zone, such as America/New_York"
     if offset := re.fullmatch(r"Etc/GMT([+-])([1-9]\d?)", config.timezone):

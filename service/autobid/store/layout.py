@@ -4,6 +4,7 @@ import math
 import struct
 from typing import NamedTuple, Self
 
+from autobid.days import QUARTER, QUARTERS_A_DAY
 from autobid.money import Scale, exchange_rate
 from autobid.schema.campaign import CampaignConfig
 
@@ -19,10 +20,11 @@ FACTOR_UNIT = 1_000  # a value factor is a whole number of thousandths
 PERIODS = 48  # into which a window of conversions is cut
 # Evidence counts for 1 / e after this many conversions, but not within this many periods.
 MEMORY, LEAST_PERIODS = 400, 10
-QUARTER_MS = 900_000  # every time zone's days and hours begin on a quarter hour
+QUARTER_MS = 1_000 * QUARTER
+TRAFFIC_QUARTERS = 7 * QUARTERS_A_DAY  # whose turns are kept, for pacing
 ROWS_A_CHUNK = 16  # of history
 QUARTER_CHUNKS = 92 * 96 // ROWS_A_CHUNK  # then they are used again
-ID_BYTES = 12  # of an auction id's digest
+ID_BYTES, USER_BYTES = 12, 8  # of the digests of an auction's id and of a user's
 
 
 def campaign_key(campaign_id: str) -> str:
@@ -66,7 +68,7 @@ class Books(NamedTuple):
     now: float  # the store's clock at the latest call
     skew: float  # how far that clock has jumped back
     auctions: float
-    turns: float  # auctions while it ran, with the choices that passed it over
+    turns: float  # auctions that it could have bid in, with the choices that passed it over
     bids: float
     wins: float
     pending: float
@@ -107,6 +109,15 @@ class Books(NamedTuple):
     factor: float  # on the values sent, in FACTOR_UNITs; 0 until it is first set
     bid_rate: float  # the share of recent auctions with a bid
     quarter: float  # of the latest call for bids, whose row of history is still open
+    frequency_cap: float  # no-bids for that reason
+    capped_rate: float  # their share of recent auctions
+    earlier_turns: float  # those before that quarter
+    turn_at: float  # the latest turn
+    resumed_at: float  # the first turn after the latest quarter hour without one
+    user_pages: float  # this and the next three: see users.lua
+    user_bytes: float
+    user_cursor: float
+    user_due: float
 
 
 class StoredRow(NamedTuple):
@@ -243,13 +254,16 @@ class Terms(NamedTuple):
     win_log_length: float
     price_decimals: float
     value_decimals: float
+    cap_wins: float  # this and the next are 0 without a frequency cap
+    cap_window: float
+    needs_user: float
 
     @classmethod
     def of(cls, config: CampaignConfig, price: Scale, value: Scale, guarded: bool, stamp: int) -> Self:
         def cap(amount: float | None) -> tuple[float, float]:
             return (math.inf, 0) if amount is None else divmod(price.at_most(amount), LIMB)
 
-        shift = price.shift_for(config.max_bid)
+        shift, frequency = price.shift_for(config.max_bid), config.frequency_cap
         return cls(
             stamp,
             exchange_rate(config.target_roi, price, value),
@@ -267,6 +281,9 @@ class Terms(NamedTuple):
             config.win_log_length,
             price.decimals,
             value.decimals,
+            frequency.wins if frequency else 0,
+            frequency.window_s * 1000 if frequency else 0,
+            frequency is not None and frequency.without_user == "skip",
         )
 
 

@@ -45,6 +45,7 @@ _PRELUDE = (
     f"local FORMAT, LIMB, CHUNK = '{layout.FORMAT}', {layout.LIMB}, {layout.CHUNK}\n"
     f"local FACTOR_UNIT = {layout.FACTOR_UNIT}\n"
     f"local ID_BYTES, REASONS = {layout.ID_BYTES}, {{{', '.join(map(repr, REASONS))}}}\n"
+    f"local USER_BYTES = {layout.USER_BYTES}\n"
     f"local QUEUE_BYTES, LEARNING_BYTES = {8 * len(layout.Queue._fields)}, {layout.LEARNING.size}\n"
     f"local BOOKS_BYTES = {layout.BOOKS.size}\n"
     + codec("learning", layout.Learning._fields)
@@ -60,13 +61,14 @@ _CONVERSIONS = (
 )
 _HISTORY = (
     f"local QUARTER_MS, QUARTER_CHUNKS = {layout.QUARTER_MS}, {layout.QUARTER_CHUNKS}\n"
+    f"local TRAFFIC_QUARTERS = {layout.TRAFFIC_QUARTERS}\n"
     f"local ROWS_A_CHUNK, ROW_BYTES = {layout.ROWS_A_CHUNK}, {layout.ROW.size}\n"
     + codec("row", layout.StoredRow._fields)
     + codec("recorded", layout.Recorded._fields)
 )
 _ADJUSTED = f"local ADJUSTED_BYTES = {layout.ADJUSTED.size}\n" + codec("adjusted", layout.Adjusted._fields)
 _CHANGES = f"local KEPT_CHANGES = {layout.KEPT_CHANGES}\n"
-_LEDGER = "common", "money", "campaign", "records", "expiry"
+_LEDGER = "common", "money", "campaign", "users", "records", "expiry"
 
 
 _BIDS = (
@@ -88,7 +90,9 @@ def script(*parts: str, flags: str = "", durable: bool = False, prelude: str = "
 
 
 # A refused bid should take no hold. A refused report is better written, as it may not come again.
-BID = script(*_LEDGER, "history", "bid", durable=True, prelude=_HISTORY + _BIDS)._replace(needs_replicas=True)
+BID = script(*_LEDGER, "history", "traffic", "bid", durable=True, prelude=_HISTORY + _BIDS)._replace(
+    needs_replicas=True
+)
 SETTLE = script(
     *_LEDGER, "history", "periods", "settle", durable=True, prelude=_HISTORY + _CONVERSIONS + _REPORTS
 )
@@ -106,6 +110,7 @@ SET_FACTOR = script("common", "campaign", "set_factor", prelude=_CONVERSIONS)
 READ = script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
 READ_HISTORY = script("common", "campaign", "read_history", flags="no-writes", prelude=_HISTORY)
 READ_WINS = script("common", "campaign", "read_wins", flags="no-writes")
+READ_USER = script("common", "campaign", "users", "read_user", flags="no-writes")
 COUNT = script("common", "campaign", "count")
 LATEST_FIT = script("common", "model", "latest_fit", flags="no-writes")
 OBSERVE = script("common", "model", "observe")

@@ -4,14 +4,14 @@ import struct
 from hashlib import blake2b
 
 from autobid.schema.errors import Refusal, StoreUnavailable, UnknownCampaign
-from autobid.store.layout import BOOKS, FORMAT, ID_BYTES, Books
+from autobid.store.layout import BOOKS, FORMAT, ID_BYTES, USER_BYTES, Books
 
 _ID = f"{ID_BYTES}s"
-# stamp, expected version, deadline, day, its start, its end, stage, log lambda, binding constraint, passed
-# turns, value factor
-BID_HEADER = struct.Struct("<ddddddddBIH")
-# id, value, bid, its probability, fallback, its probability, dual step, reason, hours to remember
-PROPOSAL = struct.Struct(f"<{_ID}ddHdHdBB")
+# stamp, expected version, deadline, day, its start, its end, when the schedule opens and closes, stage,
+# log lambda, binding constraint, passed turns, value factor
+BID_HEADER = struct.Struct("<ddddddddddBIH")
+# id, value, bid, its probability, fallback, its probability, dual step, reason, hours to remember, user
+PROPOSAL = struct.Struct(f"<{_ID}ddHdHdBB{USER_BYTES}s")
 ANSWER = struct.Struct("<BdBHB")  # reason, bid, its shift, probability, one of these three:
 REPEAT_OF_NO_BID, NEW, REPEAT_OF_BID = 0, 1, 2
 SETTLE_HEADER = struct.Struct("<dH")  # stamp, count of reports. The ids of the wins follow them, as text
@@ -54,6 +54,11 @@ def short_stamp(stamp: float) -> int:
 def digest(given_id: str, kind: bytes = b"") -> bytes:
     """Of an auction's id, or with a `kind`, of another's."""
     return blake2b(given_id.encode(), digest_size=ID_BYTES, person=kind).digest()
+
+
+def user_digest(user: str, secret: bytes) -> bytes:
+    """It is keyed by the campaign's secret, so no two campaigns' digests can be joined."""
+    return blake2b(user.encode(), digest_size=USER_BYTES, key=secret, person=b"user").digest()
 
 
 def books_in(packed: bytes, offset: int = 0) -> Books:

@@ -10,6 +10,7 @@ from autobid.days import Day, day_at
 from autobid.engine.cache.clock import Clock
 from autobid.engine.cache.learner import Learner
 from autobid.engine.cache.model import CachedModel
+from autobid.engine.cache.pace import Pace
 from autobid.engine.cache.portfolio import CachedPortfolio, Membership
 from autobid.policies.adaptive import Adaptive
 from autobid.policies.adaptive.demand import Demand
@@ -25,7 +26,7 @@ from autobid.store.models.observations import Context
 FRESH_S = 1.0  # older books are checked before a bid is based on them
 KEPT_TURNS, KEPT_S = 64, 5  # the longest that a multiplier or scoring terms are used
 _FAILOVER_MS = 1_000
-_OWN_BYTES, _BYTES_PER_BYTE_OF_JSON = 12_000, 4
+_OWN_BYTES, _BYTES_PER_BYTE_OF_JSON = 18_000, 4
 
 
 class CachedCandidate(Struct):
@@ -52,6 +53,7 @@ class CachedCampaign(Learner):
         self.remembered_s = max(self.config.remembered_s, self.config.feedback_timeout_s)
         self.salt = zlib.crc32(stored.id.encode())
         self.books = stored.books
+        self.pace = Pace(stored)
         self._clock = clock
         self._heard_at = clock.seconds()
         self._day = Day(0, 0.0, 0.0)
@@ -95,6 +97,7 @@ class CachedCampaign(Learner):
             if has_changed or abs(books.now / 1000 - candidate.since) > KEPT_S:
                 self._candidate = None
         self.books, self._heard_at = books, self._clock.seconds()
+        self.pace.hear(books)
         if self.config.conversions:
             self._take_factor()
 
@@ -116,7 +119,15 @@ class CachedCampaign(Learner):
         terms = self.stored.terms
         if terms.paused:
             return "paused"
-        return None if terms.starts <= now * 1000 < terms.ends else "not_running"
+        is_running = terms.starts <= now * 1000 < terms.ends and self.pace.open_span(now).start <= now
+        return None if is_running else "not_running"
+
+    def is_capped(self, places_taken: int | None) -> bool:
+        """Foresee `why_capped` of store/lua/bid.lua. There are no places if the auction names no user."""
+        cap = self.config.frequency_cap
+        if not cap:
+            return False
+        return cap.without_user == "skip" if places_taken is None else places_taken >= cap.wins
 
     def balances(self, now: float) -> Balances:
         books, member, day = self.books, self.member, self.day(now)
@@ -135,8 +146,7 @@ class CachedCampaign(Learner):
             daily_budget_left * price,
             approximate(books.reserved_high, books.reserved_low) * price,
             now,
-            day.end,
-            member.traffic_share(turns, now) if member else 1.0,
+            *self.pace.turns_left(turns, now, self.policy.rhythm),
         )
 
     def add_passed_over(self, count: int) -> None:

@@ -13,7 +13,6 @@ from autobid.store.ledger.portfolios import StoredPortfolio
 from autobid.store.models.observations import Context
 
 _AT_FAIR_PRICES = CampaignConfig(target_roi=1, max_bid=limits.MAX_BID[1])
-RECENT_TURNS, RECENT_S = 2_000, 3_600
 
 
 class CachedPortfolio(Learner):
@@ -49,21 +48,3 @@ class Membership:
         # With a seed, bids must not depend on the load.
         self.is_busy = load.is_high if stored.config.seed is None else lambda: False
         self.demand = Demand(portfolio.peers, self.is_busy)
-        self._older = self._newer = (
-            stored.books.turns,
-            portfolio.model.auctions_seen(),
-            stored.books.now / 1000,
-        )
-
-    def traffic_share(self, turns: float, now: float) -> float:
-        """Return its recent turns as a share of its portfolio's auctions. Both count all workers' calls.
-
-        Until there is evidence it errs high, which spends a budget slowly.
-        """
-        auctions = self.portfolio.model.auctions_seen()
-        newer_turns, _, newer_time = self._newer
-        if turns - newer_turns > RECENT_TURNS or now - newer_time > RECENT_S:
-            self._older, self._newer = self._newer, (turns, auctions, now)
-        older_turns, older_auctions, _ = self._older
-        ours = max(turns - older_turns, 0) + 1
-        return ours / max(auctions - older_auctions, ours)

@@ -107,7 +107,8 @@ class Chooser:
                 if not decision.holder:
                     decision.give_up()
                     continue
-                answer = dry_run(await self._campaigns.get(decision.holder), decision.opportunity())
+                holder = await self._campaigns.get(decision.holder)
+                answer = await dry_run(self._store, holder, decision.opportunity())
                 if answer["reason"]:
                     decision.decline(answer["reason"])
                 else:

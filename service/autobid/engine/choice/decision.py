@@ -22,6 +22,7 @@ _ORDER: tuple[ChoiceReason, ...] = (
     "paused",
     "not_running",
     "budget_exhausted",
+    "frequency_cap",
     "below_floor",
     "roi_guard",
     "not_worth_it",

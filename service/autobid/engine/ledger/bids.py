@@ -74,7 +74,7 @@ def _argument(
     cached: CachedCampaign, opportunities: list[Opportunity], plan: Plan, seconds_left: float
 ) -> bytes:
     now, expected_version = cached.now(), cached.expected_version()
-    day = cached.day(now)
+    day, span = cached.day(now), cached.pace.open_span(now)
     header = wire.BID_HEADER.pack(
         cached.stored.terms.stamp,
         NONE if expected_version is None else expected_version,
@@ -82,6 +82,8 @@ def _argument(
         day.number,
         day.start * 1000,
         day.end * 1000,
+        span.start * 1000,
+        span.end * 1000,
         plan.stage,
         math.nan if plan.log_dual is None else plan.log_dual,
         CONSTRAINTS.index(plan.binding),
@@ -90,10 +92,11 @@ def _argument(
     )
     parts = [header]
     price_ticks, value_ticks = cached.bid_scale.at_least, cached.stored.value.nearest
-    allowed_stamps = None, cached.version.stamp
+    allowed_stamps, has_cap = (None, cached.version.stamp), cached.config.frequency_cap is not None
     for opportunity, (bid, chance, fallback, fallback_chance, step, reason) in zip(
         opportunities, plan.proposals, strict=False
     ):
+        user = opportunity.impression.user
         proposal = wire.PROPOSAL.pack(
             wire.digest(opportunity.auction_id),
             value_ticks(opportunity.value),
@@ -104,6 +107,7 @@ def _argument(
             step,
             _CODE_BY_REASON[reason] if opportunity.stamp in allowed_stamps else wire.ONLY_A_REPEAT,
             opportunity.impression.remember_hours,
+            wire.user_digest(user, cached.stored.secret) if has_cap and user else b"",
         )
         parts.append(proposal)
     return b"".join(parts)

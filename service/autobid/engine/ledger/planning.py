@@ -6,6 +6,8 @@ from autobid.engine.cache.campaign import CachedCampaign
 from autobid.policies.base import NOT_WORTH_IT, Plan, Proposal
 from autobid.schema.auction import Answer
 from autobid.schema.opportunity import Opportunity
+from autobid.store.ledger.campaigns import Campaigns
+from autobid.store.redis.connection import Store
 
 LEAST_BID = 0.01  # of the fair price, on an exchange
 
@@ -23,10 +25,13 @@ def plan(batch: Mapping[CachedCampaign, Sequence[Opportunity]], is_dry_run: bool
     return plans
 
 
-def dry_run(cached: CachedCampaign, opportunity: Opportunity) -> Answer:
+async def dry_run(store: Store, cached: CachedCampaign, opportunity: Opportunity) -> Answer:
     """Return the answer that it would get now, and leave no trace."""
+    user, places_taken = opportunity.impression.user, None
+    if user and cached.config.frequency_cap:
+        places_taken = await Campaigns(store).places_taken(cached.stored, user)
     (its_plan,) = plan({cached: [opportunity]}, is_dry_run=True)
-    proposal = foresee(cached, opportunity, its_plan.proposals[0] if its_plan.proposals else NOT_WORTH_IT)
+    proposal = foresee(cached, opportunity, its_plan, places_taken)
     return {
         "auction_id": opportunity.auction_id,
         "bid": proposal.bid,
@@ -35,11 +40,21 @@ def dry_run(cached: CachedCampaign, opportunity: Opportunity) -> Answer:
     }
 
 
-def foresee(cached: CachedCampaign, opportunity: Opportunity, proposal: Proposal) -> Proposal:
-    """Return what the ledger would make of a proposal, by the books as this worker last saw them."""
-    now = cached.now()
+def would_bid(cached: CachedCampaign, opportunity: Opportunity) -> bool:
+    """Foresee it without asking the store, and so as if its user were new."""
+    (its_plan,) = plan({cached: [opportunity]}, is_dry_run=True)
+    return foresee(cached, opportunity, its_plan, 0 if opportunity.impression.user else None).bid is not None
+
+
+def foresee(
+    cached: CachedCampaign, opportunity: Opportunity, its_plan: Plan, places_taken: int | None
+) -> Proposal:
+    """Return what the ledger would make of a plan, by the books as this worker last saw them."""
+    now, proposal = cached.now(), its_plan.proposals[0] if its_plan.proposals else NOT_WORTH_IT
     if reason := cached.why_stopped(now):
         return Proposal(None, reason=reason)
+    if cached.is_capped(places_taken):
+        return Proposal(None, reason="frequency_cap")
     headroom = cached.policy.headroom(cached.balances(now))
     fair = opportunity.value * cached.fair_per_value
     if proposal.bid is None:

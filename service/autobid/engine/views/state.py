@@ -4,9 +4,10 @@ import math
 from collections import Counter
 
 from autobid.days import day_at
+from autobid.engine.views import plan
 from autobid.policies import POLICIES
 from autobid.schema.auction import OUTRANKED, REASONS
-from autobid.schema.campaign import CONSTRAINTS, CampaignState, Funnel
+from autobid.schema.campaign import CampaignState, Funnel
 from autobid.schema.conversion import Outlook
 from autobid.store.layout import FACTOR_UNIT, factor_units, joined
 from autobid.store.ledger.campaigns import Stored
@@ -34,6 +35,8 @@ def state_of(stored: Stored) -> CampaignState:
     won_unadjusted = won - joined(adjusted.value_high, adjusted.value_low)
     predicted = won_unadjusted - joined(totals.correction_high, totals.correction_low)
 
+    opens_at = plan.opens_at(stored)
+
     def roi(ticks: int) -> float | None:
         return (
             float(ticks * 10**stored.price.decimals / (spend * 10**stored.value.decimals)) if spend else None
@@ -60,9 +63,11 @@ def state_of(stored: Stored) -> CampaignState:
         daily_budget_left=left(config.daily_budget, today + reserved_today),
         spend_today=price(today),
         spend_yesterday=price(yesterday),
+        planned_today=plan.planned_today(stored, price(spend - today)),
+        opens_at=opens_at,
         dual=math.exp(books.log_dual),
         stage=POLICIES[config.policy].stage(config, int(books.turns)),
-        binding=CONSTRAINTS[int(books.binding)],
+        binding=plan.binding(stored, opens_at),
         no_bids=_refused(stored) | _skipped(stored),
         timeouts=int(books.timeouts),
         late_wins=int(books.late_wins),
@@ -104,7 +109,10 @@ def _outlook(stored: Stored) -> Outlook:
 
 def _refused(stored: Stored) -> dict[str, int]:
     """Count the auctions that its ledger gave no bid."""
-    return {reason: int(getattr(stored.books, reason)) for reason in REASONS}
+    counts: dict[str, int] = {reason: int(getattr(stored.books, reason)) for reason in REASONS}
+    if not stored.config.frequency_cap and not counts["frequency_cap"]:
+        del counts["frequency_cap"]
+    return counts
 
 
 def _skipped(stored: Stored) -> dict[str, int]:

@@ -1,7 +1,7 @@
-"""The adaptive policy's model: prices, the outcomes to expect from them, and the traffic to come."""
+"""The adaptive policy's model: prices, the outcomes to expect from them, and the rhythm of traffic."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from autobid.policies.adaptive.expected_outcomes import (
     systematic_sample,
 )
 from autobid.policies.adaptive.fair_price import fair_price_share
+from autobid.policies.adaptive.rhythm import RhythmState, learn_rhythm, rhythm_of
 from autobid.policies.adaptive.shading import HoldPrices
-from autobid.policies.adaptive.traffic import Forecast, TrafficState, learn_traffic
 from autobid.policies.base import Fit, TrainingData
 from autobid.prices import amount_codes
 from autobid.prices.curves import PriceModel
@@ -25,17 +25,17 @@ from autobid.prices.window import Rows
 
 @dataclass(frozen=True)
 class _Outlook(Record):
-    forecast: FloatArray
     expected: FloatArray  # ExpectedOutcomes
     fair_share: float
     mean_log_fair: float = 0.0
+    rhythm: FloatArray = field(default_factory=lambda: rhythm_of(None))
 
 
 class Model:
     """As bids need it."""
 
     def __init__(self, prices: PriceModel, outlook: _Outlook) -> None:
-        self.prices, self.forecast, self.fair_share = prices, Forecast(outlook.forecast), outlook.fair_share
+        self.prices, self.rhythm, self.fair_share = prices, outlook.rhythm, outlook.fair_share
         self.mean_log_fair = outlook.mean_log_fair
         self.expected: Sequence[Sequence[float]] = outlook.expected.tolist()
 
@@ -47,12 +47,10 @@ def load(arrays: Arrays) -> Model | None:
 
 def learn(model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator) -> Fit:
     observations, traffic = data.observations, data.traffic
-    forecast, traffic_state = learn_traffic(
-        TrafficState.among(state), traffic.time, traffic.auctions, observations.now
-    )
+    rhythm = learn_rhythm(RhythmState.among(state), traffic.time, traffic.auctions)
     last = PriceModel.among(model)
     price_state, prices = refit(PriceState.among(state), last, observations, rng, data.store_only)
-    state = price_state.arrays() | traffic_state.arrays()
+    state = price_state.arrays() | (rhythm.arrays() if rhythm else {})
     if not prices or prices is last:
         return Fit(model if prices else {}, state)
     rows = price_state.window.rows().part(slice(-RECENT, None))
@@ -65,7 +63,8 @@ def learn(model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Gener
     )
     fair = amount_codes.middle(rows.fair[rows.fair > 0])
     mean_log = float(np.log(fair).mean()) if len(fair) else 0.0
-    return Fit(prices.arrays() | _Outlook(forecast, np.array(expected), share, mean_log).arrays(), state)
+    outlook = _Outlook(np.array(expected), share, mean_log, rhythm_of(rhythm))
+    return Fit(prices.arrays() | outlook.arrays(), state)
 
 
 def _sample(prices: PriceModel, rows: Rows) -> WeightedSample:

@@ -37,11 +37,10 @@ class Multiplier(NamedTuple):
         return -math.log(max(self.mean - 1, 1e-3)) if self.constraint == "roi" else -math.inf
 
     def binding(self, balances: Balances) -> Constraint:
-        """It is the holds if they are priced, and take up more of the slack or budget than is free."""
-        if self.constraint == "roi":
-            is_held = self.hold_prices.slack and 2 * balances.slack_held > balances.slack > 0
-        else:
-            is_held = self.hold_prices.budget and balances.reserved > balances.least_budget_left
+        """It is the holds if they are priced, and take up more of the slack or of a budget than is free."""
+        holds_slack = self.constraint == "roi" and 2 * balances.slack_held > balances.slack > 0
+        holds_budget = balances.reserved > balances.least_budget_left
+        is_held = (self.hold_prices.slack and holds_slack) or (self.hold_prices.budget and holds_budget)
         return "holds" if is_held else self.constraint
 
 
@@ -55,7 +54,6 @@ class MultiplierSolver:
         self._config = config
         self._model = model
         self._steered = 1 - model.fair_share  # the share of the auctions in which the multiplier counts
-        self._ends_at = config.ends_at.timestamp() if config.ends_at else None
         report_lag = model.prices.shapes.report_lag
         self._report_lag = report_lag if report_lag > LOG_JITTER else 0.0
         self._use(model.expected)
@@ -65,9 +63,11 @@ class MultiplierSolver:
         expected = (demand and demand.expected) or self._model.expected
         if expected is not self._expected:
             self._use(expected)
-        left = self._auctions_left(balances)
+        left = balances.turns_left
         held_for = balances.pending / max(balances.bid_rate, 0.02)  # in auctions, by Little's law
-        open_bids = max(self._report_lag * balances.traffic_share, held_for + asked)
+        open_bids = max(
+            0 if demand else self._report_lag, held_for + asked
+        )  # a portfolio's lag is not its own
 
         place: float = self._even
         binding: Constraint = "none"
@@ -82,6 +82,7 @@ class MultiplierSolver:
             allowance = min(allowance, self._allowance(room, balances.reserved, auctions, open_bids))
             if (paced := self._for_budget(allowance)) < place:
                 place, binding = paced, name
+            if binding == name or balances.reserved > room:
                 budget_price = _hold_price(held_for, auctions)
         return self._at(place, binding, HoldPrices(slack_price, budget_price), allowance)
 
@@ -100,7 +101,7 @@ class MultiplierSolver:
         if self._config.budget is not None and left < math.inf:
             budgets.append(("budget", balances.budget_left, left))
         if self._config.daily_budget is not None:
-            today = min(left, self._auctions_until(balances, balances.day_end))
+            today = min(left, balances.turns_left_today)
             budgets.append(("daily_budget", balances.daily_budget_left, today))
         return budgets
 
@@ -111,14 +112,6 @@ class MultiplierSolver:
         self._even = bisect_left(self._multiplier, 1)  # the row of the multiplier 1
         self._last = len(self._multiplier) - 1
         self._last_inputs, self._last_place = (0.0, 0.0, 0.0), 0.0
-
-    def _auctions_left(self, balances: Balances) -> float:
-        horizon = self._config.horizon
-        left = horizon - balances.turns if horizon and horizon > balances.turns else math.inf
-        return left if self._ends_at is None else min(left, self._auctions_until(balances, self._ends_at))
-
-    def _auctions_until(self, balances: Balances, end: float) -> float:
-        return balances.traffic_share * self._model.forecast.auctions(balances.now, end)
 
     def _for_roi(self, balances: Balances, left: float, open_bids: float) -> float:
         """Steers the free slack like a Bessel bridge: away from 0 until the end, and then to it.

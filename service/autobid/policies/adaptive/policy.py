@@ -29,19 +29,18 @@ class Adaptive(Policy):
     def __init__(self, config: CampaignConfig, model: learning.Model | None) -> None:
         super().__init__(config, model)
         self.model = model
-        self._is_paced = config.budget is not None or config.daily_budget is not None
-        # With a seed, bids must not depend on how fast the calls come, unless the pace itself does.
-        self._is_timeless = config.seed is not None and config.daily_budget is None and config.ends_at is None
         if model:
             self.solver = MultiplierSolver(config, model)
             self.sampling = model.prices.shapes.sampling
+            self.rhythm = model.rhythm
 
     def is_due(self, since: SinceLastFit) -> bool:
         read, unread = since.auctions_read, since.auctions_unread
-        is_stale = since.model_age_s >= LATEST_S and not self._is_timeless
+        # With a seed, the model must not depend on how fast the calls come.
+        is_stale = since.model_age_s >= LATEST_S and self.config.seed is None
         enough = max(SOONEST, min(read * GROWTH, LATEST), min(read * OLD_GROWTH, OLD_LATEST))
         if unread >= enough:
-            return since.has_news or self._is_paced or is_stale
+            return since.has_news or is_stale
         return unread > 0 and is_stale
 
     def learn(self, model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator) -> Fit:

@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 
 from autobid.money import MOST_SHIFT, Scale
@@ -42,7 +44,17 @@ from autobid.store.layout import (
 from autobid.store.redis.connection import Script, Store
 from autobid.store.redis.pool import Argument
 
-_FIELDS = "config", "decimals", "secret", "skipped", "losses", "conversions", "adjusted", "warnings"
+_FIELDS = (
+    "config",
+    "decimals",
+    "secret",
+    "skipped",
+    "losses",
+    "conversions",
+    "adjusted",
+    "warnings",
+    "traffic",
+)
 _EARLIER = [bytes([wire.Verdict.OTHER_FORMAT]) + number for number in EARLIER_FORMATS]
 _UPGRADES = {b"1": scripts.UPGRADE_1, b"2": scripts.UPGRADE_2}
 _WARNINGS = TypeAdapter(list[SettingWarning])
@@ -67,6 +79,7 @@ class Stored:
     adjusted: Adjusted
     warnings: list[SettingWarning]
     config_bytes: int
+    traffic: NDArray[np.float32]  # its turns in each quarter hour before that of the books
 
     @property
     def version(self) -> CampaignVersion:
@@ -147,6 +160,11 @@ class Campaigns:
             scripts.COUNT, keys, lambda some: [secrets.token_bytes(8), *map(requests.__getitem__, some)]
         )
         return all(reply[0] == wire.Verdict.DONE for reply in replies)
+
+    async def places_taken(self, campaign: Stored, user: str) -> int:
+        """Return the wins and open bids that count against this user's frequency cap."""
+        digest = wire.user_digest(user, campaign.secret)
+        return int(await self._store.run(scripts.READ_USER, [campaign_key(campaign.id)], [digest]))
 
     async def enlist(self, campaign_id: str) -> None:
         await self._store.run(scripts.ENLIST, [INDEX_KEY], [campaign_id])
@@ -237,7 +255,8 @@ def _config_in(text: bytes, campaign_id: str) -> CampaignConfig:
 def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
     if refusal := wire.refusal_in(reply[0], campaign_id):
         return refusal
-    _, terms, books, config, decimals, secret, skipped, losses, conversions, adjusted, warnings = reply
+    _, terms, books, config, decimals, secret, *figures = reply
+    skipped, losses, conversions, adjusted, warnings, traffic = figures
     try:
         settings = _config_in(config, campaign_id)
     except StoreUnavailable as unreadable:
@@ -257,6 +276,7 @@ def _decoded(campaign_id: str, reply: list[Any]) -> Stored | Refusal:
         Adjusted._make(ADJUSTED.unpack(adjusted or bytes(ADJUSTED.size))),
         _WARNINGS.validate_json(warnings or "[]"),
         len(config),
+        np.frombuffer(traffic or b"", "<f4"),
     )
 
 

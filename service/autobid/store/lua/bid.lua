@@ -1,7 +1,7 @@
--- Places proposed bids. For each: the repeat, the dates, the caps and the guard, then the record and the hold.
+-- Places proposed bids. For each: the repeat, the dates and the schedule, the caps and the guard, then the record and the hold.
 -- ARGV[1 + i] is a header and proposals for the campaign KEYS[i]; see wire.py.
 
-local LOG_DUAL_BOUND, RECENT = 30, 4000
+local LOG_DUAL_BOUND = 30
 local LONGEST_GAP = 63 -- days. More than an auction is remembered, and too few to wrap a record's day around
 
 -- The worker knows the time zone, but the store's clock decides which side of midnight this is.
@@ -16,9 +16,19 @@ local function turn_day(books, day, day_start, day_end)
 end
 
 -- Why the campaign makes no bid at all, or nil. CachedCampaign.why_stopped foresees this.
-local function why_stopped(terms)
+-- The worker tells when the schedule opens and closes, as it knows the time zone.
+local function why_stopped(terms, opens, closes)
   if terms.paused == 1 then return PAUSED end
-  if now < terms.starts or now >= terms.ends then return NOT_RUNNING end
+  if now < terms.starts or now >= terms.ends or now < opens or now >= closes then return NOT_RUNNING end
+end
+
+-- FREQUENCY_CAP if this user has no place left, or nil. CachedCampaign.is_capped foresees this.
+local function why_capped(campaign, user)
+  local terms = campaign.terms
+  if terms.cap_wins == 0 then return end
+  local is_capped = terms.needs_user == 1
+  if user then is_capped = places_taken(campaign, user) >= terms.cap_wins end
+  return is_capped and FREQUENCY_CAP or nil
 end
 
 -- Why this bid cannot be placed, or 0. It must fit even if every open bid wins that does harm, and no other.
@@ -42,10 +52,10 @@ local function hold_again(campaign, id, record, stopped)
     if age(campaign, record) == 0 then return 0 end
     record.renewed = record.renewed + age(campaign, record)
   else
-    local refused = stopped or objection(books, campaign.terms, record)
+    local refused = stopped or why_capped(campaign, record.user) or objection(books, campaign.terms, record)
     if refused ~= 0 then return refused end
     record.time, record.renewed, record.day = campaign.clock % TIME_WRAP, 0, books.day_serial % DAY_WRAP
-    set_hold(books, record, true)
+    set_hold(campaign, record, true)
     books.version = books.version + 1
   end
   enqueue(queue_of(campaign, record), id, record)
@@ -53,15 +63,9 @@ local function hold_again(campaign, id, record, stopped)
   return 0
 end
 
--- Turns are the auctions that the campaign could have bid in: its own, and choices that passed it over.
-local function count_turns(books, count, bids)
-  books.turns = books.turns + count
-  books.bid_rate = books.bid_rate + (bids / count - books.bid_rate) * math.min(count / math.min(books.turns, RECENT), 1)
-end
-
 local function place(key, request)
-  local stamp, version, deadline, day, day_start, day_end, stage, log_dual, binding, passed, factor, first =
-    struct.unpack(BID_HEADER, request)
+  local stamp, version, deadline, day, day_start, day_end, opens, closes, stage, log_dual, binding, passed, factor,
+    first = struct.unpack(BID_HEADER, request)
   local fields = {}
   for at = first, #request, PROPOSAL_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
   local campaign, found = open(key, fields)
@@ -72,10 +76,11 @@ local function place(key, request)
   if expire(campaign, 2 * count + 4 * CHUNK) then found = reread(key, fields) end
   -- Past the deadline the caller has had its 503, and would never use these bids.
   if now > deadline or (version >= 0 and version ~= books.version) then return BEHIND .. save_with_queues(campaign) end
+  record_turns(campaign)
   turn_quarter(campaign)
   turn_day(books, day, day_start, day_end)
 
-  local stopped = why_stopped(terms)
+  local stopped = why_stopped(terms, opens, closes)
   if not stopped then
     if stage > books.stage then books.stage, books.log_dual = stage, 0 end
     if log_dual == log_dual then books.log_dual = log_dual end -- NaN: the policy takes steps
@@ -85,7 +90,7 @@ local function place(key, request)
   local answers, made, auctions = {}, {}, books.auctions
   for i = 1, count do
     local id = fields[i]
-    local _, value, bid, probability, fallback, fallback_probability, step, reason, hours =
+    local _, value, bid, probability, fallback, fallback_probability, step, reason, hours, user =
       struct.unpack(PROPOSAL, request, first + (i - 1) * PROPOSAL_BYTES)
     local record = made[id] or found[i + 4] and unpack_record(found[i + 4])
     local kind = NEW
@@ -97,9 +102,11 @@ local function place(key, request)
       record = new_record(campaign, value, FORGOTTEN) -- for the answer alone
     else
       record = new_record(campaign, value, 0)
-      record.factor = factor
-      if stopped then
-        reason = stopped
+      record.factor, record.user = factor, user ~= NO_USER and user
+      local barred = stopped or why_capped(campaign, record.user)
+      if not stopped and terms.cap_wins > 0 then count_capped(books, barred) end
+      if barred then
+        reason = barred
       else
         if reason == 0 then record.bid, record.probability = bid, probability end
         local refused = objection(books, terms, record)
@@ -112,12 +119,12 @@ local function place(key, request)
       end
       if reason == 0 then
         books.bids = books.bids + 1
-        set_hold(books, record, true)
+        set_hold(campaign, record, true)
         if step ~= 0 and stage == books.stage then
           books.log_dual = math.max(-LOG_DUAL_BOUND, math.min(LOG_DUAL_BOUND, books.log_dual + step))
         end
       else
-        record.reason, record.bid, record.probability = reason, 0, 0
+        record.reason, record.bid, record.probability, record.user = reason, 0, 0, nil
         books[REASONS[reason]] = books[REASONS[reason]] + 1
       end
       books.auctions = books.auctions + 1

@@ -80,7 +80,7 @@ local function time_out(campaign, queue)
   local books = campaign.books
   queue.timeout_place, queue.timeout_due =
     walk(campaign, queue, queue.timeout_place, queue.length, queue.timeout, awaits_report, function(id, record)
-      set_hold(books, record, false)
+      set_hold(campaign, record, false)
       close(books, record, true, true)
       books.version = books.version + 1
       redis.call('HSET', campaign.key, id, pack_record(record))
@@ -93,7 +93,7 @@ local function forget(campaign, queue)
   queue.forget_place, queue.forget_due =
     walk(campaign, queue, start, queue.timeout_place, queue.retention, assert, function(id, record)
       if record.held then -- its bill never came
-        set_hold(books, record, false)
+        set_hold(campaign, record, false)
         books.timeouts, books.version = books.timeouts + (record.late and 0 or 1), books.version + 1
       end
       gone[#gone + 1] = id
@@ -122,6 +122,7 @@ local function expire(campaign, steps)
   for _, queue in ipairs(campaign.queues) do
     if must_forget(campaign, queue) then forget(campaign, queue) end
   end
+  if must_tidy_users(campaign) then tidy_users(campaign) end
   return campaign.steps < steps
 end
 

@@ -12,9 +12,11 @@
 --   time, renewed   when that was, and how much later it was last repeated
 --   queue, place    its entry in the queues of expiry
 --   tag          of the report that set the outcome
+--   user         the digest of whom a bid under a frequency cap is for
 --
--- To save room the time, the day and the place wrap around, and `renewed` and the factor are left out if they do nothing.
+-- To save room the time, the day and the place wrap around, and the last fields are left out if they do nothing.
 local RECORD, RECORD_BYTES, RENEWED, FACTOR = '<BBI6HddI5BI3HH', 39, '<I5', '<H'
+local LONG_RECORD_BYTES = RECORD_BYTES + 7 -- with both of those. After them comes the user, with its length
 local TIME_WRAP, DAY_WRAP, PLACE_WRAP = 2 ^ 40, 2 ^ 8, 2 ^ 16
 local UNREPORTED, LOST, UNBILLED, WON = 0, 1, 2, 3
 local FORGOTTEN = 15 -- the reason in a record of no auction: it remembers a conversion, or a bill that came too late
@@ -36,14 +38,16 @@ local function unpack_record(packed)
   if #packed == RECORD_1_BYTES then return unpack_record_1(packed) end
   local state, kind, bid, probability, value, rate, time, day, tag, queue, place =
     struct.unpack(RECORD, packed)
-  local more = #packed - RECORD_BYTES
+  local more = math.min(#packed, LONG_RECORD_BYTES) - RECORD_BYTES
+  local user = #packed > LONG_RECORD_BYTES and struct.unpack('<Bc0', packed, LONG_RECORD_BYTES + 1)
   return {
     outcome = state % 4, late = state % 8 >= 4, held = state % 16 >= 8, closed = state % 32 >= 16,
     told_lost = state % 128 >= 64, freed = state >= 128,
     reason = kind % 16, shift = (kind - kind % 16) / 16, bid = bid, probability = probability, value = value,
     rate = rate, time = time, day = day, tag = tag, queue = queue, place = state % 64 < 32 and place,
     renewed = more >= 5 and struct.unpack(RENEWED, packed, RECORD_BYTES + 1) or 0,
-    factor = more % 5 == 2 and struct.unpack(FACTOR, packed, #packed - 1) or FACTOR_UNIT,
+    factor = more % 5 == 2 and struct.unpack(FACTOR, packed, RECORD_BYTES + more - 1) or FACTOR_UNIT,
+    user = user,
   }
 end
 
@@ -52,6 +56,7 @@ local function pack_record(r)
     + (r.told_lost and 64 or 0) + (r.freed and 128 or 0)
   local packed = struct.pack(RECORD, state, r.reason + 16 * r.shift, r.bid, r.probability, r.value, r.rate,
     r.time, r.day, r.tag, r.queue, r.place or 0)
+  if r.user then return packed .. struct.pack(RENEWED .. FACTOR .. 'Bc0', r.renewed, r.factor, #r.user, r.user) end
   if r.renewed > 0 then packed = packed .. struct.pack(RENEWED, r.renewed) end
   return r.factor == FACTOR_UNIT and packed or packed .. struct.pack(FACTOR, r.factor)
 end
@@ -81,9 +86,10 @@ local function slack_hold(record)
   return short > 0 and short or 0
 end
 
-local function set_hold(books, record, held)
+local function set_hold(campaign, record, held)
   if record.held == held then return end
-  local sign, slack = held and 1 or -1, slack_hold(record)
+  local books, sign, slack = campaign.books, held and 1 or -1, slack_hold(record)
+  if record.user then change_user(campaign, record.user, sign) end
   record.held, books.pending = held, books.pending + sign
   add(books.reserved, sign * record.bid, record.shift)
   if slack > 0 then add(books.held, sign * slack, record.shift) end

@@ -42,7 +42,8 @@ local function book_win(campaign, auction_id, record, price)
     if record.place then record_row(campaign, quarter, books.day - days_ago, row) else record_opening(campaign, row) end
   end
   if campaign.terms.window > 0 then await_conversions(campaign, record, value, price) end
-  books.wins = books.wins + 1
+  if record.user then change_user(campaign, record.user, 0, true) end
+  books.wins, record.user = books.wins + 1, nil
   if campaign.terms.win_log_length > 0 then log_win(campaign, auction_id, record, bid_at, price, value) end
   add(books.spend, price, shift)
   add(books.value, value, shift)
@@ -64,7 +65,7 @@ local function apply(campaign, auction_id, record, ending, price, tag)
   local flags = (outcome ~= LOST and 1 or 0) + (was == LOST and outcome ~= LOST and 2 or 0) + (ending == VOID and 4 or 0)
   if outcome <= was then
     if was == LOST and record.held then -- the bid was repeated since
-      set_hold(books, record, false)
+      set_hold(campaign, record, false)
       books.version = books.version + 1
       return DUPLICATE, true
     end
@@ -80,7 +81,7 @@ local function apply(campaign, auction_id, record, ending, price, tag)
   end
   record.outcome, record.tag, books.version = outcome, tag, books.version + 1
   close(books, record, record.late, ending ~= VOID)
-  set_hold(books, record, outcome == UNBILLED and not record.freed)
+  set_hold(campaign, record, outcome == UNBILLED and not record.freed)
   books.unbilled = math.max(books.unbilled + (outcome == UNBILLED and 1 or was == UNBILLED and -1 or 0), 0)
   if outcome == WON then book_win(campaign, auction_id, record, math.min(price, record.bid)) end
   local status = record.late and LATE or SETTLED
@@ -94,7 +95,7 @@ end
 local function count_loss(campaign, record, code, frees_win)
   record.told_lost, record.freed = true, frees_win
   if frees_win and record.outcome == UNBILLED then
-    set_hold(campaign.books, record, false)
+    set_hold(campaign, record, false)
     campaign.books.version = campaign.books.version + 1
   end
   local losses, codes = cjson.decode(redis.call('HGET', campaign.key, 'losses') or '{}'), 0

@@ -5,7 +5,7 @@ local found = redis.call('HMGET', KEYS[1], 'format', 'terms', 'books')
 if found[1] ~= '1' or found[2] ~= ARGV[2] then return 0 end
 
 local books, terms = setmetatable(unpack_books_1(found[3]), {__index = function() return 0 end}), unpack_terms(ARGV[3])
-books.bid_rate = books.bids / math.max(books.turns, 1)
+books.bid_rate, books.earlier_turns = books.bids / math.max(books.turns, 1), books.turns
 books.day_serial, books.id, books.length = books.day, 0, books.auctions
 books.timeout, books.retention = terms.timeout, terms.retention -- the books had the cursors of the one queue
 redis.call('HSET', KEYS[1], 'format', FORMAT, 'terms', ARGV[3], 'books', pack_books(books), 'queues', pack_queue(books),

@@ -4,6 +4,7 @@
 local found = redis.call('HMGET', KEYS[1], 'format', 'terms', 'books')
 if found[1] ~= '2' or found[2] ~= ARGV[2] then return 0 end
 
-local books = found[3] .. string.rep('\0', BOOKS_BYTES - #found[3])
-redis.call('HSET', KEYS[1], 'format', FORMAT, 'terms', ARGV[3], 'books', books, 'warnings', ARGV[4])
+local books = unpack_books(found[3] .. string.rep('\0', BOOKS_BYTES - #found[3]))
+books.earlier_turns = books.turns
+redis.call('HSET', KEYS[1], 'format', FORMAT, 'terms', ARGV[3], 'books', pack_books(books), 'warnings', ARGV[4])
 return 1
