@@ -43,6 +43,13 @@ def single(player, load, count=None, make=ask):
     return load("/bid" if make is ask else "/choose", lambda row: make(row, names))
 
 
+def capped(player, load):
+    """Each bid is for a new user, and takes a place."""
+    names = player.campaigns("web", settings=lambda _: {"frequency_cap": {"wins": 3, "window_s": 86_400}})
+    player.play(names, 30_000, 500)
+    return load("/bid", lambda row: ask(row, names) | {"user": "@"})
+
+
 def batches(player, load):
     names = player.campaigns("web")
     player.play(names, 100_000, 500)
@@ -57,7 +64,8 @@ def exchange(player, load, everywhere=False):
 
 LOADS = {
     "`/bid`, one campaign, five features": single,
-    "the same over 1,000 campaigns of a portfolio": partial(single, count=1_000),
+    "the same with a frequency cap": capped,
+    "`/bid` over 1,000 campaigns of a portfolio": partial(single, count=1_000),
     "`/choose` among ten of them": partial(single, count=1_000, make=choice),
     "batches of 100, bid and settled": batches,
     "`/openrtb/portfolios/{id}`, 100 campaigns, a request of 2 kB": exchange,

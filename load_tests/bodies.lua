@@ -1,4 +1,4 @@
--- For wrk. Posts a file's lines in turn, each with a new id in place of its @.
+-- For wrk. Posts a file's lines in turn, each with a new id in place of each @.
 -- Arguments: the file, and a name for this run.
 local heads, tails, run, sent = {}, {}, nil, 0
 
@@ -11,8 +11,8 @@ end
 
 function request()
   sent = sent + 1
-  local line = sent % #heads + 1
-  return wrk.format("POST", nil, {["Content-Type"] = "application/json"}, heads[line] .. run .. sent .. tails[line])
+  local line, id = sent % #heads + 1, run .. sent
+  return wrk.format("POST", nil, {["Content-Type"] = "application/json"}, heads[line] .. id .. (tails[line]:gsub("@", id)))
 end
 
 function done(summary, latency)

@@ -1,4 +1,4 @@
-"""Every policy and baseline on every synthetic market. Rewrites the table in docs/results.md."""
+"""Every policy and baseline on every synthetic market. Rewrites the tables in docs/results.md."""
 
 import asyncio
 from concurrent.futures import ProcessPoolExecutor
@@ -12,6 +12,7 @@ from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.rules import Rules
 from autobid.backtest.score import Score
 from autobid.backtest.scratch import replay_on_scratch
+from load_tests import hold_limit, pacing
 from load_tests.figures import publish
 
 AUCTIONS, DELAY, SEED, TARGET = 100_000, 100, 1, 2.0
@@ -65,7 +66,13 @@ def cells(row):
 
 @click.command(help=__doc__)
 @click.option("--auctions", type=click.IntRange(1_000, 10**7), default=AUCTIONS)
-def main(auctions):
+@click.option("--only-pacing", is_flag=True)
+def main(auctions, only_pacing):
+    publish("results.md", "compare-week", list(pacing.week()))
+    publish("results.md", "compare-holds", list(pacing.holds()))
+    publish("results.md", "compare-limit", list(hold_limit.table(TARGET)))
+    if only_pacing:
+        return
     with ProcessPoolExecutor() as pool:
         rows = list(pool.map(partial(results, auctions), CASES))
     labels = [name + ", budget" * bool(budget) + ", silent losses" * silent for name, budget, silent in CASES]

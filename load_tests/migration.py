@@ -40,10 +40,26 @@ def longest_pings(move, nodes):
     return pings
 
 
+def bid(world, auctions):
+    campaign = world.campaign("busy", **fixed_price())
+    for _ in range(auctions // BATCH):
+        campaign.ask_many([{"value": 2}] * BATCH)
+
+
+def win_for_users(world, users):
+    cap = {"wins": 3, "window_s": 86_400}
+    campaign = world.campaign("busy", **fixed_price(frequency_cap=cap, retention_s=1, win_log_length=0))
+    for start in range(0, users, BATCH):
+        answers = campaign.ask_many([{"value": 2, "user": start + number + 1} for number in range(BATCH)])
+        campaign.report_many([{"auction_id": answer["auction_id"], "won": True} for answer in answers])
+        world.now += 2
+
+
 @click.command()
 @click.argument("binary")
 @click.option("--auctions", default=1_000_000, help="How many the campaign remembers.")
-def main(binary, auctions):
+@click.option("--users", is_flag=True, help="It remembers as many capped users in their place.")
+def main(binary, auctions, users):
     """BINARY is a redis-server or a valkey-server."""
     settings = "--cluster-node-timeout", 60_000, "--save", ""
     with (
@@ -51,10 +67,9 @@ def main(binary, auctions):
         fleets.cluster(Path(folder), *settings, binary=binary) as nodes,
     ):
         world = World(f"redis://:{fleets.ENCODED_PASSWORD}@127.0.0.1:{nodes[0].port}")
-        campaign = world.campaign("busy", **fixed_price())
-        for _ in range(auctions // BATCH):
-            campaign.ask_many([{"value": 2}] * BATCH)
-        world.close()
+        (win_for_users if users else bid)(world, auctions)
+        source = fleets.owner(nodes, campaign_key("busy"))[1].client
+        click.echo(f"{source.memory_usage(campaign_key('busy'), samples=0) / auctions:.0f} B each")
         moves = [fleets.move_key_by_key]
         if int(str(nodes[0].client.info().get("valkey_version", 0)).split(".")[0]) >= 9:
             moves.append(fleets.move_atomically)
@@ -63,6 +78,10 @@ def main(binary, auctions):
             click.echo(
                 f"{move.__name__}: the source stalled for {source:.3f} s, the target for {target:.3f} s"
             )
+        started = time.perf_counter()
+        world.run(world.engine.admin.delete("busy"))
+        click.echo(f"deleting it took {time.perf_counter() - started:.3f} s")
+        world.close()
 
 
 if __name__ == "__main__":

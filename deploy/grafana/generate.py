@@ -94,6 +94,7 @@ def campaign_panels():
     def pair(first, second):
         return {f"{{{{campaign}}}} {name}": query for name, query in (first, second)}
 
+    binding = f"max by (campaign, constraint) (autobid_binding{CHOSEN} and on (campaign) {MEMBERS})"
     return [
         figure(
             "ROI over target", f"{level('roi')} / {level('roi_target')}", "percentunit", 1 - 1e-9, span=24
@@ -112,7 +113,7 @@ def campaign_panels():
         ).span(12),
         graph(
             "What holds it back",
-            {"{{campaign}} {{constraint}}": f"max by (campaign, constraint) (autobid_binding{{{CHOSEN}}})"},
+            {"{{campaign}} {{constraint}}": binding},
         ).span(12),
         graph("Held by open bids", level("reserved")),
         graph("Auctions and bids per second", pair(("auctions", pace("auctions")), ("bids", pace("bids")))),

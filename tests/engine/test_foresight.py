@@ -18,6 +18,8 @@ changes = st.one_of(
     st.fixed_dictionaries({"paused": st.sampled_from([True, False, False])}),
     st.fixed_dictionaries({"budget": st.sampled_from([None, 1, 2.5])}),
     st.fixed_dictionaries({"daily_budget": st.sampled_from([None, 0.7, 2])}),
+    st.fixed_dictionaries({"schedule": st.sampled_from([None, [{"from": "00:00", "to": "10:00"}]])}),
+    st.fixed_dictionaries({"frequency_cap": st.sampled_from([None, {"wins": 2, "window_s": 40_000}])}),
     st.fixed_dictionaries({"max_bid": st.sampled_from([0.5, 5])}),
     st.fixed_dictionaries({"target_roi": st.sampled_from([0.5, 1, 3])}),
     st.fixed_dictionaries({"ends_at": st.sampled_from([None, None, "2030-06-02T00:00:00Z"])}),
@@ -46,7 +48,7 @@ def test_a_dry_run_gives_the_ledgers_answer(world, monkeypatch):
             if change:
                 campaign.change(**change)
             proposed.append(proposal)
-            opportunity = Opportunity(campaign.id, str(number), value, Impression(0, {}))
+            opportunity = Opportunity(campaign.id, str(number), value, Impression(0, {}, user="ann"))
             (foreseen,) = world.run(world.engine.place([opportunity], is_dry_run=True))
             assert world.run(world.engine.place([opportunity])) == [foreseen]
             seen[foreseen["reason"] or foreseen["win_probability"]] += 1
@@ -54,4 +56,13 @@ def test_a_dry_run_gives_the_ledgers_answer(world, monkeypatch):
                 campaign.feedback(str(number), won)
 
     play()
-    assert set(seen) == {0.5, 0.25, "paused", "not_running", "budget_exhausted", "roi_guard", "not_worth_it"}
+    assert set(seen) == {
+        0.5,
+        0.25,
+        "paused",
+        "not_running",
+        "budget_exhausted",
+        "roi_guard",
+        "not_worth_it",
+        "frequency_cap",
+    }

@@ -1,5 +1,7 @@
 """A busy worker spends less on learning, and keeps every cap."""
 
+import numpy as np
+
 from autobid.backtest import synthetic
 from autobid.engine.cache.load import HIGH
 from autobid.engine.learning import allowance
@@ -44,10 +46,16 @@ def test_stale_standings_break_no_target_and_no_budget(world):
         for budget in (30, 100, None)
     ]
     set_open_requests(world, HIGH)
+    values = market.value[:, None] * np.random.default_rng(1).lognormal(0, 0.3, (len(market), 3))
     for start in range(0, len(market), 20):
         rows = range(start, start + 20)
         choices = [
-            {"candidates": [{"campaign_id": one.id, "value": float(market.value[row])} for one in members]}
+            {
+                "candidates": [
+                    {"campaign_id": one.id, "value": value}
+                    for one, value in zip(members, values[row].tolist(), strict=True)
+                ]
+            }
             for row in rows
         ]
         reports = [

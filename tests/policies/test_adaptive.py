@@ -169,3 +169,9 @@ def test_odd_auctions_never_make_a_refit_fail(world, caplog):
                 bids = adaptive(world, market, target_roi=target_roi).play(market, feedback, delay=40)
                 assert not ((bids > max_bid) | (bids < market.floor)).any()
     assert not caplog.records
+
+
+def test_from_win_or_loss_it_finds_a_step_above_all_its_bids(world):
+    market = synthetic.market("two-point", 6_000, seed=1)
+    bids = world.campaign(target_roi=1, max_bid=1, horizon=len(market), seed=1).play(market, "bandit")
+    assert score(market, bids).share_of_optimum > 0.85

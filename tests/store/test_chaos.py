@@ -9,6 +9,7 @@ def test_the_books_survive_one_fault_of_every_kind(tmp_path):
     assert callers.books["fixed"]["conversions"] > 0
     assert any(callers.adjustments.values())
     assert callers.books["exchange"]["wins"] > 0
+    assert callers.books["frequency-capped"]["wins"] > 2
     assert callers.books["member"]["wins"] > 0
     assert callers.books["guest-a"]["moves"] + callers.books["guest-b"]["moves"] > 1
     assert {"portfolio", "target_roi", "budget", "paused", "openrtb", "retention_s", "max_bid"} <= set(

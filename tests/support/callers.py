@@ -18,14 +18,21 @@ from tests.support.processes import eventually
 
 PATIENT = {"feedback_timeout_s": 3_600, "retention_s": 3_600}
 WHOLE_LOG = {"win_log_length": limits.WIN_LOG}
+MOST_WINS = 2
 CAMPAIGNS = {
     "guarded": {"target_roi": 2, "max_bid": 5},
     "guarded-capped": {"target_roi": 1.5, "max_bid": 5, "budget": 150},
     "fixed": fixed_price(0.7),
     "fixed-capped": fixed_price(0.7, budget=20.3),
+    "frequency-capped": fixed_price(0.7, frequency_cap={"wins": MOST_WINS, "window_s": 86_400}),
     "staged": {"target_roi": 1, "max_bid": 5, "policy": "staged"},
 }
 LONGEST_WAIT_S = 90
+
+
+def user_in(auction_id):
+    """All callers meet the same few users at about the same time."""
+    return f"user-{int(auction_id.partition('-')[2]) // 40}"
 
 
 class Callers:
@@ -83,6 +90,8 @@ class Callers:
             if state["config"]["policy"] == "adaptive":
                 lowest_target = Decimal(str(self.campaigns[name]["target_roi"]))
                 assert value >= lowest_target * spend, (state, ours)
+        wins_by_user = Counter(user_in(win.auction_id) for win in self.bought["frequency-capped"])
+        assert max(wins_by_user.values(), default=0) <= MOST_WINS, wins_by_user
 
     def _check_holds(self, state, ours):
         assert (state["auctions"], state["pending"]) == (ours["auctions"], 0), (state, ours)
@@ -108,7 +117,9 @@ class Callers:
             for _ in range(rng.choice([1, 1, 12])):
                 number += 1
                 key = {"campaign_id": rng.choice(list(CAMPAIGNS)), "auction_id": f"{caller}-{number}"}
-                asks.append(key | {"value": round(rng.uniform(0.1, 3), 3)})
+                asks.append(
+                    key | {"value": round(rng.uniform(0.1, 3), 3), "user": user_in(key["auction_id"])}
+                )
             answers = self._send(rng, "/bid", asks)
             if rng.random() < 0.2:
                 assert self._send(rng, "/bid", asks) == answers

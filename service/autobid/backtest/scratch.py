@@ -48,6 +48,8 @@ async def replay_on_scratch(
         times, tick = logged, float(np.ptp(logged)) / len(market)
         is_open = open_rows(market, Schedule(config.schedule, config.timezone))
         breaks = day_starts(market, config.timezone) + _changes(is_open) + _changes(logged // HOUR)
+    if config.frequency_cap:  # the clock then moves within a round, which lasts for an hour at most
+        config = config.model_copy(update={"retention_s": HOUR + 1, "feedback_timeout_s": HOUR + 1})
     if feedback == "silent":
         seconds = min(max((timeout or usual_timeout(market, delay)) * tick, 2 * _TICK), limits.SECONDS)
         config = config.model_copy(update={"feedback_timeout_s": seconds})

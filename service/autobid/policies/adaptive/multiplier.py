@@ -5,6 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from autobid.policies.adaptive import hold_prices
 from autobid.policies.adaptive.demand import Demand
 from autobid.policies.adaptive.expected_outcomes import LEAST_STEP
 from autobid.policies.adaptive.learning import Model
@@ -13,8 +14,8 @@ from autobid.policies.base import Balances
 from autobid.schema.campaign import CampaignConfig, Constraint
 
 LONGEST_PLAN = 200_000  # auctions over which spare slack is spent
-CHEAP_HOLDS = 0.004  # a lower price on holds changes no bid enough to be worth the work
-MOST_HOLD_PRICE = 0.5
+LEAST_PAID = 0.25  # of what is bid. Near the end, the price of holds keeps long shots out
+LOST_SHARE = 0.7  # of what bids over the fair price hold. The rest is won, and freed long before a timeout
 LOG_JITTER = 500  # auctions. Workers write their logs in turns, which alone makes reports look so late
 
 
@@ -65,35 +66,37 @@ class MultiplierSolver:
             self._use(expected)
         left = balances.turns_left
         held_for = balances.pending / max(balances.bid_rate, 0.02)  # in auctions, by Little's law
-        open_bids = max(
-            0 if demand else self._report_lag, held_for + asked
-        )  # a portfolio's lag is not its own
+        report_lag = 0.0 if demand else self._report_lag  # a portfolio's lag is not its member's
+        open_bids = max(report_lag, held_for + asked)
+        is_silent = held_for > 2 * max(report_lag, LOG_JITTER)
 
         place: float = self._even
         binding: Constraint = "none"
         slack_price = budget_price = 0.0
         if self._config.goal == "value":
-            place = self._for_roi(balances, left, open_bids)
+            place = self._for_roi(balances, left, open_bids, LOST_SHARE if is_silent else 1)
             if place < self._last:
                 binding = "roi"
-                slack_price = _hold_price(held_for, min(left, LONGEST_PLAN + 30 * held_for))
+                slack_price = hold_prices.of_slack(
+                    held_for, balances.turns, min(left, LONGEST_PLAN + 30 * held_for)
+                )
         allowance = math.inf
         for name, room, auctions in self._paced_budgets(balances, left):
             allowance = min(allowance, self._allowance(room, balances.reserved, auctions, open_bids))
             if (paced := self._for_budget(allowance)) < place:
                 place, binding = paced, name
             if binding == name or balances.reserved > room:
-                budget_price = _hold_price(held_for, auctions)
+                budget_price = hold_prices.of_budget(held_for, auctions, balances.reserved, room)
         return self._at(place, binding, HoldPrices(slack_price, budget_price), allowance)
 
-    def _at(self, place: float, binding: Constraint, hold_prices: HoldPrices, allowance: float) -> Multiplier:
+    def _at(self, place: float, binding: Constraint, prices: HoldPrices, allowance: float) -> Multiplier:
         point = min(int(place), self._last - 1)
         low, high, share = self._multiplier[point], self._multiplier[point + 1], place - point
         mean = low + share * (high - low)
         weight = 1 / max(mean, 1e-9)
         if binding == "roi":
             weight *= (mean / max(mean - 1, LEAST_STEP)) ** self._affordable(point, allowance)
-        return Multiplier(low, high, share, hold_prices, binding, weight)
+        return Multiplier(low, high, share, prices, binding, weight)
 
     def _paced_budgets(self, balances: Balances, left: float) -> list[tuple[Constraint, float, float]]:
         """Return what is left of each, and the auctions that it must last for."""
@@ -113,7 +116,7 @@ class MultiplierSolver:
         self._last = len(self._multiplier) - 1
         self._last_inputs, self._last_place = (0.0, 0.0, 0.0), 0.0
 
-    def _for_roi(self, balances: Balances, left: float, open_bids: float) -> float:
+    def _for_roi(self, balances: Balances, left: float, open_bids: float, held_share: float) -> float:
         """Steers the free slack like a Bessel bridge: away from 0 until the end, and then to it.
 
         The multiplier stays at 1 or more. Under that a campaign in debt would stop winning, and stay in debt.
@@ -122,7 +125,7 @@ class MultiplierSolver:
         span = min(left + open_bids, turns + 2000 if left < math.inf else turns / 4 + 200, LONGEST_PLAN)
 
         # Rounded, the inputs stay the same from one win to the next, and so does the answer.
-        inputs = slack, _rounded(span * self._steered), _rounded(open_bids * self._steered)
+        inputs = slack, _rounded(span * self._steered), _rounded(open_bids * held_share * self._steered)
         if inputs != self._last_inputs:
             self._last_inputs, self._last_place = inputs, self._solved(*inputs)
         return self._last_place
@@ -146,13 +149,17 @@ class MultiplierSolver:
         """Spreads the budget evenly. Holds crowd out the last bids, so it aims to be done a little early."""
         point = min(max(bisect_right(self._spend, (room + reserved) / max(left, 1)), 1), self._last)
         paid = self._spend[point] / self._bid[point] if self._bid[point] else 1.0  # of each amount bid
-        early = min(0.5 * open_bids / max(paid, 1e-3) + 0.002 * left, left / 2)
+        early = min(0.5 * open_bids / max(paid, LEAST_PAID) + 0.002 * left, left / 2)
         return (room + reserved * (1 - paid)) / max(left - early, 1)
 
     def _affordable(self, point: int, allowance: float) -> float:
         """Where target and budget both bind: how much of the larger share of choices the budget pays for."""
-        least, most = self._spend[point], self._spend_at_target[point]
-        return 1.0 if allowance >= most or most <= least else max(allowance - least, 0) / (most - least)
+        most = self._spend_at_target[point]
+        least = max(self._spend[point], most / 1_000)
+        if allowance >= most or most <= least:
+            return 1.0
+        # Spend grows by a factor with each step of the weight, so a small budget needs a large share.
+        return math.log(max(allowance / least, 1)) / math.log(most / least)
 
     def _for_budget(self, allowance: float) -> float:
         point = max(bisect_right(self._spend, allowance), 1)
@@ -160,12 +167,6 @@ class MultiplierSolver:
             return self._last
         low, high = self._spend[point - 1], self._spend[point]
         return point - 1 + (max(allowance - low, 0) / (high - low) if high > low else 0)
-
-
-def _hold_price(held_for: float, left: float) -> float:
-    """A hold's price is the share of the remaining auctions for which it lasts."""
-    price = min(held_for / (left + held_for + 1), MOST_HOLD_PRICE)
-    return price if price > CHEAP_HOLDS else 0.0
 
 
 def _rounded(count: float) -> float:

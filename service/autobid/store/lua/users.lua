@@ -90,11 +90,12 @@ local function add_page(campaign)
   write_page(campaign, new, table.concat(moving))
 end
 
--- The two that are closest in time become one, under the later time. So a place may be freed late, never early.
+-- Two groups become one, under the later time: those whose wins it delays least. A place may be freed late, never early.
 local function merge_two(groups)
+  local function delay(i) return groups[i].wins * (groups[i + 1].time - groups[i].time) end
   local closest = 1
   for i = 2, #groups - 1 do
-    if groups[i + 1].time - groups[i].time < groups[closest + 1].time - groups[closest].time then closest = i end
+    if delay(i) < delay(closest) then closest = i end
   end
   local earlier = table.remove(groups, closest)
   groups[closest].wins = math.min(groups[closest].wins + earlier.wins, MOST_COUNT)
