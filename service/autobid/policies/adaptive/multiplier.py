@@ -154,12 +154,8 @@ class MultiplierSolver:
 
     def _affordable(self, point: int, allowance: float) -> float:
         """Where target and budget both bind: how much of the larger share of choices the budget pays for."""
-        most = self._spend_at_target[point]
-        least = max(self._spend[point], most / 1_000)
-        if allowance >= most or most <= least:
-            return 1.0
-        # Spend grows by a factor with each step of the weight, so a small budget needs a large share.
-        return math.log(max(allowance / least, 1)) / math.log(most / least)
+        least, most = self._spend[point], self._spend_at_target[point]
+        return 1.0 if allowance >= most or most <= least else max(allowance - least, 0) / (most - least)
 
     def _for_budget(self, allowance: float) -> float:
         point = max(bisect_right(self._spend, allowance), 1)
