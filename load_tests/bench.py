@@ -56,6 +56,18 @@ def batches(player, load):
     return load("/bid/batch", lambda number: batch(number, names), "batches.lua", 1_000)
 
 
+def whole_auctions():
+    """Processor time for an exchange's request and its notice, with the default report_by and with none."""
+    with bench() as (plain, *_), bench() as (labelled, *_):
+        for player, names in (plain, []), (labelled, None):
+            player.campaigns(
+                "web", 100, lambda number, names=names: buyer(number, False) | {"report_by": names}
+            )
+            player.play_exchange("web", 500)
+        rounds = [[one.seconds_an_auction("web", 1_000) for one in (plain, labelled)] for _ in range(ROUNDS)]
+    return median(with_labels / without for without, with_labels in rounds)
+
+
 def exchange(player, load, everywhere=False):
     player.campaigns("web", 100, partial(buyer, everywhere=everywhere))
     player.play_exchange("web", 2_000)
@@ -130,12 +142,20 @@ def tenfold():
 
 
 @click.command(help=__doc__)
-@click.option("--only", metavar="TEXT", help="Only `seat`, or the speeds whose names have this text.")
+@click.option(
+    "--only", metavar="TEXT", help="Only `seat`, `labels`, or the speeds whose names have this text."
+)
 def main(only):
     if not shutil.which("wrk"):
         sys.exit("install wrk first")
     if only in (None, "seat"):
         publish("performance.md", "bench-seat", list(seat.table()))
+    if only in (None, "labels"):
+        rows = [
+            ["an exchange's whole auction", "ratio"],
+            ["with the default `report_by`, against none", f"{whole_auctions():.2f}"],
+        ]
+        publish("performance.md", "bench-labels", rows)
     with tempfile.TemporaryDirectory() as folder, empty_route(folder) as empty:
         rows = [speed(name, empty) for name in LOADS if (only or "") in name]
     if only:

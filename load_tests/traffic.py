@@ -147,6 +147,11 @@ class Player:
         for start in range(20_000, 80_000, 1_000):
             examples = [example(row) for row in range(start, start + 1_000)]
             http.post(f"/portfolios/{portfolio}/prices", json={"items": examples}).raise_for_status()
+        self.seconds_an_auction(portfolio, auctions)
+
+    def seconds_an_auction(self, portfolio, auctions):
+        """Of the worker's and the store's processor time, for a request and its notice."""
+        http, before = self._service.http, self._service.processor_seconds()
         for row in range(auctions):
             request, price = bid_request(row) | {"id": str(row)}, float(MARKET.price[row])
             reply = http.post(f"/openrtb/portfolios/{portfolio}", json=request).raise_for_status()
@@ -154,6 +159,7 @@ class Player:
                 bid = reply.json()["seatbid"][0]["bid"][0]
                 url = bid["burl" if bid["price"] >= price else "lurl"]
                 http.get(url.replace("${AUCTION_MIN_TO_WIN}", str(price))).raise_for_status()
+        return (self._service.processor_seconds() - before) / auctions
 
     def _post(self, path, items):
         body, started = json.dumps({"items": items}), time.perf_counter()

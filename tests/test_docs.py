@@ -1,5 +1,6 @@
 """What the docs tell a reader to type works, and what they list is all there is."""
 
+import os
 import re
 import subprocess
 import sys
@@ -27,7 +28,17 @@ def block(page, containing):
 def paste(script, service):
     needs("curl")
     script = script.replace("localhost:8000", f"localhost:{service.port}")
-    return subprocess.run(["sh", "-ec", script], capture_output=True, text=True, check=True).stdout
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "AUTOBID_URL": service.url}
+    done = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, cwd=ROOT, env=environment)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_trial(tmp_path):
+    script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/trial.md").read_text(), re.S))
+    with Service(tmp_path) as service:
+        assert re.search(r"your bids.*It would bid.*label +news +1 ", paste(script, service), re.S)
 
 
 def test_the_readmes_calls_and_the_openrtb_exchange(tmp_path):

@@ -7,7 +7,7 @@ from autobid.store.layout import campaign_key, wins_key
 from autobid.store.redis.connection import Store
 from tests.support import fleets
 from tests.support.campaigns import Campaign, World, fixed_price
-from tests.support.statements import adjust, adjustments, history, win, wins
+from tests.support.statements import adjust, adjustments, breakdown, history, win, wins
 
 
 def on_store(world, job, *args, kind=Store):
@@ -25,7 +25,8 @@ def exported(campaign, **more):
 
 
 def test_the_statement_moves_to_a_cluster_and_is_deleted_there(world, tmp_path):
-    old = world.campaign(**fixed_price())
+    old = world.campaign(**fixed_price(report_by=["site"], frequency_cap={"wins": 1, "window_s": 999_999}))
+    old.bid("ann's", user="ann", features={"site": "news"}), old.feedback("ann's", True)
     for day in range(3):
         win(old, *(f"{day}-é-{number}" for number in range(700)))
         adjust(old, f"credit-{day}", -0.5, note="fraud")
@@ -37,12 +38,14 @@ def test_the_statement_moves_to_a_cluster_and_is_deleted_there(world, tmp_path):
         new, key = Campaign(there, there.engine, old.id), wins_key(campaign_key(old.id))
         for read in wins, history, adjustments, lambda campaign: history(campaign, "hour"):
             assert read(new) == read(old)
+        assert breakdown(new, "site") == breakdown(old, "site")
+        assert new.ask("again", user="ann")["reason"] == "frequency_cap"
         assert fleets.owner(nodes, key)[1].client.ttl(key) == -1
         assert not adjust(new, "credit-0", -0.5, note="fraud")[1]
         slot, source = fleets.owner(nodes, key)
         fleets.move_key_by_key(slot, source, nodes[nodes.index(source) - 1], lambda: win(new, "new"))
         page = wins(new, cursor)
-        assert (len(page.items), page.items[-1].auction_id, page.missed) == (101, "new", 0)
+        assert (len(page.items), page.items[-1].auction_id, page.missed) == (102, "new", 0)
         there.run(there.engine.admin.delete(new.id))
         assert [node.client.keys(f"*{new.id}*") for node in nodes] == [[]] * 3
         there.close()

@@ -63,6 +63,17 @@ def check_statement(get, state, bought, adjustments):
             _check_sums(row, theirs, "wins", "spend", "value")
 
 
+def check_breakdown(get, campaign_id, bought, site_in):
+    ours = {}
+    for win in bought:
+        ours.setdefault(site_in(win.auction_id), []).append({"wins": 1, "spend": win.price})
+    found = get(f"/campaigns/{campaign_id}/breakdown?by=site")
+    assert {row["label"] for row in found["items"]} == set(ours), campaign_id
+    _check_sums(found["other"], [], "wins", "spend", "value")
+    for row in found["items"]:
+        _check_sums(row, ours[row["label"]], "wins", "spend")
+
+
 def _check_sums(whole, parts, *names):
     sums = {name: math.fsum(part[name] for part in parts) for name in names}
     assert sums == pytest.approx({name: whole[name] for name in names}, rel=1e-13, abs=1e-13), (whole, sums)

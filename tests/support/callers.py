@@ -12,12 +12,12 @@ from functools import partial
 import httpx
 
 from autobid.schema import limits
-from tests.support.audit import Bought, check_statement
+from tests.support.audit import Bought, check_breakdown, check_statement
 from tests.support.campaigns import fixed_price
 from tests.support.processes import eventually
 
 PATIENT = {"feedback_timeout_s": 3_600, "retention_s": 3_600}
-WHOLE_LOG = {"win_log_length": limits.WIN_LOG}
+WHOLE_LOG = {"win_log_length": limits.WIN_LOG, "report_by": ["site", "creative"]}
 MOST_WINS = 2
 CAMPAIGNS = {
     "guarded": {"target_roi": 2, "max_bid": 5},
@@ -33,6 +33,10 @@ LONGEST_WAIT_S = 90
 def user_in(auction_id):
     """All callers meet the same few users at about the same time."""
     return f"user-{int(auction_id.partition('-')[2]) // 40}"
+
+
+def site_in(auction_id):
+    return f"site-{int(auction_id.partition('-')[2]) % 7}"
 
 
 class Callers:
@@ -80,6 +84,7 @@ class Callers:
         for name, ours in self.books.items():
             state = get(f"/campaigns/{name}")
             check_statement(get, state, self.bought[name], self.adjustments[name])
+            check_breakdown(get, name, self.bought[name], site_in if name in CAMPAIGNS else lambda _: None)
             sent = "predicted_value" if state["config"].get("conversions") else "value_unadjusted"
             booked = [state[key] for key in ("wins", "late_wins", "spend_unadjusted", sent)]
             assert booked == [ours["wins"], 0, float(ours["spend"]), float(ours["value"])], (state, ours)
@@ -120,6 +125,7 @@ class Callers:
                 asks.append(
                     key | {"value": round(rng.uniform(0.1, 3), 3), "user": user_in(key["auction_id"])}
                 )
+                asks[-1]["features"] = {"site": site_in(key["auction_id"])}
             answers = self._send(rng, "/bid", asks)
             if rng.random() < 0.2:
                 assert self._send(rng, "/bid", asks) == answers

@@ -16,6 +16,10 @@ def wins(campaign, after=None, limit=1_000):
     return campaign.world.run(campaign.engine.statements.wins(campaign.id, after, limit))
 
 
+def breakdown(campaign, by, *days):
+    return campaign.world.run(campaign.engine.statements.breakdown(campaign.id, by, *days))
+
+
 def history(campaign, by="day", **query):
     return campaign.world.run(campaign.engine.statements.history(campaign.id, by, **query)).items
 

@@ -14,6 +14,7 @@ from autobid.api import (
     campaigns,
     errors,
     health,
+    insight,
     instruments,
     metrics,
     openapi,
@@ -59,12 +60,13 @@ def create_app(settings: Settings) -> Gateway:
             observe=instruments.count_store_call,
         )
         engine = app.state.engine = Engine(store)
-        gateway.worker = Worker(settings, engine, Bidder(engine))
+        bidder = app.state.bidder = Bidder(engine)
+        gateway.worker = Worker(settings, engine, bidder)
         tasks = Tasks("housekeeping")
         tasks.start(_keep_house(store, engine))
         yield
         await tasks.cancel()
-        await gateway.worker.bidder.aclose()
+        await bidder.aclose()
         await engine.aclose()
 
     app = _Api(
@@ -77,7 +79,7 @@ def create_app(settings: Settings) -> Gateway:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in campaigns, statements, portfolios, metrics:
+    for module in campaigns, statements, insight, portfolios, metrics:
         app.include_router(module.router, dependencies=[Depends(only_known_parameters)])
     for module in health, pages:  # probes and links add parameters of their own
         app.include_router(module.router)

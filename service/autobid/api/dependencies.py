@@ -7,6 +7,7 @@ from fastapi import Depends, Path, Query, Request
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from autobid.engine import Engine
+from autobid.openrtb.bidder import Bidder
 from autobid.schema import limits
 from autobid.schema.auction import Features, Segment
 from autobid.schema.campaign import CampaignId
@@ -18,6 +19,11 @@ from autobid.schema.strict import Amount
 async def _engine(request: Request) -> Engine:
     engine: Engine = request.app.state.engine
     return engine
+
+
+async def _bidder(request: Request) -> Bidder:
+    bidder: Bidder = request.app.state.bidder
+    return bidder
 
 
 _FEATURES = TypeAdapter(dict[str, Features], config=ConfigDict(strict=True))
@@ -46,5 +52,6 @@ async def _landscape_query(
 QueriedAuction = Annotated[LandscapeQuery, Depends(_landscape_query)]
 PageSize = Annotated[int, Query(ge=1, le=limits.PAGE_ITEMS)]
 TheEngine = Annotated[Engine, Depends(_engine)]
+TheBidder = Annotated[Bidder, Depends(_bidder)]
 Id = Annotated[CampaignId, Path(openapi_examples={"shoes": {"value": "shoes"}})]
 PortfolioId = Annotated[CampaignId, Path(openapi_examples={"web": {"value": "web"}})]

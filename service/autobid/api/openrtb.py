@@ -26,7 +26,10 @@ _KINDS = get_args(Kind)
 _HOST = re.compile(rb"([\w.-]{1,253}|\[[0-9A-Fa-f:.]{1,45}\])(:[0-9]{1,5})?")
 _PREFIX = re.compile(rb"(?!.{257})(/[\w.~-]+)+")
 _FORWARDED_HTTPS = re.compile(rb'[^,]*\bproto="?https', re.IGNORECASE)
-_UNKNOWN_KEY = b"x-autobid-warning", b"imp.ext.autobid: has a field other than value, values and features"
+_UNKNOWN_KEY = (
+    b"x-autobid-warning",
+    b"imp.ext.autobid: has a field other than value, values, features and user",
+)
 _TAKES_GZIP = re.compile(rb"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
 _EXAMPLE = {"id": "r-1", "at": 1, "imp": [{"id": "1", "bidfloor": 0.5, "banner": {"w": 300, "h": 250}}]}
 

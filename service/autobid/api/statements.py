@@ -1,4 +1,4 @@
-"""A campaign's wins, history and adjustments."""
+"""A campaign's wins, history, breakdowns and adjustments."""
 
 import re
 from datetime import date
@@ -11,7 +11,16 @@ from autobid.api.openapi import USUAL_REFUSALS, refusals
 from autobid.schema import limits
 from autobid.schema.campaign import Timezone, parse_moment
 from autobid.schema.errors import InvalidRequest
-from autobid.schema.statement import Adjustment, Adjustments, BookedAdjustment, Cursor, History, Step, Wins
+from autobid.schema.statement import (
+    Adjustment,
+    Adjustments,
+    BookedAdjustment,
+    Breakdown,
+    Cursor,
+    History,
+    Step,
+    Wins,
+)
 
 router = APIRouter(
     prefix="/campaigns/{campaign_id}", tags=["statement"], responses=USUAL_REFUSALS | refusals(404)
@@ -46,6 +55,21 @@ async def show_history(
     return await engine.statements.history(campaign_id, by, *bounds, timezone)
 
 
+@router.get("/breakdown")
+async def show_breakdown(
+    campaign_id: Id,
+    engine: TheEngine,
+    by: Annotated[
+        str, Query(max_length=limits.TEXT_CHARS, description="A name in `report_by`.", examples=["size"])
+    ],
+    start: Annotated[str | None, Query(alias="from", description="A day in the campaign's zone.")] = None,
+    end: Annotated[str | None, Query(alias="to", description="It is not included.")] = None,
+    limit: PageSize = limits.PAGE_ITEMS,
+) -> Breakdown:
+    """Wins by label, the most spend first. By default, those of today and the 35 days before."""
+    return await engine.statements.breakdown(campaign_id, by, _day("from", start), _day("to", end), limit)
+
+
 @router.post(
     "/adjustments",
     status_code=201,
@@ -72,6 +96,13 @@ async def list_adjustments(
     limit: PageSize = 100,
 ) -> Adjustments:
     return await engine.statements.adjustments(campaign_id, after, limit)
+
+
+def _day(name: str, text: str | None) -> date | None:
+    try:
+        return None if text is None else date.fromisoformat(text)
+    except ValueError:
+        raise InvalidRequest(f"{name}: must be a date, such as 2030-01-31") from None
 
 
 def _bound(name: str, text: str | None) -> date | None:

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import click
 
-from autobid.cli import options, statement, terminal
+from autobid.cli import insight, options, statement, terminal
 from autobid.cli.conversions import conversions
 from autobid.cli.managing import CAMPAIGNS, print_state, url, yes
 from autobid.cli.paths import Merge
@@ -16,6 +16,12 @@ from autobid.schema.campaign import Goal, PolicyName
 
 _HEADER = "campaign", "policy", "ROI", "target", "spend", "budget", "daily", "value", "auctions", "wins"
 _NUMBER = options.Json("number")
+
+
+def _names(_context: click.Context, _option: click.Parameter, given: str | None) -> list[str] | None:
+    if given is None:
+        return None
+    return [] if given == options.CLEAR else [name.strip() for name in given.split(",") if name.strip()]
 
 
 def _changeable(command: options.Command) -> options.Command:
@@ -36,6 +42,12 @@ def _changeable(command: options.Command) -> options.Command:
             "--feedback-timeout-s", type=_NUMBER, help="How long a bid keeps its hold with no report."
         ),
         click.option("--horizon", type=_NUMBER, help="The expected number of auctions."),
+        click.option(
+            "--report-by",
+            metavar="NAMES",
+            callback=_names,
+            help="Features to break wins down by, with commas.",
+        ),
         options.frequency_cap,
         options.schedule,
         click.option("--ends-at", metavar="TIME", help="Such as 2030-01-31T00:00:00Z."),
@@ -139,6 +151,8 @@ def delete(campaign_id: str, yes: bool, url: str, as_json: bool) -> None:
 
 campaign.add_command(warm_start(CAMPAIGNS))
 for other in conversions, statement.wins, statement.history, statement.adjust, statement.adjustments:
+    campaign.add_command(other)
+for other in insight.breakdown, insight.explain, insight.forecast:
     campaign.add_command(other)
 
 

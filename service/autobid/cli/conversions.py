@@ -28,6 +28,7 @@ _ROLES = {
     "value": None,
     "auction_time": "Of the click or impression, not of the order. `none` sends no times.",
     "auction_date": "If that column has only the time of day.",
+    "auction_id": "Of the win that brought the order, to credit its labels.",
     "currency": "Checked to be the same in every row, and the campaign's. `none` ignores it.",
     "refunded": "The amount to take off the value. `none` ignores it.",
     "status": "Whether the order was paid. `none` ignores statuses.",
@@ -149,7 +150,7 @@ def _expected_status(order: "Order", window: float, now: float) -> ConversionSta
 async def _send(url: str, campaign_id: str, export: "Export") -> _Outcome:
     from autobid.cli.remote import Remote
 
-    orders = export.orders
+    orders, uncredited = export.orders, 0
     statuses: list[ConversionStatus] = []
     async with Remote(url) as service:
         _, notes = await _checked_campaign(service, campaign_id, export)
@@ -163,7 +164,12 @@ async def _send(url: str, campaign_id: str, export: "Export") -> _Outcome:
                         f"stopped after {start:,} of {len(orders):,} orders, and safe to run again: {error}"
                     ) from None
                 statuses += [receipt["status"] for receipt in receipts]
+                uncredited += sum(receipt.get("credited") is False for receipt in receipts)
                 advance(len(items))
+    if uncredited:
+        notes.append(
+            f"{uncredited:,} of the orders name no win whose labels are known, so no breakdown has them."
+        )
     return _Outcome(statuses, notes)
 
 
@@ -173,6 +179,7 @@ def _conversion(campaign_id: str, order: "Order") -> dict[str, object]:
         "conversion_id": order.id,
         "value": order.value,
         "auction_time": _auction_time(order),
+        "auction_id": order.auction_id or None,
     }
 
 

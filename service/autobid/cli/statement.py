@@ -9,8 +9,8 @@ from typing import Any, get_args
 import click
 
 from autobid.cli import options
-from autobid.cli.listing import Form, Listing, Record
-from autobid.cli.managing import CAMPAIGNS, all_pages, url
+from autobid.cli.listing import FEATURE, Form, Listing, Record, form_of, options_of
+from autobid.cli.managing import CAMPAIGNS, all_pages
 from autobid.schema import limits
 from autobid.schema.statement import Step
 
@@ -21,18 +21,15 @@ _CHANGE = options.Number(-limits.AMOUNT, limits.AMOUNT)
 _POLL_S = 0.5
 
 
-def _listing(command: options.Command) -> options.Command:
-    as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV, for spreadsheets.")
-    return click.argument("campaign_id", metavar="ID")(url(options.as_json(as_csv(command))))
-
-
 @click.command()
 @click.option("--after", metavar="CURSOR", default="0-0", help="Go on from where an earlier run stopped.")
 @click.option("--follow", "-f", is_flag=True, help="Wait for more. With --json, each win is a line.")
-@_listing
+@options_of
 def wins(campaign_id: str, after: str, follow: bool, url: str, as_json: bool, as_csv: bool) -> None:
     """List wins in the order of booking. The cursor to go on from goes to standard error."""
-    listing, cursor = Listing(_WIN, _form(as_json, as_csv)), None
+    form, cursor = form_of(as_json, as_csv), None
+    names = [] if as_json else CAMPAIGNS.call(url, "GET", campaign_id)["config"].get("report_by", [])
+    listing = Listing([*_WIN, *(FEATURE + name for name in names)], form)
 
     async def read() -> None:
         nonlocal cursor
@@ -47,7 +44,7 @@ def wins(campaign_id: str, after: str, follow: bool, url: str, as_json: bool, as
             )
         else:
             async for page in pages:
-                listing.write(page["items"])
+                listing.write(page["items"] if as_json else list(map(_flat, page["items"])))
                 cursor = page["cursor"]
 
     try:
@@ -64,10 +61,10 @@ def wins(campaign_id: str, after: str, follow: bool, url: str, as_json: bool, as
 @click.option("--from", metavar="TIME", help="A date, or a time such as 2030-01-31T00:00:00Z.")
 @click.option("--to", metavar="TIME", help="It is not included.")
 @click.option("--timezone", help="Such as America/New_York.  [default: the campaign's]")
-@_listing
+@options_of
 def history(campaign_id: str, url: str, as_json: bool, as_csv: bool, **query: str | None) -> None:
     """Show the books by day or by hour. Hours, and days of another time zone, reach back 90 days."""
-    form, given = _form(as_json, as_csv), {name: text for name, text in query.items() if text is not None}
+    form, given = form_of(as_json, as_csv), {name: text for name, text in query.items() if text is not None}
     _print(CAMPAIGNS.call(url, "GET", campaign_id, part="/history", **given)["items"], _ROW, form)
 
 
@@ -76,25 +73,23 @@ def history(campaign_id: str, url: str, as_json: bool, as_csv: bool, **query: st
 @click.option("--spend", type=_CHANGE, required=True, help="Negative for a refund: --spend -12.5")
 @click.option("--value", type=_CHANGE, default=0.0)
 @click.option("--note")
-@_listing
+@options_of
 def adjust(campaign_id: str, url: str, as_json: bool, as_csv: bool, **adjustment: Any) -> None:
     """Book a refund, or a bill that came too late."""
-    form = _form(as_json, as_csv)
+    form = form_of(as_json, as_csv)
     Listing(_ADJUSTMENT, form).write([CAMPAIGNS.call(url, "POST", campaign_id, adjustment, "/adjustments")])
 
 
 @click.command()
-@_listing
+@options_of
 def adjustments(campaign_id: str, url: str, as_json: bool, as_csv: bool) -> None:
     """List adjustments in the order of booking."""
-    form = _form(as_json, as_csv)
+    form = form_of(as_json, as_csv)
     _print(all_pages(url, f"{CAMPAIGNS.path(campaign_id)}/adjustments"), _ADJUSTMENT, form)
 
 
-def _form(as_json: bool, as_csv: bool) -> Form:
-    if as_json and as_csv:
-        raise click.UsageError("give either --json or --csv")
-    return "json" if as_json else "csv" if as_csv else "table"
+def _flat(win: Record) -> Record:
+    return win | {FEATURE + name: label for name, label in win.get("features", {}).items()}
 
 
 def _print(records: list[Record], columns: Sequence[str], form: Form) -> None:

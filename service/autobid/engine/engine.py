@@ -18,6 +18,7 @@ from autobid.engine.ledger.dispatcher import Dispatcher
 from autobid.engine.ledger.planning import dry_run, would_bid
 from autobid.engine.ledger.queue import LedgerQueue
 from autobid.engine.ledger.reports import ReportCodec
+from autobid.engine.views.insight import Insight
 from autobid.engine.views.statements import Statements
 from autobid.engine.views.views import Views
 from autobid.schema.auction import (
@@ -54,6 +55,7 @@ class Engine:
         self.admin = Admin(store, caches, trainer)
         self.views = Views(store, self.shards, trainer, self._tally.flush_if_small)
         self.statements = Statements(store)
+        self.insight = Insight(store, trainer)
 
     # As callers send them
 

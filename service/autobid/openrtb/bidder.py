@@ -13,11 +13,13 @@ from autobid.openrtb.features import Context, contexts_of
 from autobid.openrtb.index import CampaignIndex
 from autobid.openrtb.matching import Match
 from autobid.openrtb.offers import Offers
+from autobid.openrtb.reasons import why_left_out
 from autobid.openrtb.request import BidRequest
 from autobid.openrtb.response import Bid
 from autobid.schema import limits
 from autobid.schema.auction import Answer, Chosen
 from autobid.schema.errors import InvalidRequest, Refusal, SettingsChanged
+from autobid.schema.insight import Explanation
 from autobid.schema.opportunity import Ending, Outcome
 from autobid.tasks import Tasks
 
@@ -57,6 +59,25 @@ class Bidder:
             self._tasks.start(self._withdraw(work))
         return Bids([], ["tmax"])
 
+    async def explain(self, campaign_id: str, request: BidRequest, exchange: str | None) -> list[Explanation]:
+        """Take each impression down the path of a bid, and stop before the ledger."""
+        config = (await self._engine.version(campaign_id, fresh=True)).config
+        index = await self._indexes.get(campaign_id, is_portfolio=False)
+        assert index
+        explanations, made = [], list[Bid]()
+        for context in contexts_of(request, exchange):
+            match = self._match(index, context, made)
+            if match.offers:
+                (explanation,) = await self._engine.insight.explain(
+                    campaign_id, [match.offers[0].opportunity()]
+                )
+            else:
+                explanation = why_left_out(match, config)
+            if explanation.bid is not None:
+                made.append(Bid(context.imp, match.offers[0], "", explanation.bid))
+            explanations.append(explanation.model_copy(update={"impression_id": context.imp.id}))
+        return explanations
+
     async def aclose(self) -> None:
         await self._tasks.wait()
         await self._indexes.close()
@@ -93,19 +114,23 @@ class Bidder:
 
     def _next_wave(self, waiting: deque[Context], index: CampaignIndex, made: list[Bid]) -> list[Match]:
         """Take the first impressions: one of each pod, and no more than are sure to fit into the reply."""
-        room = left = limits.REPLY_BYTES - sum(bid.offer.reply_bytes for bid in made)
+        left = _room_after(made)
         wave: list[Match] = []
         while waiting and len(wave) < WAVE:
             context, pod = waiting[0], waiting[0].imp.pod
             if pod is not None and any(match.context.imp.pod == pod for match in wave):
                 break
-            shown = [] if pod is None else [bid.offer.creative for bid in made if bid.imp.pod == pod]
-            match = Match(index, context, Offers(index, context, shown, room, self._engine.would_bid))
+            match = self._match(index, context, made)
             if len(waiting) + len(wave) > 1 and (left := left - match.reply_bytes) < 0:
                 break
             wave.append(match)
             waiting.popleft()
         return wave
+
+    def _match(self, index: CampaignIndex, context: Context, made: list[Bid]) -> Match:
+        pod = context.imp.pod
+        shown = [] if pod is None else [bid.offer.creative for bid in made if bid.imp.pod == pod]
+        return Match(index, context, Offers(index, context, shown, _room_after(made), self._engine.would_bid))
 
     async def _catch_up(self, address: Address, match: Match) -> None:
         if address.is_portfolio:
@@ -164,6 +189,10 @@ class Bidder:
             )
             for campaign_id, count in Counter(bid.offer.campaign.id for bid in made).items():
                 await self._engine.count_filtered(await self._engine.version(campaign_id), {"tmax": count})
+
+
+def _room_after(made: list[Bid]) -> int:
+    return limits.REPLY_BYTES - sum(bid.offer.reply_bytes for bid in made)
 
 
 async def _done_or_due(work: asyncio.Task[Bids], deadline: float) -> None:

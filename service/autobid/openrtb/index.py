@@ -29,6 +29,7 @@ class Eligible(NamedTuple):
     creatives: int
     lots: list[Lot]
     left_out: dict[str, int]  # the other campaigns, by reason
+    last_filter: Filter | None  # that took any creative out
 
 
 class CampaignIndex:
@@ -61,6 +62,7 @@ class CampaignIndex:
         campaigns = self.campaigns_of(creatives)
         lots = lots_of(context.imp, creatives, self._by_length)
         left_out: dict[str, int] = {}
+        last_filter = None
         if without_settings := self._campaigns & ~campaigns:
             left_out["no_openrtb_settings"] = without_settings
         for one in self._filters_in_use:
@@ -72,12 +74,13 @@ class CampaignIndex:
             if not rejected or not creatives & rejected:
                 continue
             creatives &= ~rejected
+            last_filter = one
             remaining = self.campaigns_of(creatives)
             leave_out(left_out, one.reason, campaigns & ~remaining)
             campaigns = remaining
             if not campaigns:
                 break
-        return Eligible(campaigns, creatives, lots, left_out)
+        return Eligible(campaigns, creatives, lots, left_out, last_filter)
 
     def campaigns_of(self, creatives: int) -> int:
         """Return those that have one of these. Adding a run of ones carries any bit in it into the next."""

@@ -36,6 +36,11 @@ class Match:
         """The most that its bid can add to the reply."""
         return max([offer.reply_bytes for offer in self.offers], default=0)
 
+    def failed_rule(self) -> str | None:
+        """Return the feature whose targeting left an index's only campaign out."""
+        last_filter = self._eligible.last_filter
+        return last_filter.failed_rule(self.context) if last_filter and "targeting" in self.left_out else None
+
     def choice(self) -> SharedOpportunity:
         return SharedOpportunity(
             auction_id=None,
@@ -44,6 +49,7 @@ class Match:
             impressions=[offer.impression for offer in self.offers],
             stamps=[offer.campaign.stamp for offer in self.offers],
             by_turn=self._by_turn,
+            creatives=[offer.creative.id for offer in self.offers],
         )
 
     def offer_for(self, answer: Answer | Chosen) -> Offer:

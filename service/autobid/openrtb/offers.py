@@ -46,7 +46,12 @@ class Offer(Struct, gc=False):
     def opportunity(self) -> Opportunity:
         """Its auction gets an id of our own, as two exchanges may use the same request id."""
         return Opportunity(
-            self.campaign.id, secrets.token_hex(12), self.value, self.impression, self.campaign.stamp
+            self.campaign.id,
+            secrets.token_hex(12),
+            self.value,
+            self.impression,
+            self.campaign.stamp,
+            creative=self.creative.id,
         )
 
 

@@ -39,6 +39,10 @@ class Rows(NamedTuple):
     price: NDArray[np.float32]  # the least bid that would have won; NaN: not told
     usable: BoolArray  # it says something of its price
 
+    def spend(self) -> NDArray[np.float32]:
+        """Return that of each row which says something of its price."""
+        return np.where(self.outcome == WON, np.nan_to_num(self.bid), 0)[self.usable]
+
     def part(self, which: slice | IndexArray | BoolArray) -> "Rows":
         return Rows._make(column[which] for column in self)
 

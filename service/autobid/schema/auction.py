@@ -158,6 +158,8 @@ class Conversion(TypedDict):
         Annotated[Amount, BeforeValidator(_unix_seconds, json_schema_input_type=Amount | datetime)] | None
     ]
     """When the ad was bought, with an offset or as Unix seconds. Without it, the delay is taken to be 0."""
+    auction_id: NotRequired[AuctionId | None]
+    """Of the win that brought it. It is credited to that win's labels, and takes its time if it has none."""
 
 
 ConversionStatus = Literal["counted", "duplicate", "outside_window", "in_future"]
@@ -168,3 +170,5 @@ class ConversionReceipt(TypedDict):
 
     conversion_id: str
     status: ConversionStatus
+    credited: NotRequired[bool]
+    """Only if it named an auction: whether that is a win whose labels are still known."""

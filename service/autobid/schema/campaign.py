@@ -13,6 +13,8 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -22,6 +24,7 @@ from autobid.schema.creatives import OpenRtbSettings
 from autobid.schema.errors import InvalidRequest, describe
 from autobid.schema.schedule import Dayparts, FrequencyCap
 from autobid.schema.strict import WHOLE, Amount, Seconds, Strict
+from autobid.schema.targeting import OWN
 
 PolicyName = Literal["adaptive", "known_prices", "staged", "explore_commit"]
 Goal = Literal["value", "surplus"]
@@ -54,6 +57,12 @@ def _distribution(points: list[list[float]]) -> list[list[float]]:
     return points
 
 
+def _each_once(names: list[str]) -> list[str]:
+    if len(set(names)) < len(names):
+        raise ValueError("names a feature twice")
+    return names
+
+
 CAMPAIGN_ID_PATTERN = r"^[A-Za-z0-9._:-]+$"
 CampaignId = Annotated[str, Field(max_length=limits.CAMPAIGN_ID_CHARS, pattern=CAMPAIGN_ID_PATTERN)]
 TargetRoi = Annotated[float, Field(ge=limits.TARGET_ROI[0], le=limits.TARGET_ROI[1], allow_inf_nan=False)]
@@ -68,6 +77,15 @@ Distribution = Annotated[
     Field(min_length=1, max_length=limits.PRICE_POINTS),
     AfterValidator(_distribution),
 ]
+
+
+ReportBy = Annotated[
+    list[Annotated[str, Field(min_length=1, max_length=len(OWN) + limits.FEATURE_NAME_CHARS)]],
+    Field(max_length=limits.REPORTED_FEATURES),
+    AfterValidator(_each_once),
+]
+CREATIVE = "creative"  # it can be reported by, as a feature is
+REPORTED_ON_EXCHANGES = "exchange", "publisher", "domain", "app", "country", "deal", CREATIVE
 
 
 class CampaignConfig(Strict):
@@ -107,6 +125,8 @@ class CampaignConfig(Strict):
     schedule: Dayparts | None = None
     """The hours in which it runs, in `timezone`. By default, all."""
     frequency_cap: FrequencyCap | None = None
+    report_by: ReportBy | None = Field(None, validate_default=True)
+    """The features by which wins are broken down. By default none, or with `openrtb` the usual ones."""
 
     @classmethod
     def of(cls, **settings: Any) -> Self:
@@ -122,6 +142,13 @@ class CampaignConfig(Strict):
         return max(
             self.retention_s, self.openrtb.billing_timeout_s if self.openrtb and waits_for_bills else 0
         )
+
+    @field_validator("report_by")
+    @classmethod
+    def _usual_if_null(cls, names: list[str] | None, others: ValidationInfo) -> list[str]:
+        if names is None:
+            return list(REPORTED_ON_EXCHANGES) if others.data.get("openrtb") else []
+        return names
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

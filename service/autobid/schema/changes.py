@@ -13,6 +13,7 @@ from autobid.schema.campaign import (
     MaxBid,
     Moment,
     PolicyName,
+    ReportBy,
     Seed,
     TargetRoi,
     Timezone,
@@ -56,6 +57,7 @@ class CampaignChange(Strict):
     openrtb: OpenRtbSettings | None = _LEFT_OUT
     schedule: Dayparts | None = _LEFT_OUT
     frequency_cap: FrequencyCap | None = _LEFT_OUT
+    report_by: ReportBy | None = _LEFT_OUT
 
     def applied_to(self, config: CampaignConfig) -> CampaignConfig:
         changes = {name: getattr(self, name) for name in self.model_fields_set}
@@ -93,6 +95,8 @@ def _merged(target: Any, patch: Any) -> Any:
 def _checked(old: CampaignConfig, settings: dict[str, Any]) -> CampaignConfig:
     if refusals := _changes_of_fixed_fields(old, settings):
         raise InvalidRequest("; ".join(refusals))
+    if not old.openrtb and not old.report_by and settings.get("report_by") is old.report_by:
+        settings["report_by"] = None  # it is still the default, which `openrtb` changes
     try:
         new = CampaignConfig.model_validate(settings)
     except ValidationError as error:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 from msgspec import Struct
 
 from autobid.schema.auction import BidQuery, Choice, Example, Features, Report
-from autobid.schema.campaign import CampaignConfig
+from autobid.schema.campaign import CREATIVE, CampaignConfig
 
 Labels = Mapping[str, str | int | None]  # by the name of their feature
 _NO_LABELS: Labels = {}
@@ -25,9 +25,7 @@ def labels_of(features: Features | None, segment: str | None) -> Labels:
 
 
 def user_of(given: object) -> str | None:
-    """Return None for an id that is empty or all zeros, which is what a device sends that may not
-    be tracked.
-    """
+    """Return None for an id that is empty or all zeros, as that of a device which may not be tracked is."""
     text = "" if given is None else str(given)
     return text if text.strip("0- ") else None
 
@@ -57,10 +55,21 @@ class Opportunity(Struct, gc=False):
     impression: Impression
     stamp: int | None = None  # of the only settings under which it may make a new bid; None for any
     highest_fair: float | None = None  # among the candidates, if a choice fell on this campaign
+    creative: str | None = None  # the id of the ad that is offered to an exchange
 
     @property
     def is_chosen(self) -> bool:
         return self.highest_fair is not None
+
+    def reported(self, names: Sequence[str]) -> dict[str, str | None]:
+        """Return its label of each of these features, as text."""
+        labels = self.impression.labels
+        if self.impression.is_on_exchange:
+            labels = {**labels, CREATIVE: self.creative}
+            found = [labels.get(name.casefold()) for name in names]
+        else:
+            found = [labels.get(name) for name in names]
+        return {name: None if label is None else str(label) for name, label in zip(names, found, strict=True)}
 
 
 class SharedOpportunity(Struct, gc=False):
@@ -72,6 +81,7 @@ class SharedOpportunity(Struct, gc=False):
     impressions: Sequence[Impression]
     stamps: Sequence[int] | None = None
     by_turn: int = 0  # of a shortlist: so many of the first were taken in turn, and the rest for their values
+    creatives: Sequence[str] | None = None
 
     @classmethod
     def of(cls, choice: Choice) -> Self:

@@ -27,6 +27,8 @@ class Win(_Reply):
     price: float
     value: float
     late: bool
+    features: dict[str, str] = {}
+    """Those of its bid that `report_by` named."""
 
 
 class Wins(_Reply):
@@ -55,6 +57,34 @@ class History(_Reply):
     """Oldest first. A day or hour in which nothing happened has no row."""
 
     items: list[Row]
+
+
+class Bought(_Reply):
+    """Some wins, and the conversions that named them."""
+
+    wins: int
+    spend: float
+    value: float
+    conversions: int
+    converted_value: float
+    real_roi: float | None
+    """Converted value over spend. Null if the campaign takes no conversions."""
+
+
+class LabelRow(Bought):
+    """The wins with one label."""
+
+    label: str | None
+    """Null for the wins without the feature."""
+    missed_spend: float
+    """0 if the row is whole. Otherwise some of its wins may be in `other`, with at most this spend."""
+
+
+class Breakdown(_Reply):
+    """The items, by spend, and `other` add up to the wins of those days. Adjustments are in neither."""
+
+    items: list[LabelRow]
+    other: Bought
 
 
 class Adjustment(Strict):

@@ -9,10 +9,10 @@ from itertools import islice
 
 from autobid.figures import amount
 from autobid.schema import limits
-from autobid.schema.campaign import CampaignConfig, SettingWarning
+from autobid.schema.campaign import CREATIVE, CampaignConfig, SettingWarning
 from autobid.schema.creatives import Creative, OpenRtbSettings, native_response
 from autobid.schema.labels import canonical, plain, read
-from autobid.schema.targeting import Rule, allowed_labels, blocked_labels
+from autobid.schema.targeting import FEATURES, OWN, Rule, allowed_labels, blocked_labels
 
 Found = Iterator[tuple[str, str]]  # the field and the detail
 
@@ -46,6 +46,12 @@ def _all(config: CampaignConfig, now: float, earlier: list[SettingWarning] | Non
     if not config.openrtb:
         return
     yield from _of_prices(config, config.openrtb)
+    for name in config.report_by or ():
+        if plain(name) not in (*FEATURES, CREATIVE, "segment") and not plain(name).startswith(OWN):
+            yield (
+                "report_by",
+                f"{name!r} is no feature of an exchange's requests; one of your own is {OWN}NAME",
+            )
     if earlier is not None and len(earlier) < limits.WARNINGS:
         of_exchange = [one for one in earlier if one.field.startswith("openrtb.")]
         yield from ((one.field, one.detail) for one in of_exchange if one.field != "openrtb.default_value")

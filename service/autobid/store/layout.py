@@ -24,6 +24,7 @@ QUARTER_MS = 1_000 * QUARTER
 TRAFFIC_QUARTERS = 7 * QUARTERS_A_DAY  # whose turns are kept, for pacing
 ROWS_A_CHUNK = 16  # of history
 QUARTER_CHUNKS = 92 * 96 // ROWS_A_CHUNK  # then they are used again
+BUCKETS = 12  # for a day's labels of one feature
 ID_BYTES, USER_BYTES = 12, 8  # of the digests of an auction's id and of a user's
 
 
@@ -146,6 +147,20 @@ class Recorded(NamedTuple):
     spend_low: float
     value_high: float
     value_low: float
+
+
+class LabelRow(NamedTuple):
+    """The wins of one label on one day; see breakdown.lua."""
+
+    digest: bytes
+    inherited: float  # the rank of the row that it evicted: the most that this label can have spent before
+    spend_high: float
+    spend_low: int
+    value_high: float
+    value_low: int
+    wins: int
+    conversions: int
+    converted: float
 
 
 class Adjusted(NamedTuple):
@@ -317,6 +332,9 @@ ADJUSTED = struct.Struct(f"<{len(Adjusted._fields)}d")
 ROW = struct.Struct(f"<{len(StoredRow._fields)}d")
 RECORDED = struct.Struct(f"<{len(Recorded._fields)}d")
 LEARNING = struct.Struct(f"<{len(Learning._fields)}d")
+LABEL_ROW = struct.Struct("<6sfdQdQIId")
+LABEL_RANK = struct.Struct("<6sfdQ")  # the start of that row
+LABELLED_DAY = struct.Struct("<ddd")  # the day, its credited conversions and their value
 
 # The books of format 1.
 BOOKS_1 = (

@@ -4,16 +4,18 @@ import re
 import struct
 from collections.abc import Sequence
 from importlib.resources import files
+from types import ModuleType
 
+from autobid.schema import limits
 from autobid.schema.auction import REASONS
 from autobid.store import layout, wire
 from autobid.store.redis.connection import Script
 
 
-def message(name: str) -> str:
-    """Return Lua that has the format and the size of one of wire.py's messages."""
-    packing: struct.Struct = getattr(wire, name)
-    shape = re.sub(r"(\d+)s", r"c\1", packing.format).replace("I", "I4")
+def message(name: str, module: ModuleType = wire) -> str:
+    """Return Lua that has the format and the size of one of this module's structs."""
+    packing: struct.Struct = getattr(module, name)
+    shape = re.sub(r"(\d+)s", r"c\1", packing.format).replace("I", "I4").replace("Q", "I8")
     return f"local {name}, {name}_BYTES = '{shape}', {packing.size}\n"
 
 
@@ -66,6 +68,9 @@ _HISTORY = (
     + codec("row", layout.StoredRow._fields)
     + codec("recorded", layout.Recorded._fields)
 )
+_BREAKDOWN = f"local BUCKETS, BREAKDOWN_DAYS = {layout.BUCKETS}, {limits.BREAKDOWN_DAYS}\n" + "".join(
+    message(name, layout) for name in ("LABEL_ROW", "LABEL_RANK", "LABELLED_DAY")
+)
 _ADJUSTED = f"local ADJUSTED_BYTES = {layout.ADJUSTED.size}\n" + codec("adjusted", layout.Adjusted._fields)
 _CHANGES = f"local KEPT_CHANGES = {layout.KEPT_CHANGES}\n"
 _LEDGER = "common", "money", "campaign", "users", "records", "expiry"
@@ -94,7 +99,13 @@ BID = script(*_LEDGER, "history", "traffic", "bid", durable=True, prelude=_HISTO
     needs_replicas=True
 )
 SETTLE = script(
-    *_LEDGER, "history", "periods", "settle", durable=True, prelude=_HISTORY + _CONVERSIONS + _REPORTS
+    *_LEDGER,
+    "history",
+    "periods",
+    "breakdown",
+    "settle",
+    durable=True,
+    prelude=_HISTORY + _CONVERSIONS + _BREAKDOWN + _REPORTS,
 )
 ADJUST = script(
     *_LEDGER,
@@ -105,10 +116,26 @@ ADJUST = script(
     durable=True,
     prelude=_HISTORY + _CONVERSIONS + _ADJUSTED + message("ADJUSTMENT"),
 )
-CONVERT = script(*_LEDGER, "periods", "convert", durable=True, prelude=_CONVERSIONS + message("CONVERSION"))
+CONVERT = script(
+    *_LEDGER,
+    "periods",
+    "breakdown",
+    "convert",
+    durable=True,
+    prelude=_CONVERSIONS + _BREAKDOWN + message("CONVERSION") + constants("CREDITED"),
+)
 SET_FACTOR = script("common", "campaign", "set_factor", prelude=_CONVERSIONS)
 READ = script(*_LEDGER, "read", flags="allow-oom")  # expiry must go on when memory is full
 READ_HISTORY = script("common", "campaign", "read_history", flags="no-writes", prelude=_HISTORY)
+READ_BREAKDOWN = script(
+    "common",
+    "money",
+    "campaign",
+    "breakdown",
+    "read_breakdown",
+    flags="no-writes",
+    prelude=_HISTORY + _BREAKDOWN,
+)
 READ_WINS = script("common", "campaign", "read_wins", flags="no-writes")
 READ_USER = script("common", "campaign", "users", "read_user", flags="no-writes")
 COUNT = script("common", "campaign", "count")

@@ -10,15 +10,17 @@ _ID = f"{ID_BYTES}s"
 # stamp, expected version, deadline, day, its start, its end, when the schedule opens and closes, stage,
 # log lambda, binding constraint, passed turns, value factor
 BID_HEADER = struct.Struct("<ddddddddddBIH")
-# id, value, bid, its probability, fallback, its probability, dual step, reason, hours to remember, user
-PROPOSAL = struct.Struct(f"<{_ID}ddHdHdBB{USER_BYTES}s")
+# id, value, bid, its probability, fallback, its probability, dual step, reason, hours to remember, user, the
+# length of its labels. These follow it, as JSON
+PROPOSAL = struct.Struct(f"<{_ID}ddHdHdBB{USER_BYTES}sH")
 ANSWER = struct.Struct("<BdBHB")  # reason, bid, its shift, probability, one of these three:
 REPEAT_OF_NO_BID, NEW, REPEAT_OF_BID = 0, 1, 2
 SETTLE_HEADER = struct.Struct("<dH")  # stamp, count of reports. The ids of the wins follow them, as text
 # id, ending, price, tag, loss code or 0, whether it frees a win, the length of that text
 REPORT = struct.Struct(f"<{_ID}BdIHBH")
 RECEIPT = struct.Struct("<BbdB")  # status, the outcome's flags if it is news, the bid, its shift
-CONVERSION = struct.Struct(f"<{_ID}dddI")  # id, the value's two limbs, the auction's time, tag
+CONVERSION = struct.Struct(f"<{_ID}dddI{_ID}")  # id, the value's two limbs, the auction's time, tag, its id
+CREDITED = 4  # is added to the status of a conversion
 # stamp, day, its start, its end; two limbs each of spend, value and slack
 ADJUSTMENT = struct.Struct("<dddddddddd")
 # id, the holder that may be replaced, whether only if unshared, the new holder, its stamp, two durations

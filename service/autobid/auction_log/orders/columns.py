@@ -55,6 +55,7 @@ class OrdersLayout(Layout):
             "attributedtouchtime",
         ],
         "auction_date": ["auctiondate", "clickdate", "impressiondate"],  # beside a time of day
+        "auction_id": ["auctionid autobidauctionid"],
         "currency": [
             "currency currencycode conversioncurrency ordercurrency",
             "ccy cur curr währung waehrung devise moneda moeda valuta waluta",

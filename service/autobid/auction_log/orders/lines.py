@@ -15,7 +15,7 @@ from autobid.auction_log.orders.statuses import Status, Statuses
 from autobid.auction_log.table import Row, Table
 
 _AMOUNTS = "value", "refunded"
-_OFTEN_EMPTY = "refunded", "status"  # so that a row may end before them
+_OFTEN_EMPTY = "refunded", "status", "auction_id"  # so that a row may end before them
 
 
 @dataclass(slots=True)
@@ -26,6 +26,7 @@ class Line:
     refunded: float  # 0 for a blank
     status: Status | None
     row: Sequence[Any]  # kept only if the id or the value is blank
+    auction_id: str = ""
     auction_time: float = math.nan
 
 
@@ -121,6 +122,8 @@ class Lines:
             self._check_currency(number, row)
             role = "auction_time"
             self._add_time(number, row)
+            role = "auction_id"
+            auction_id = parsing.label(row[self.places[role]]) if role in self.places else ""
         except ValueError as error:
             raise LogError(f"{self.cell(number, role, row[self.places[role]])} {error}") from None
         value, doubt = amounts["value"]
@@ -129,7 +132,9 @@ class Lines:
         for role, (amount, doubt) in amounts.items():
             self.amounts[role].add(amount, doubt, number, row[self.places[role]])
         is_whole = order_id and not math.isnan(value)
-        return Line(number, order_id, math.nan, 0.0, self.statuses.of(row), () if is_whole else row)
+        return Line(
+            number, order_id, math.nan, 0.0, self.statuses.of(row), () if is_whole else row, auction_id
+        )
 
     def _amount_cell(self, role: str, row: Sequence[Any]) -> Any:
         cell = row[self.places[role]]

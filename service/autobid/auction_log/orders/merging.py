@@ -23,6 +23,7 @@ class Order(NamedTuple):
     value: float
     auction_time: float  # NaN for none
     line: int
+    auction_id: str = ""
 
 
 class Merger:
@@ -108,7 +109,7 @@ class Merger:
             raise LogError(
                 f"{self._lines.cell(first.number, 'id', first.id)} is worth over {limits.AMOUNT:g}"
             )
-        self.orders.append(Order(first.id, value, time, first.number))
+        self.orders.append(Order(first.id, value, time, first.number, first.auction_id))
 
     def _parts(self, lines: Sequence[Line]) -> list[Line]:
         """Returns the lines whose values make up the order's."""

@@ -111,7 +111,10 @@ class Caches:
         if earlier and is_same and not earlier.model.is_gone:
             if not earlier.member:
                 earlier.model.invalidate()  # an import may have replaced it
-            return CachedCampaign(stored, earlier.model, earlier.member, self.clock)
+            member = earlier.member
+            if member and stored.config.target_roi != earlier.config.target_roi:
+                member = Membership(stored, member.portfolio, self.load)  # its samples are of fair prices
+            return CachedCampaign(stored, earlier.model, member, self.clock)
         if portfolio_id:
             portfolio = await self._portfolio_of(stored.id, portfolio_id)
             return CachedCampaign(

@@ -114,10 +114,10 @@ class CachedCampaign(Learner):
         if was_behind and self.is_repeatable and self.policy_class.learns:
             self.model.invalidate()
 
-    def why_stopped(self, now: float) -> Reason | None:
+    def why_stopped(self, now: float, ignores_pause: bool = False) -> Reason | None:
         """Foresee `why_stopped` of store/lua/bid.lua."""
         terms = self.stored.terms
-        if terms.paused:
+        if terms.paused and not ignores_pause:
             return "paused"
         is_running = terms.starts <= now * 1000 < terms.ends and self.pace.open_span(now).start <= now
         return None if is_running else "not_running"

@@ -152,6 +152,7 @@ class Decision:
             shared.impressions[place],
             stamp,
             self._highest_fair,
+            shared.creatives[place] if shared.creatives else None,
         )
 
     def accept(self, answer: Answer) -> None:

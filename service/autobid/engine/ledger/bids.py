@@ -3,6 +3,8 @@
 import math
 from collections import defaultdict
 
+from msgspec.json import encode
+
 from autobid.engine.cache.campaign import CachedCampaign
 from autobid.engine.cache.model import CachedModel
 from autobid.engine.learning.trainer import Trainer
@@ -90,13 +92,14 @@ def _argument(
         cached.take_passed_over_count(),
         cached.factor_units,
     )
-    parts = [header]
+    parts, report_by = [header], cached.config.report_by
     price_ticks, value_ticks = cached.bid_scale.at_least, cached.stored.value.nearest
     allowed_stamps, has_cap = (None, cached.version.stamp), cached.config.frequency_cap is not None
     for opportunity, (bid, chance, fallback, fallback_chance, step, reason) in zip(
         opportunities, plan.proposals, strict=False
     ):
         user = opportunity.impression.user
+        labels = encode(opportunity.reported(report_by)) if report_by and bid is not None else b""
         proposal = wire.PROPOSAL.pack(
             wire.digest(opportunity.auction_id),
             value_ticks(opportunity.value),
@@ -108,8 +111,9 @@ def _argument(
             _CODE_BY_REASON[reason] if opportunity.stamp in allowed_stamps else wire.ONLY_A_REPEAT,
             opportunity.impression.remember_hours,
             wire.user_digest(user, cached.stored.secret) if has_cap and user else b"",
+            len(labels),
         )
-        parts.append(proposal)
+        parts += proposal, labels
     return b"".join(parts)
 
 

@@ -12,7 +12,7 @@ from itertools import repeat
 import numpy as np
 
 from autobid.policies import correction
-from autobid.schema.auction import Conversion, ConversionReceipt
+from autobid.schema.auction import Conversion, ConversionReceipt, ConversionStatus
 from autobid.schema.errors import Conflict, Refusal
 from autobid.store.layout import LEAST_PERIODS, MEMORY, PERIODS, Conversions, joined
 from autobid.store.ledger import conversions
@@ -60,10 +60,14 @@ async def _convert(store: Store, campaign: Stored, items: Sequence[Conversion]) 
             mean_delay=found.mean_delay * window,
         )
         await conversions.set_factor(store, campaign.id, factor, estimates)
-    return [
-        {"conversion_id": item["conversion_id"], "status": status}
-        for item, status in zip(items, counted.statuses, strict=True)
-    ]
+    return list(map(_receipt, items, counted.statuses, counted.credited))
+
+
+def _receipt(item: Conversion, status: ConversionStatus, is_credited: bool) -> ConversionReceipt:
+    receipt: ConversionReceipt = {"conversion_id": item["conversion_id"], "status": status}
+    if item.get("auction_id"):
+        receipt["credited"] = is_credited
+    return receipt
 
 
 def _effective_orders(totals: Conversions) -> float:

@@ -25,13 +25,19 @@ def plan(batch: Mapping[CachedCampaign, Sequence[Opportunity]], is_dry_run: bool
     return plans
 
 
-async def dry_run(store: Store, cached: CachedCampaign, opportunity: Opportunity) -> Answer:
-    """Return the answer that it would get now, and leave no trace."""
+async def rehearse(
+    store: Store, cached: CachedCampaign, opportunity: Opportunity, ignores_pause: bool = False
+) -> tuple[Plan, Proposal]:
+    """Return the policy's plan and what the ledger would make of it now, and leave no trace."""
     user, places_taken = opportunity.impression.user, None
     if user and cached.config.frequency_cap:
         places_taken = await Campaigns(store).places_taken(cached.stored, user)
     (its_plan,) = plan({cached: [opportunity]}, is_dry_run=True)
-    proposal = foresee(cached, opportunity, its_plan, places_taken)
+    return its_plan, foresee(cached, opportunity, its_plan, places_taken, ignores_pause)
+
+
+async def dry_run(store: Store, cached: CachedCampaign, opportunity: Opportunity) -> Answer:
+    _, proposal = await rehearse(store, cached, opportunity)
     return {
         "auction_id": opportunity.auction_id,
         "bid": proposal.bid,
@@ -47,11 +53,15 @@ def would_bid(cached: CachedCampaign, opportunity: Opportunity) -> bool:
 
 
 def foresee(
-    cached: CachedCampaign, opportunity: Opportunity, its_plan: Plan, places_taken: int | None
+    cached: CachedCampaign,
+    opportunity: Opportunity,
+    its_plan: Plan,
+    places_taken: int | None,
+    ignores_pause: bool = False,
 ) -> Proposal:
     """Return what the ledger would make of a plan, by the books as this worker last saw them."""
     now, proposal = cached.now(), its_plan.proposals[0] if its_plan.proposals else NOT_WORTH_IT
-    if reason := cached.why_stopped(now):
+    if reason := cached.why_stopped(now, ignores_pause):
         return Proposal(None, reason=reason)
     if cached.is_capped(places_taken):
         return Proposal(None, reason="frequency_cap")

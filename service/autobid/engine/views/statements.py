@@ -5,9 +5,19 @@ from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from autobid.days import day_at
+from autobid.engine.views.breakdown import breakdown_of
 from autobid.schema import limits
 from autobid.schema.errors import InvalidRequest, SettingsChanged
-from autobid.schema.statement import Adjustment, Adjustments, BookedAdjustment, History, Row, Step, Wins
+from autobid.schema.statement import (
+    Adjustment,
+    Adjustments,
+    BookedAdjustment,
+    Breakdown,
+    History,
+    Row,
+    Step,
+    Wins,
+)
 from autobid.store.layout import QUARTER_MS
 from autobid.store.ledger import adjustments, history, win_log
 from autobid.store.ledger.campaigns import Campaigns, Stored
@@ -47,6 +57,16 @@ class Statements:
         if any(opening) and (not rows or since <= min(rows)[0]):
             items.insert(0, _row(campaign, None, opening))
         return History(items=items)
+
+    async def breakdown(
+        self,
+        campaign_id: str,
+        by: str,
+        start: date | None = None,
+        end: date | None = None,
+        limit: int = limits.PAGE_ITEMS,
+    ) -> Breakdown:
+        return await breakdown_of(self._store, await self._campaign(campaign_id), by, start, end, limit)
 
     async def adjust(self, campaign_id: str, adjustment: Adjustment) -> tuple[BookedAdjustment, bool]:
         """And whether it is new."""

@@ -64,6 +64,10 @@ class Filter:
         """Return the creatives that may not be offered on this impression."""
         return 0
 
+    def failed_rule(self, context: Context) -> str | None:
+        """Return the feature whose targeting rejected it, in an index of one campaign."""
+        return None
+
     @property
     def size(self) -> int:
         """The bytes of what it holds beyond a few traits for each creative."""

@@ -83,11 +83,17 @@ class Targeting(_Rules):
 
     def rejected(self, context: Context) -> int:
         rejected = 0
-        for feature, lists in self.by_feature.items():
-            labels = list(covering(feature, context.labels.get(feature)))
-            page = covering(feature, context.page_host) if feature == "domain" else ()
-            rejected |= lists.rejected(labels, also_blocked=page)
+        for feature in self.by_feature:
+            rejected |= self._rejected_by(feature, context)
         return rejected
+
+    def failed_rule(self, context: Context) -> str | None:
+        return next(feature for feature in self.by_feature if self._rejected_by(feature, context))
+
+    def _rejected_by(self, feature: str, context: Context) -> int:
+        labels = list(covering(feature, context.labels.get(feature)))
+        page = covering(feature, context.page_host) if feature == "domain" else ()
+        return self.by_feature[feature].rejected(labels, also_blocked=page)
 
 
 class DealTargeting(_Rules, LotFilter):
@@ -96,6 +102,9 @@ class DealTargeting(_Rules, LotFilter):
 
     def rejected_in(self, lot: Lot, context: Context) -> int:
         return self.by_feature["deal"].rejected([lot.label] if lot.label else [])
+
+    def failed_rule(self, context: Context) -> str | None:
+        return "deal"
 
 
 class FormatAndSizeTargeting(Filter):
@@ -112,6 +121,9 @@ class FormatAndSizeTargeting(Filter):
 
     def rejected(self, context: Context) -> int:
         return self.postings.any_of(self.postings)
+
+    def failed_rule(self, context: Context) -> str | None:
+        return str(min(self.postings))
 
 
 def _passes(feature: str, label: str, rule: Rule) -> bool:

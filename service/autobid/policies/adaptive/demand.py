@@ -15,7 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autobid.arrays import FloatArray
-from autobid.policies.adaptive.expected_outcomes import COMMON_MULTIPLIERS, outcomes_beside_rivals, table_of
+from autobid.policies.adaptive.expected_outcomes import (
+    COMMON_MULTIPLIERS,
+    ExpectedOutcomes,
+    outcomes_beside_rivals,
+    table_of,
+)
 from autobid.policies.adaptive.sequences import FIRST_STEP
 from autobid.prices.curves import PriceModel
 from autobid.prices.features import codes_of
@@ -134,16 +139,21 @@ class Demand:
         for fair in fairs:
             self.learn_scale(fair, usual_log)
         times = math.exp(min(max(self._mean_log - usual_log, -20), 20)) if self._logs else 1.0
-        slack, spend, variance, hold, bid, _ = (
-            np.interp(COMMON_MULTIPLIERS * times, pooled[0], figure) for figure in pooled[1:]
+        slack, spend, variance, hold, bid = (
+            np.interp(COMMON_MULTIPLIERS * times, pooled[0], figure) for figure in pooled[1:6]
         )
-        self._use(np.array([times * (slack + spend) - spend, spend, variance * times**2, hold, bid, spend]))
+        slack, unknown_wins = times * (slack + spend) - spend, np.zeros_like(spend)
+        self._use(np.array([slack, spend, variance * times**2, hold, bid, spend, unknown_wins]))
 
     def shrink_to(self, peers: _Means) -> None:
         own, others = self.own.count, min(peers.count, PEERS_WEIGHT)
         if own + others >= AT_ONCE:
             self._use((own * self.own.outcomes + others * peers.outcomes) / (own + others))
             self.is_guess = False
+
+    def own_table(self) -> ExpectedOutcomes:
+        """Return what its own samples say, without its peers'."""
+        return table_of(COMMON_MULTIPLIERS, self.own.outcomes.astype(float))
 
     def _use(self, means: NDArray[np.floating]) -> None:
         _, *figures = table_of(COMMON_MULTIPLIERS, means.astype(np.float32))

@@ -27,9 +27,9 @@ class ExpectedOutcomes(NamedTuple):
     variance: FloatArray  # of the slack
     hold: FloatArray  # of the slack
     bid: FloatArray
-    spend_at_target: (
-        FloatArray  # `spend` and `bid` are under a budget, where a choice favours the campaign less
-    )
+    # `spend` and `bid` are under a budget, where a choice favours the campaign less. These two are not.
+    spend_at_target: FloatArray
+    wins: FloatArray
 
 
 class WeightedSample(NamedTuple):
@@ -38,13 +38,13 @@ class WeightedSample(NamedTuple):
     weight: FloatArray  # they add up to 1
 
 
-def systematic_sample(fair: FloatArray, order: IndexArray) -> tuple[IndexArray, FloatArray]:
+def systematic_sample(fair: FloatArray, order: IndexArray, most: int) -> tuple[IndexArray, FloatArray]:
     """Rows and their weights.
 
     Evenly spaced along `order` and denser where value is, which is far steadier than at random.
     """
     size = 0.3 + fair[order] / max(fair.mean(), 1e-300)
-    count = min(SAMPLE, len(order))
+    count = min(most, len(order))
     picked = np.searchsorted(np.cumsum(size), (np.arange(count) + 0.5) * size.sum() / count)
     return order[picked], 1 / size[picked] / (1 / size[picked]).sum()
 
@@ -68,10 +68,8 @@ def outcomes_beside_rivals(
 
 
 def table_of(multipliers: FloatArray, means: FloatArray) -> ExpectedOutcomes:
-    slack, spend, variance, hold, bid, spend_at_target = means
-    return ExpectedOutcomes(
-        multipliers, slack, np.maximum.accumulate(spend), variance, hold, bid, spend_at_target
-    )
+    slack, spend, *others = means
+    return ExpectedOutcomes(multipliers, slack, np.maximum.accumulate(spend), *others)
 
 
 def _per_unit(curves: Curves, fair: FloatArray, *terms: FloatArray) -> tuple[Floats, Floats]:
@@ -100,7 +98,17 @@ def _outcomes(
     spend, surplus = chance * bid, fair - bid
     slack = chance * surplus * at_target
     hold = np.maximum(-surplus, 0) * at_target
-    return np.array([slack, spend * on_budget, slack * surplus, hold, bid * on_budget, spend * at_target])
+    return np.array(
+        [
+            slack,
+            spend * on_budget,
+            slack * surplus,
+            hold,
+            bid * on_budget,
+            spend * at_target,
+            chance * at_target,
+        ]
+    )
 
 
 def _multipliers(value: Floats, cost: Floats) -> FloatArray:

@@ -8,6 +8,7 @@ import numpy as np
 from autobid.arrays import Arrays, FloatArray, Record
 from autobid.policies.adaptive.expected_outcomes import (
     RECENT,
+    SAMPLE,
     WeightedSample,
     expected_outcomes,
     systematic_sample,
@@ -22,6 +23,8 @@ from autobid.prices.features import FIRST_NAMED
 from autobid.prices.model import PriceState, refit
 from autobid.prices.window import Rows
 
+KEPT_TARGETS = 32
+
 
 @dataclass(frozen=True)
 class _Outlook(Record):
@@ -29,6 +32,28 @@ class _Outlook(Record):
     fair_share: float
     mean_log_fair: float = 0.0
     rhythm: FloatArray = field(default_factory=lambda: rhythm_of(None))
+
+
+@dataclass(frozen=True)
+class Targets(Record):
+    """The window has fair prices. These turn them back into values, also after a change of the target."""
+
+    targets: FloatArray  # oldest first
+    first_rows: FloatArray  # from which each held
+
+    @classmethod
+    def of(cls, state: Arrays, present: float) -> "Targets":
+        return cls.among(state) or cls(np.array([present]), np.zeros(1))
+
+    def changed_to(self, target: float, row: int) -> "Targets":
+        if target == self.targets[-1]:
+            return self
+        return Targets(
+            np.append(self.targets, target)[-KEPT_TARGETS:], np.append(self.first_rows, row)[-KEPT_TARGETS:]
+        )
+
+    def at(self, rows: FloatArray) -> FloatArray:
+        return self.targets[np.maximum(np.searchsorted(self.first_rows, rows, side="right") - 1, 0)]
 
 
 class Model:
@@ -45,16 +70,23 @@ def load(arrays: Arrays) -> Model | None:
     return Model(prices, outlook) if prices and outlook else None
 
 
-def learn(model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator) -> Fit:
+def learn(
+    model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator, target_roi: float
+) -> Fit:
     observations, traffic = data.observations, data.traffic
     rhythm = learn_rhythm(RhythmState.among(state), traffic.time, traffic.auctions)
     last = PriceModel.among(model)
-    price_state, prices = refit(PriceState.among(state), last, observations, rng, data.store_only)
-    state = price_state.arrays() | (rhythm.arrays() if rhythm else {})
+    earlier = PriceState.among(state)
+    targets = Targets.of(state, target_roi).changed_to(target_roi, earlier.window.written)
+    price_state, prices = refit(earlier, last, observations, rng, data.store_only)
+    state = price_state.arrays() | targets.arrays() | (rhythm.arrays() if rhythm else {})
     if not prices or prices is last:
         return Fit(model if prices else {}, state)
     rows = price_state.window.rows().part(slice(-RECENT, None))
-    sample, max_bid = _sample(prices, rows), observations.highest_bid
+    sample, max_bid = (
+        sample_of(prices, rows, amount_codes.middle(rows.fair), SAMPLE),
+        observations.highest_bid,
+    )
     expected = expected_outcomes(sample, max_bid, HoldPrices(*data.hold_prices))
     share = (
         fair_price_share(expected, sample, max_bid, price_state.window.written)
@@ -67,11 +99,10 @@ def learn(model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Gener
     return Fit(prices.arrays() | outlook.arrays(), state)
 
 
-def _sample(prices: PriceModel, rows: Rows) -> WeightedSample:
-    """In order of how dear each auction is for its value."""
-    fair = amount_codes.middle(rows.fair)
+def sample_of(prices: PriceModel, rows: Rows, fair: FloatArray, most: int) -> WeightedSample:
+    """Take them in order of how dear each auction is for its value."""
     level = prices.levels.predict(rows.design, fair)[0] if len(prices.levels.terms) else np.zeros(len(fair))
-    picked, weight = systematic_sample(fair, np.argsort(np.log(fair + 1e-300) - level, kind="stable"))
+    picked, weight = systematic_sample(fair, np.argsort(np.log(fair + 1e-300) - level, kind="stable"), most)
     draw = np.arange(len(picked), dtype=float) * 0.618034 % 1
     codes = rows.design[picked, FIRST_NAMED:]
     return WeightedSample(

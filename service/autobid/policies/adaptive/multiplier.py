@@ -111,7 +111,7 @@ class MultiplierSolver:
     def _use(self, expected: Sequence[Sequence[float]]) -> None:
         self._expected = expected
         self._multiplier, self._slack, self._spend, self._variance = expected[:4]
-        self._hold, self._bid, self._spend_at_target = expected[4:]
+        self._hold, self._bid, self._spend_at_target = expected[4:7]
         self._even = bisect_left(self._multiplier, 1)  # the row of the multiplier 1
         self._last = len(self._multiplier) - 1
         self._last_inputs, self._last_place = (0.0, 0.0, 0.0), 0.0

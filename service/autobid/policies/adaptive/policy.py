@@ -44,7 +44,7 @@ class Adaptive(Policy):
         return unread > 0 and is_stale
 
     def learn(self, model: Arrays, state: Arrays, data: TrainingData, rng: np.random.Generator) -> Fit:
-        return learning.learn(model, state, data, rng)
+        return learning.learn(model, state, data, rng, self.config.target_roi)
 
     @classmethod
     def plans(cls, requests: Sequence[PlanRequest[Any]]) -> list[Plan]:

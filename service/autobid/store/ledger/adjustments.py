@@ -59,6 +59,22 @@ async def page(store: Store, campaign: Stored, after: int, limit: int) -> Adjust
     return Adjustments(items=items, next=after + limit if after + limit < count else None)
 
 
+async def on_days(store: Store, campaign: Stored, count: int, days: range) -> tuple[int, int]:
+    """Return the ticks of spend and value that those of the first `count` add to these days."""
+    spend = value = 0
+    for end in range(count, 0, -limits.PAGE_ITEMS):
+        fields = [f"adjustment:{number}" for number in range(end, max(end - limits.PAGE_ITEMS, 0), -1)]
+        for entry in await store.command("HMGET", campaign_key(campaign.id), *fields):
+            booked = _decoded(entry)
+            day = day_at(booked.time.timestamp(), campaign.config.timezone).number
+            if day < days.start - 1:
+                return spend, value
+            if day in days:
+                spend += _ticks("spend", booked.spend, campaign.price, 0)
+                value += _ticks("value", booked.value, campaign.value, 0)
+    return spend, value
+
+
 def _ticks(name: str, amount: float, scale: Scale, total: int) -> int:
     if -amount == scale.amount(total):  # a refund of all, though a double may not hold all its digits
         return -total

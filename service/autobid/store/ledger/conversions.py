@@ -26,6 +26,7 @@ _STATUSES: tuple[ConversionStatus, ...] = get_args(ConversionStatus)
 
 class Counted(NamedTuple):
     statuses: list[ConversionStatus]
+    credited: list[bool]
     books: Books
     totals: Conversions
     periods: list[Period]  # oldest first, with their conversions winsorised
@@ -39,6 +40,7 @@ async def count(store: Store, campaign: Stored, conversions: Sequence[Conversion
             *divmod(campaign.value.nearest(one["value"]), LIMB),
             wire.NONE if (time := one.get("auction_time")) is None else time * 1000,
             tag % wire.TAGS,
+            wire.digest(auction_id) if (auction_id := one.get("auction_id")) else b"",
         )
         for tag, one in enumerate(conversions, secrets.randbelow(wire.TAGS))
     )
@@ -49,7 +51,8 @@ async def count(store: Store, campaign: Stored, conversions: Sequence[Conversion
         raise refusal
     statuses, books, totals, periods, delays = parts
     return Counted(
-        [_STATUSES[code] for code in statuses],
+        [_STATUSES[code % wire.CREDITED] for code in statuses],
+        [code >= wire.CREDITED for code in statuses],
         wire.books_in(books),
         Conversions._make(CONVERSIONS.unpack(totals)),
         sorted(map(Period._make, np.frombuffer(periods).reshape(-1, len(Period._fields)).tolist())),

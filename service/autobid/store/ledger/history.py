@@ -40,7 +40,10 @@ async def read(store: Store, campaign_id: str, unit: Literal["days", "quarters"]
     verdict, *parts = await store.run(scripts.READ_HISTORY, [campaign_key(campaign_id)], [unit])
     if refusal := wire.refusal_in(verdict, campaign_id):
         raise refusal
-    books, recorded, packed = wire.books_in(parts[0]), parts[1], parts[2]
+    return series_of(wire.books_in(parts[0]), parts[1], parts[2], unit)
+
+
+def series_of(books: Books, recorded: bytes, packed: bytes, unit: Literal["days", "quarters"]) -> Series:
     totals = Sums.of(books)
 
     def number(row: Books | StoredRow) -> int:

@@ -1,5 +1,6 @@
 """Reading a campaign's log of wins. settle.lua writes it."""
 
+import json
 from datetime import UTC, datetime
 
 from autobid.schema.statement import Win, Wins
@@ -35,10 +36,12 @@ def _number(cursor: str) -> int:
 
 
 def _win(fields: dict[bytes, bytes]) -> Win:
+    labels = json.loads(fields.get(b"features", b"{}"))
     return Win(
         auction_id=fields[b"auction_id"].decode(),
         time=datetime.fromtimestamp(int(fields[b"time"]) / 1000, UTC),
         price=float(fields[b"price"]),
         value=float(fields[b"value"]),
         late=fields[b"late"] == b"1",
+        features={name: label for name, label in labels.items() if label is not None},
     )

@@ -66,8 +66,11 @@ end
 local function place(key, request)
   local stamp, version, deadline, day, day_start, day_end, opens, closes, stage, log_dual, binding, passed, factor,
     first = struct.unpack(BID_HEADER, request)
-  local fields = {}
-  for at = first, #request, PROPOSAL_BYTES do fields[#fields + 1] = request:sub(at, at + ID_BYTES - 1) end
+  local fields, starts, at = {}, {}, first
+  while at <= #request do
+    fields[#fields + 1], starts[#starts + 1] = request:sub(at, at + ID_BYTES - 1), at
+    at = at + PROPOSAL_BYTES + struct.unpack('<H', request, at + PROPOSAL_BYTES - 2)
+  end
   local campaign, found = open(key, fields)
   if not campaign then return found end
   local books, terms, count = campaign.books, campaign.terms, #fields
@@ -90,8 +93,8 @@ local function place(key, request)
   local answers, made, auctions = {}, {}, books.auctions
   for i = 1, count do
     local id = fields[i]
-    local _, value, bid, probability, fallback, fallback_probability, step, reason, hours, user =
-      struct.unpack(PROPOSAL, request, first + (i - 1) * PROPOSAL_BYTES)
+    local _, value, bid, probability, fallback, fallback_probability, step, reason, hours, user, label_bytes, labels_at =
+      struct.unpack(PROPOSAL, request, starts[i])
     local record = made[id] or found[i + 4] and unpack_record(found[i + 4])
     local kind = NEW
     if record and record.reason ~= FORGOTTEN then
@@ -119,6 +122,7 @@ local function place(key, request)
       end
       if reason == 0 then
         books.bids = books.bids + 1
+        record.labels = label_bytes > 0 and request:sub(labels_at, labels_at + label_bytes - 1)
         set_hold(campaign, record, true)
         if step ~= 0 and stage == books.stage then
           books.log_dual = math.max(-LOG_DUAL_BOUND, math.min(LOG_DUAL_BOUND, books.log_dual + step))

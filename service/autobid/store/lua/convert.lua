@@ -2,7 +2,7 @@
 -- ARGV[2] is the conversions; see wire.py. Each is remembered as an auction is, for the length of the window.
 
 local DELAYS = '<' .. string.rep('d', PERIODS)
-local COUNTED, DUPLICATE, OUTSIDE_WINDOW, IN_FUTURE = '\0', '\1', '\2', '\3'
+local COUNTED, DUPLICATE, OUTSIDE_WINDOW, IN_FUTURE = 0, 1, 2, 3
 local CLOCK_ERROR = 60000 -- between the caller and the store
 
 local key, request, fields = KEYS[1], ARGV[2], {}
@@ -33,11 +33,23 @@ local function count(high, low, time)
   totals.log_squares = totals.log_squares + math.log(value) ^ 2
 end
 
+-- Returns whether the win's day still has its rows.
+local function credit(win, value)
+  local entry = open_day(campaign, win.value)
+  if not entry then return false end
+  entry.conversions, entry.converted = entry.conversions + 1, entry.converted + value
+  save_day(campaign, entry)
+  add_to_labels(campaign, entry, win.labels, {conversions = 1, converted = value})
+  return true
+end
+
 local statuses, known = {}, {}
 for i, id in ipairs(fields) do
-  local _, high, low, time, tag = struct.unpack(CONVERSION, request, (i - 1) * CONVERSION_BYTES + 1)
+  local _, high, low, time, tag, auction = struct.unpack(CONVERSION, request, (i - 1) * CONVERSION_BYTES + 1)
   local record = known[id] or found[i + 4] and unpack_record(found[i + 4])
-  if time < 0 then time = now end
+  local win = redis.call('HGET', key, labels_field(auction))
+  win = win and unpack_record(win)
+  if time < 0 then time = win and now - age(campaign, win) or now end
   if record then
     statuses[i] = record.tag == tag and COUNTED or DUPLICATE -- the same tag: this very call again
   elseif time > now + early then
@@ -47,10 +59,12 @@ for i, id in ipairs(fields) do
   else
     record = new_record(campaign, 0, FORGOTTEN)
     record.tag, known[id], statuses[i] = tag, record, COUNTED
+    record.probability = win and credit(win, high * LIMB + low) and CREDITED or 0 -- it has no other use here
     enqueue(queue_for(campaign, 0, window + 2 * early), id, record)
     write(campaign, id, pack_record(record))
     count(high, low, math.min(time, now))
   end
+  statuses[i] = string.char(statuses[i] + (record and record.probability or 0))
 end
 
 local packed_delays, periods = struct.pack(DELAYS, unpack(delays, 1, PERIODS)), {}

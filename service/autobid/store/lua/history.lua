@@ -42,7 +42,7 @@ local function recorded_of(campaign)
   return recorded
 end
 
--- For a change of the totals outside the open row, call this before they change.
+-- For a change of the totals outside the open row, call this before they change. Returns the row's day.
 local function record_row(campaign, quarter, day, row)
   local key, recorded = campaign.key, recorded_of(campaign)
   local chunk = math.floor(quarter / ROWS_A_CHUNK) % QUARTER_CHUNKS
@@ -51,6 +51,7 @@ local function record_row(campaign, quarter, day, row)
   add_row(recorded, row, 1)
   recorded.first_day, recorded.last_day = math.min(recorded.first_day, day), math.max(recorded.last_day, day)
   redis.call('HSET', key, 'recorded', pack_recorded(recorded))
+  return day
 end
 
 -- The same for a change that is older than any row.

@@ -13,13 +13,14 @@
 --   queue, place    its entry in the queues of expiry
 --   tag          of the report that set the outcome
 --   user         the digest of whom a bid under a frequency cap is for
+--   labels       those that its win is reported by, as JSON
 --
 -- To save room the time, the day and the place wrap around, and the last fields are left out if they do nothing.
 local RECORD, RECORD_BYTES, RENEWED, FACTOR = '<BBI6HddI5BI3HH', 39, '<I5', '<H'
-local LONG_RECORD_BYTES = RECORD_BYTES + 7 -- with both of those. After them comes the user, with its length
+local LONG_RECORD_BYTES = RECORD_BYTES + 7 -- with both of those. After them come the user, with its length, and the labels
 local TIME_WRAP, DAY_WRAP, PLACE_WRAP = 2 ^ 40, 2 ^ 8, 2 ^ 16
 local UNREPORTED, LOST, UNBILLED, WON = 0, 1, 2, 3
-local FORGOTTEN = 15 -- the reason in a record of no auction: it remembers a conversion, or a bill that came too late
+local FORGOTTEN = 15 -- the reason in a record of no auction: it remembers a conversion, a win's labels, or a bill that came too late
 
 -- Format 1 had one queue and one tick. Its states were open, expired, then each outcome in time and late.
 local RECORD_1, RECORD_1_BYTES = '<BI6HddI5BI4I3', 38
@@ -39,7 +40,8 @@ local function unpack_record(packed)
   local state, kind, bid, probability, value, rate, time, day, tag, queue, place =
     struct.unpack(RECORD, packed)
   local more = math.min(#packed, LONG_RECORD_BYTES) - RECORD_BYTES
-  local user = #packed > LONG_RECORD_BYTES and struct.unpack('<Bc0', packed, LONG_RECORD_BYTES + 1)
+  local user, labels_at = '', #packed + 1
+  if #packed > LONG_RECORD_BYTES then user, labels_at = struct.unpack('<Bc0', packed, LONG_RECORD_BYTES + 1) end
   return {
     outcome = state % 4, late = state % 8 >= 4, held = state % 16 >= 8, closed = state % 32 >= 16,
     told_lost = state % 128 >= 64, freed = state >= 128,
@@ -47,7 +49,7 @@ local function unpack_record(packed)
     rate = rate, time = time, day = day, tag = tag, queue = queue, place = state % 64 < 32 and place,
     renewed = more >= 5 and struct.unpack(RENEWED, packed, RECORD_BYTES + 1) or 0,
     factor = more % 5 == 2 and struct.unpack(FACTOR, packed, RECORD_BYTES + more - 1) or FACTOR_UNIT,
-    user = user,
+    user = user ~= '' and user, labels = labels_at <= #packed and packed:sub(labels_at),
   }
 end
 
@@ -56,7 +58,10 @@ local function pack_record(r)
     + (r.told_lost and 64 or 0) + (r.freed and 128 or 0)
   local packed = struct.pack(RECORD, state, r.reason + 16 * r.shift, r.bid, r.probability, r.value, r.rate,
     r.time, r.day, r.tag, r.queue, r.place or 0)
-  if r.user then return packed .. struct.pack(RENEWED .. FACTOR .. 'Bc0', r.renewed, r.factor, #r.user, r.user) end
+  if r.user or r.labels then
+    local user = r.user or ''
+    return packed .. struct.pack(RENEWED .. FACTOR .. 'B', r.renewed, r.factor, #user) .. user .. (r.labels or '')
+  end
   if r.renewed > 0 then packed = packed .. struct.pack(RENEWED, r.renewed) end
   return r.factor == FACTOR_UNIT and packed or packed .. struct.pack(FACTOR, r.factor)
 end

@@ -26,25 +26,41 @@ end
 -- else has spoiled must not stop the books.
 local function log_win(campaign, auction_id, record, bid_at, price, value)
   local terms = campaign.terms
-  redis.pcall('XADD', campaign.log, 'MAXLEN', '~', string.format('%d', terms.win_log_length),
-    string.format('%d-%d', campaign.clock, campaign.books.wins),
-    'auction_id', auction_id, 'time', string.format('%d', bid_at),
+  local fields = {'auction_id', auction_id, 'time', string.format('%d', bid_at),
     'price', decimal(price, terms.price_decimals - record.shift),
-    'value', decimal(value, terms.value_decimals - record.shift), 'late', record.late and '1' or '0')
+    'value', decimal(value, terms.value_decimals - record.shift), 'late', record.late and '1' or '0',
+    record.labels and 'features' or nil, record.labels or nil}
+  redis.pcall('XADD', campaign.log, 'MAXLEN', '~', string.format('%d', terms.win_log_length),
+    string.format('%d-%d', campaign.clock, campaign.books.wins), unpack(fields))
 end
 
-local function book_win(campaign, auction_id, record, price)
+local function break_down(campaign, id, record, day, row)
+  local entry, window = open_day(campaign, day), campaign.terms.window
+  if not entry then return end
+  add_to_labels(campaign, entry, record.labels, row)
+  if window == 0 then return end
+  local kept = new_record(campaign, day, FORGOTTEN) -- it has the day in place of a value
+  kept.time, kept.labels = record.time, record.labels
+  enqueue(queue_for(campaign, 0, math.min(window, BREAKDOWN_DAYS * 24 * HOUR)), labels_field(id), kept)
+  write(campaign, labels_field(id), pack_record(kept))
+end
+
+local function book_win(campaign, id, auction_id, record, price)
   local books, shift, value = campaign.books, record.shift, corrected_value(record)
   local bid_at, days_ago = now - age(campaign, record) - record.renewed, (books.day_serial - record.day) % DAY_WRAP
   local quarter = math.floor(bid_at / QUARTER_MS)
-  if quarter ~= books.quarter or not record.place then -- one with no place was bid in format 1
-    local row = {wins = 1, spend = {limbs(price, shift)}, value = {limbs(value, shift)}}
-    if record.place then record_row(campaign, quarter, books.day - days_ago, row) else record_opening(campaign, row) end
+  local row, day = {wins = 1, spend = {limbs(price, shift)}, value = {limbs(value, shift)}}, books.day
+  if not record.place then -- it was bid in format 1
+    record_opening(campaign, row)
+  elseif quarter ~= books.quarter then
+    day = record_row(campaign, quarter, books.day - days_ago, row)
   end
+  if record.labels then break_down(campaign, id, record, day, row) end
   if campaign.terms.window > 0 then await_conversions(campaign, record, value, price) end
   if record.user then change_user(campaign, record.user, 0, true) end
   books.wins, record.user = books.wins + 1, nil
   if campaign.terms.win_log_length > 0 then log_win(campaign, auction_id, record, bid_at, price, value) end
+  record.labels = nil
   add(books.spend, price, shift)
   add(books.value, value, shift)
   add(books.slack, value, shift)
@@ -59,7 +75,7 @@ local function book_win(campaign, auction_id, record, price)
 end
 
 -- Returns the status, whether the record changed, and the flags of an outcome that is news to the model.
-local function apply(campaign, auction_id, record, ending, price, tag)
+local function apply(campaign, id, auction_id, record, ending, price, tag)
   local books, was, outcome, has_bid = campaign.books, record.outcome, OUTCOMES[ending], record.reason == 0
   if outcome ~= LOST and not has_bid then return NEVER_BID end
   local flags = (outcome ~= LOST and 1 or 0) + (was == LOST and outcome ~= LOST and 2 or 0) + (ending == VOID and 4 or 0)
@@ -83,7 +99,7 @@ local function apply(campaign, auction_id, record, ending, price, tag)
   close(books, record, record.late, ending ~= VOID)
   set_hold(campaign, record, outcome == UNBILLED and not record.freed)
   books.unbilled = math.max(books.unbilled + (outcome == UNBILLED and 1 or was == UNBILLED and -1 or 0), 0)
-  if outcome == WON then book_win(campaign, auction_id, record, math.min(price, record.bid)) end
+  if outcome == WON then book_win(campaign, id, auction_id, record, math.min(price, record.bid)) end
   local status = record.late and LATE or SETTLED
   if was == UNBILLED then return status, true end -- the model has heard of it
 
@@ -135,7 +151,7 @@ local function settle(key, log, request)
     local record = known[id] or found[i + 4] and unpack_record(found[i + 4])
     local status, changed, flags = UNKNOWN, false, nil
     if record and record.reason ~= FORGOTTEN then
-      status, changed, flags = apply(campaign, auction_id, record, ending, price, tag)
+      status, changed, flags = apply(campaign, id, auction_id, record, ending, price, tag)
       if loss > 0 and not record.told_lost then
         count_loss(campaign, record, loss, frees_win == 1)
         changed = true
