@@ -15,7 +15,7 @@ from autobid.backtest.baselines import best_fixed_shading
 from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.replay import config_for, replay
 from autobid.backtest.rules import Rules
-from autobid.cli.remote import Remote
+from autobid.cli.remote import engine_at
 from tests.support.campaigns import HttpCampaign
 from tests.support.markets import score
 from tests.support.processes import autobid
@@ -35,7 +35,7 @@ def test_a_backtest_gives_the_bids_that_the_service_gives(service, policy, feedb
     }
 
     async def over_http():
-        async with Remote(service.url) as remote:
+        async with engine_at(service.url) as remote:
             await remote.create(policy + feedback, config_for(market, policy=policy, target_roi=1, seed=5))
             return await replay(remote, policy + feedback, market, feedback, delay=50)
 

@@ -19,6 +19,7 @@ from autobid.api import (
     metrics,
     openapi,
     openrtb,
+    overview,
     pages,
     portfolios,
     statements,
@@ -79,7 +80,7 @@ def create_app(settings: Settings) -> Gateway:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in campaigns, statements, insight, portfolios, metrics:
+    for module in campaigns, overview, statements, insight, portfolios, metrics:
         app.include_router(module.router, dependencies=[Depends(only_known_parameters)])
     for module in health, pages:  # probes and links add parameters of their own
         app.include_router(module.router)

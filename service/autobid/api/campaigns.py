@@ -2,12 +2,13 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Depends, Query, Request, Response
+from fastapi import APIRouter, Body, Depends, Header, Query, Request, Response
 from pydantic import ValidationError
 
 from autobid.api.bodies import parse_json
 from autobid.api.dependencies import Id, PageSize, QueriedAuction, TheEngine
 from autobid.api.openapi import USUAL_REFUSALS, refusals
+from autobid.engine import Engine
 from autobid.schema import limits
 from autobid.schema.auction import Example
 from autobid.schema.campaign import CampaignConfig, CampaignId, CampaignPage, CampaignState
@@ -35,6 +36,26 @@ class Examples(Strict):
     items: list[Example]
 
 
+async def _versions(
+    if_match: Annotated[
+        str | None, Header(description="The `version` that the caller saw, or the ETag.")
+    ] = None,
+) -> list[str] | None:
+    """A proxy that compresses replies makes their tags weak."""
+    if if_match is None or if_match.strip() == "*":
+        return None
+    return [tag.strip().removeprefix("W/").strip('"') for tag in if_match.split(",")]
+
+
+Versions = Annotated[list[str] | None, Depends(_versions)]
+
+
+async def _state(engine: Engine, campaign_id: str, response: Response) -> CampaignState:
+    state = await engine.views.state(campaign_id)
+    response.headers.update({"ETag": f'"{state.version}"', "Cache-Control": "no-store"})
+    return state
+
+
 @router.put(
     "/{campaign_id}",
     status_code=201,
@@ -49,7 +70,7 @@ async def create_campaign(
     """Safe to repeat: the same body again resets nothing."""
     if not await engine.admin.create(campaign_id, config):
         response.status_code = 200
-    return await engine.views.state(campaign_id)
+    return await _state(engine, campaign_id, response)
 
 
 @router.get("")
@@ -66,8 +87,8 @@ async def list_campaigns(
 
 
 @router.get("/{campaign_id}")
-async def show_campaign(campaign_id: Id, engine: TheEngine) -> CampaignState:
-    return await engine.views.state(campaign_id)
+async def show_campaign(campaign_id: Id, engine: TheEngine, response: Response) -> CampaignState:
+    return await _state(engine, campaign_id, response)
 
 
 @router.get("/{campaign_id}/landscape")
@@ -94,16 +115,20 @@ async def _change(request: Request) -> Change:
         raise InvalidRequest(describe(error.errors())) from None
 
 
-@router.patch("/{campaign_id}", responses=refusals(409), openapi_extra={"requestBody": _CHANGE_BODY})
+@router.patch("/{campaign_id}", responses=refusals(409, 412), openapi_extra={"requestBody": _CHANGE_BODY})
 async def update_campaign(
-    campaign_id: Id, change: Annotated[Change, Depends(_change)], engine: TheEngine
+    campaign_id: Id,
+    change: Annotated[Change, Depends(_change)],
+    versions: Versions,
+    engine: TheEngine,
+    response: Response,
 ) -> CampaignState:
     """Keeps what was learned and spent. As `application/merge-patch+json`, it merges nested objects."""
-    await engine.admin.change(campaign_id, change)
-    return await engine.views.state(campaign_id)
+    await engine.admin.change(campaign_id, change, versions)
+    return await _state(engine, campaign_id, response)
 
 
-@router.delete("/{campaign_id}", status_code=204)
-async def delete_campaign(campaign_id: Id, engine: TheEngine) -> None:
+@router.delete("/{campaign_id}", status_code=204, responses=refusals(412))
+async def delete_campaign(campaign_id: Id, versions: Versions, engine: TheEngine) -> None:
     """Removes the campaign with its books and all that it learned."""
-    await engine.admin.delete(campaign_id)
+    await engine.admin.delete(campaign_id, versions)

@@ -23,7 +23,7 @@ _HINTS = {
     503: [(b"retry-after", b"1")],
 }
 _FAULT = Reply(500, [(b"content-type", b"text/plain; charset=utf-8")], b"Internal Server Error")
-_EXCHANGES = "/openrtb/"
+_EXCHANGES, _NOTICES = "/openrtb/", "/notices/"
 
 
 class Gateway:
@@ -70,6 +70,8 @@ class Gateway:
         instruments.count_request(template, reply.status, time.perf_counter() - started)
         if from_exchange:
             return Reply(reply.status, [*reply.headers, openrtb.version_header(request.headers)], reply.body)
+        if request.path.startswith(_NOTICES):
+            return Reply(reply.status, [*reply.headers, *openrtb.for_any_page(request.headers)], reply.body)
         return reply
 
     def admit(self, request: Request) -> None:

@@ -18,6 +18,7 @@ _MEANINGS = {
     403: "The key does not open this route, or the call comes from another site's page",
     404: "There is no such campaign, portfolio or auction",
     409: "The call contradicts an earlier one",
+    412: "The settings are no longer those of that version",
     413: "The body or the batch is too large",
     422: "A field is not valid",
     503: "The store is unavailable; safe to retry",
@@ -68,7 +69,7 @@ class _Type:
 def complete(document: dict[str, Any], routes: Sequence[Route]) -> None:
     """Add those routes, the keys that the gateway checks, and the body of a change."""
     schemas = document["components"]["schemas"]
-    for route in routes:
+    for route in filter(lambda route: route.operation, routes):
         described = _with_schemas(route.operation, schemas)
         document["paths"].setdefault(route.template, {})[route.method.lower()] = described
     _with_schemas(_Type(CampaignChange, None), schemas)

@@ -30,6 +30,11 @@ _UNKNOWN_KEY = (
     b"x-autobid-warning",
     b"imp.ext.autobid: has a field other than value, values, features and user",
 )
+_INSECURE_PIXEL = (
+    b"x-autobid-warning",
+    b"billing_pixel: a secure page will not load it; set an https --public-url",
+)
+_ORIGIN = re.compile(rb"[!-~]{1,300}")
 _TAKES_GZIP = re.compile(rb"gzip(?!\s*;\s*q=0(\.0*)?\s*(,|$))", re.IGNORECASE)
 _EXAMPLE = {"id": "r-1", "at": 1, "imp": [{"id": "1", "bidfloor": 0.5, "banner": {"w": 300, "h": 250}}]}
 
@@ -47,6 +52,10 @@ async def _bid(is_portfolio: bool, worker: Worker, request: Request) -> Reply:
     if not bids:
         return Reply(204, ours)
     base_url = worker.settings.public_url or _base_url(headers)
+    if not base_url.startswith("https") and any(
+        bid.settings.billing_pixel and bid.imp.secure for bid in bids
+    ):
+        ours.append(_INSECURE_PIXEL)
     body = encode(response(asked, bids, base_url, _callers_version(headers)))
     if any(bid.settings.gzip for bid in bids) and _TAKES_GZIP.search(headers.get(b"accept-encoding", b"")):
         return Reply(200, [JSON, (b"content-encoding", b"gzip"), *ours], gzip.compress(body, 1))
@@ -59,6 +68,22 @@ async def _notice(worker: Worker, request: Request) -> Reply:
         raise InvalidRequest(f"kind: must be one of {', '.join(_KINDS)}")
     await take_notice(worker.engine, cast(Kind, kind), _parameters(request.query))
     return Reply(204)
+
+
+async def _preflight(worker: Worker, request: Request) -> Reply:
+    allowed = {b"methods": b"GET, POST", b"headers": b"content-type", b"private-network": b"true"}
+    return Reply(204, [(b"access-control-allow-" + name, content) for name, content in allowed.items()])
+
+
+def for_any_page(headers: Headers) -> list[tuple[bytes, bytes]]:
+    """Return the headers by which any page may call a notice.
+
+    Its token is its key, and cookies mean nothing.
+    """
+    ours = [(b"cross-origin-resource-policy", b"cross-origin"), (b"cache-control", b"no-store")]
+    if (origin := headers.get(b"origin")) and _ORIGIN.fullmatch(origin):
+        ours += (b"access-control-allow-origin", origin), (b"access-control-allow-credentials", b"true")
+    return ours
 
 
 def _address(path: str, is_portfolio: bool) -> Address:
@@ -166,4 +191,5 @@ ROUTES = [
     ),
     _notice_route("GET", "notice"),
     _notice_route("POST", "posted_notice"),
+    Route("OPTIONS", "/notices/{kind}", _preflight, {}),
 ]

@@ -1,4 +1,4 @@
-"""The status page and the API's documentation. Neither has any figure in it, and each asks the API."""
+"""The console and the API's documentation. Neither has any figure in it, and each asks the API."""
 
 import base64
 import gzip
@@ -13,7 +13,10 @@ from autobid.api.messages import Reply, Request
 router = APIRouter(include_in_schema=False)
 
 _FOLDER = files("autobid.api")
-_SCRIPTS = "text", "requests", "table", "facts", "plot", "landscape", "clock", "history", "trends", "status"
+_SCRIPTS = (
+    *("text", "requests", "clock", "charts", "changes", "schedule", "table"),
+    *("facts", "landscape", "history", "trends", "insight", "console"),
+)
 _LIBRARIES = {"swagger-ui-bundle.js": "text/javascript", "swagger-ui.css": "text/css"}
 
 
@@ -21,20 +24,25 @@ def _text(name: str) -> str:
     return (_FOLDER / "page" / name).read_text("utf-8")
 
 
+def _library(name: str) -> str:
+    return gzip.decompress((_FOLDER / "vendor" / f"{name}.gz").read_bytes()).decode()
+
+
 def _page(html: str, policy: str) -> Reply:
     headers = [(b"content-type", b"text/html; charset=utf-8"), (b"content-security-policy", policy.encode())]
     return Reply(200, headers, html.encode())
 
 
-def _status_page() -> Reply:
-    style, script = (
-        _text("style.css"),
-        "\n".join(['"use strict";', *(_text(f"{name}.js") for name in _SCRIPTS)]),
+def _console() -> Reply:
+    """All is in the one page, so its policy can name each part by its hash and allow nothing else."""
+    style = _library("uPlot.min.css") + _text("style.css")
+    script = "\n".join(
+        ['"use strict";', _library("uPlot.iife.min.js"), *(_text(f"{name}.js") for name in _SCRIPTS)]
     )
     hashes = [base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in (style, script)]
     policy = (
         f"default-src 'none'; style-src 'sha256-{hashes[0]}'; script-src 'sha256-{hashes[1]}'; "
-        "connect-src 'self'; img-src data:; form-action 'none'; frame-ancestors 'none'"
+        "connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     )
     return _page(
         _text("index.html").replace("/* style.css */", style).replace("/* scripts */", script), policy
@@ -42,7 +50,7 @@ def _status_page() -> Reply:
 
 
 _PAGES = {
-    "/": _status_page(),
+    "/": _console(),
     "/docs": _page(
         _text("docs.html"), "default-src 'self' 'unsafe-inline' data: blob:; frame-ancestors 'none'"
     ),

@@ -6,7 +6,7 @@ import sys
 import click
 
 from autobid import __version__
-from autobid.cli import backtest, campaign, demo, portfolio, serve, simulate, transfer
+from autobid.cli import apply, backtest, campaign, demo, portfolio, serve, simulate, transfer
 from autobid.cli.tuning import tune_process
 from autobid.schema.errors import Refusal, UsageError
 
@@ -24,6 +24,8 @@ for command in (
     backtest.backtest,
     campaign.campaign,
     portfolio.portfolio,
+    apply.apply,
+    apply.dump,
     simulate.simulate,
     demo.demo,
     transfer.export,

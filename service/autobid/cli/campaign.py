@@ -9,7 +9,6 @@ import click
 from autobid.cli import insight, options, statement, terminal
 from autobid.cli.conversions import conversions
 from autobid.cli.managing import CAMPAIGNS, print_state, url, yes
-from autobid.cli.paths import Merge
 from autobid.cli.warm_start import warm_start
 from autobid.figures import amount
 from autobid.schema.campaign import Goal, PolicyName
@@ -122,10 +121,19 @@ def show(campaign_id: str, url: str, as_json: bool) -> None:
 @click.option("--no-portfolio", is_flag=True, help="Leave the portfolio, with a copy of what it learned.")
 @click.option("--openrtb", type=options.Json("JSON"), help="The OpenRTB settings, whole.")
 @click.option("--merge", is_flag=True, help="Merge --openrtb into the present settings; null removes a part.")
+@click.option(
+    "--if-version", metavar="VERSION", help="Refuse if the settings are no longer those that `show` gave."
+)
 @url
 @options.as_json
 def update(
-    campaign_id: str, url: str, as_json: bool, no_portfolio: bool, merge: bool, **settings: Any
+    campaign_id: str,
+    url: str,
+    as_json: bool,
+    no_portfolio: bool,
+    merge: bool,
+    if_version: str | None,
+    **settings: Any,
 ) -> None:
     """Change a campaign, and keep what it learned and spent. `none` clears a setting that may be null."""
     changes = _given(settings)
@@ -136,7 +144,11 @@ def update(
         changes["portfolio"] = None
     if not changes:
         raise click.UsageError("name a setting to change, such as --budget 500")
-    print_state(CAMPAIGNS.call(url, "PATCH", campaign_id, Merge(changes) if merge else changes), as_json)
+    from autobid.cli.remote import service_at
+
+    with service_at(url) as service:
+        state = service.update_campaign(campaign_id, if_version=if_version, merge=merge, **changes)
+    print_state(state.model_dump(mode="json"), as_json)
 
 
 @campaign.command()

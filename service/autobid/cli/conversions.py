@@ -1,6 +1,5 @@
 """autobid campaign conversions"""
 
-import asyncio
 import json
 import math
 import time
@@ -21,7 +20,7 @@ from autobid.schema.errors import UsageError
 
 if TYPE_CHECKING:
     from autobid.auction_log.orders import Export, Order
-    from autobid.cli.remote import Remote
+    from autobid.client import Client
 
 _ROLES = {
     "id": "The order's id. A name, or a position from 1. Usual names are found without it.",
@@ -102,14 +101,14 @@ def conversions(campaign_id: str, file: str, dry_run: bool, url: str, as_json: b
     export = read_export(
         file, OrdersLayout(columns, is_scale_given=source != ParameterSource.DEFAULT, **given)
     )
-    outcome = asyncio.run((_rehearse if dry_run else _send)(url, campaign_id, export))
+    outcome = (_rehearse if dry_run else _send)(url, campaign_id, export)
     report = _report(export, outcome, dry_run)
     click.echo(json.dumps(report) if as_json else _as_text(report))
 
 
-async def _checked_campaign(service: "Remote", campaign_id: str, export: "Export") -> tuple[float, list[str]]:
+def _checked_campaign(service: "Client", campaign_id: str, export: "Export") -> tuple[float, list[str]]:
     """Refuses an export that the campaign cannot take. Returns the campaign's window, and notes."""
-    state = await service.call("GET", managing.CAMPAIGNS.path(campaign_id))
+    state = service.request("GET", managing.CAMPAIGNS.path(campaign_id))
     config = state["config"]
     if not config.get("conversions"):
         raise UsageError(
@@ -126,14 +125,17 @@ async def _checked_campaign(service: "Remote", campaign_id: str, export: "Export
     return config["conversions"]["window_s"], notes
 
 
-async def _rehearse(url: str, campaign_id: str, export: "Export") -> _Outcome:
-    from autobid.cli.remote import Remote, Unavailable
+def _rehearse(url: str, campaign_id: str, export: "Export") -> _Outcome:
+    from autobid.cli.remote import service_at
+    from autobid.client import AutobidError
 
     unchecked = [_NEEDS_SENDING]
-    async with Remote(url) as service:
+    with service_at(url) as service:
         try:
-            window, notes = await _checked_campaign(service, campaign_id, export)
-        except Unavailable as error:
+            window, notes = _checked_campaign(service, campaign_id, export)
+        except AutobidError as error:
+            if not error.is_temporary:
+                raise
             window, notes = math.inf, [f"The campaign could not be read: {error}"]
             unchecked = [*_NEED_THE_SERVICE, _NEEDS_SENDING]
     now = time.time()
@@ -147,19 +149,20 @@ def _expected_status(order: "Order", window: float, now: float) -> ConversionSta
     return "outside_window" if order.auction_time < now - window else "counted"
 
 
-async def _send(url: str, campaign_id: str, export: "Export") -> _Outcome:
-    from autobid.cli.remote import Remote
+def _send(url: str, campaign_id: str, export: "Export") -> _Outcome:
+    from autobid.cli.remote import all_done, service_at
+    from autobid.client import AutobidError
 
     orders, uncredited = export.orders, 0
     statuses: list[ConversionStatus] = []
-    async with Remote(url) as service:
-        _, notes = await _checked_campaign(service, campaign_id, export)
+    with service_at(url) as service:
+        _, notes = _checked_campaign(service, campaign_id, export)
         with terminal.progress("sending", len(orders)) as advance:
             for start in range(0, len(orders), _BATCH):
                 items = [_conversion(campaign_id, order) for order in orders[start : start + _BATCH]]
                 try:
-                    receipts = await service.batch("/conversions/batch", items)
-                except UsageError as error:
+                    receipts = all_done(service.conversion_batch(items))
+                except AutobidError as error:
                     raise UsageError(
                         f"stopped after {start:,} of {len(orders):,} orders, and safe to run again: {error}"
                     ) from None

@@ -21,9 +21,10 @@ log = logging.getLogger(__name__)
 AUCTIONS, RATE, DELAY = 360_000, 100, 25  # an hour of traffic for each campaign
 CAMPAIGNS: dict[str, tuple[str, "Feedback", dict[str, Any]]] = {
     "bikes": ("two-crowds", "full", {"target_roi": 2}),
+    "news": ("long-tail", "full", {"target_roi": 2, "budget": 20_000, "report_by": ["publisher"]}),
     "books": ("round-prices", "bandit", {"target_roi": 1.5}),
     "coffee": ("lognormal", "full", {"target_roi": 3, "budget": 40_000}),
-    "flights": ("sites", "bandit", {"target_roi": 4, "daily_budget": 150_000}),
+    "flights": ("sites", "bandit", {"target_roi": 4, "daily_budget": 150_000, "report_by": ["segment"]}),
     "unguarded": ("lognormal", "bandit", {"target_roi": 2, "policy": "explore_commit", "horizon": 2_000}),
 }
 PORTFOLIO = "demo-outdoor"
@@ -38,7 +39,7 @@ MEMBERS: dict[str, dict[str, Any]] = {
 @options.setting("--port", type=click.IntRange(0, 65535), default=8000)
 @click.option("--url", callback=options.http_url, help="Send the traffic to this service, and start none.")
 def demo(port: int, url: str | None) -> None:
-    """Run a throwaway service with an hour of simulated traffic, to watch on its status page."""
+    """Run a throwaway service with an hour of simulated traffic, to watch in its console."""
     from autobid.cli import server
     from autobid.logs import configure_logs
     from autobid.store.embedded import scratch_server
@@ -65,7 +66,7 @@ async def _traffic(url: str) -> None:
     from autobid.backtest import synthetic
     from autobid.backtest.replay import config_for, replay
     from autobid.cli.chooser import Chooser
-    from autobid.cli.remote import Remote
+    from autobid.cli.remote import engine_at
 
     now = datetime.now(UTC)
     usual = {
@@ -83,5 +84,5 @@ async def _traffic(url: str) -> None:
         await chooser.create(PORTFOLIO, config_for(market, target_roi=1, **usual))
         await replay(chooser, PORTFOLIO, market, "full", DELAY, rate=RATE, prefix=secrets.token_hex(4))
 
-    async with Remote(url) as service:
+    async with engine_at(url) as service:
         await asyncio.gather(play_portfolio(), *(play(name, *setup) for name, setup in CAMPAIGNS.items()))

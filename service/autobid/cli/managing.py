@@ -1,6 +1,5 @@
 """What the commands for campaigns and for portfolios share."""
 
-import asyncio
 import json
 import sys
 from collections import Counter
@@ -10,7 +9,6 @@ from typing import Any
 import click
 
 from autobid.cli import options, terminal
-from autobid.cli.paths import path_of
 from autobid.schema import limits
 
 url = options.setting(
@@ -28,7 +26,11 @@ class Resource:
     noun: str
 
     def path(self, name: str) -> str:
-        return path_of(self.noun, name)
+        from autobid.cli.remote import refusals_as_usage_errors
+        from autobid.client.operations import path_of
+
+        with refusals_as_usage_errors():
+            return path_of(self.noun, name)
 
     def call(
         self, url: str, method: str, name: str, body: object = None, part: str = "", **query: Any
@@ -105,10 +107,7 @@ def _text(entry: object) -> str:
 
 
 def _call(url: str, method: str, path: str, body: object = None, **query: Any) -> Any:
-    from autobid.cli.remote import Remote
+    from autobid.cli.remote import service_at
 
-    async def call() -> Any:
-        async with Remote(url) as service:
-            return await service.call(method, path, body, **query)
-
-    return asyncio.run(call())
+    with service_at(url) as service:
+        return service.request(method, path, body, query)

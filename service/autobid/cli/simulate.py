@@ -92,8 +92,8 @@ def simulate(
 
 async def _play(url: str, campaign: str, market: "Market", settings: dict[str, Any], **manner: Any) -> Any:
     from autobid.backtest.replay import config_for, replay
-    from autobid.cli.remote import Remote
+    from autobid.cli.remote import engine_at
 
-    async with Remote(url) as service:
+    async with engine_at(url) as service:
         await service.create(campaign, config_for(market, **settings))
         return await replay(service, campaign, market, prefix=secrets.token_hex(4), **manner)

@@ -100,15 +100,18 @@ def _print(records: list[Record], columns: Sequence[str], form: Form) -> None:
 
 
 async def _pages(url: str, path: str, after: str, follow: bool) -> AsyncIterator[Record]:
-    from autobid.cli.remote import Remote, Unavailable
+    from autobid.cli.remote import engine_at
+    from autobid.client import AutobidError
 
     is_down = False
-    async with Remote(url) as service:
+    async with engine_at(url) as service:
         while True:
             try:
-                page = await service.call("GET", path, after=after, limit=limits.PAGE_ITEMS)
-            except Unavailable as error:
-                if not follow:
+                page = await service.client.request(
+                    "GET", path, query={"after": after, "limit": limits.PAGE_ITEMS}
+                )
+            except AutobidError as error:
+                if not follow or not error.is_temporary:
                     raise
                 if not is_down:
                     click.echo(f"autobid: will keep trying: {error}", err=True)

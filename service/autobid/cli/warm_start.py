@@ -1,6 +1,5 @@
 """autobid campaign|portfolio warm-start"""
 
-import asyncio
 import json
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -38,7 +37,7 @@ def _warm_start(url: str, path: str, name: str, log: str, timezone: str, layout:
     CampaignConfig.of(target_roi=1, max_bid=1, timezone=timezone)  # refuses an unknown zone
     read = read_log(log, log_options.layout_from(layout, timezone=timezone))
     examples = read.market.examples(ROWS)
-    asyncio.run(_teach(url, path, examples))
+    _teach(url, path, examples)
     lines = [
         f"{name} learned from {len(examples):,} of {words.count(len(read.market), 'auction')}: "
         f"the latest that tell of a price, up to the {ROWS:,} that it keeps.",
@@ -50,16 +49,16 @@ def _warm_start(url: str, path: str, name: str, log: str, timezone: str, layout:
     click.echo("\n".join(lines))
 
 
-async def _teach(url: str, path: str, examples: Sequence[object]) -> None:
-    from autobid.cli.remote import Remote
+def _teach(url: str, path: str, examples: Sequence[object]) -> None:
+    from autobid.cli.remote import service_at
 
-    async with Remote(url) as service:
-        await service.call("GET", path)
+    with service_at(url) as service:
+        service.request("GET", path)
         if not examples:
             raise UsageError("nothing to learn: no row has a competing bid, or a bid that lost")
         with terminal.progress("teaching", len(examples)) as advance:
             for items in _batches(examples):
-                await service.call("POST", f"{path}/prices", {"items": items})
+                service.request("POST", f"{path}/prices", {"items": items})
                 advance(len(items))
 
 

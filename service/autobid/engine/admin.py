@@ -1,7 +1,7 @@
 """Creating, changing, teaching and deleting campaigns and portfolios."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from autobid.engine.cache.caches import Caches
 from autobid.engine.learning.trainer import Trainer
@@ -12,7 +12,7 @@ from autobid.schema import limits
 from autobid.schema.auction import Example
 from autobid.schema.campaign import CampaignConfig
 from autobid.schema.changes import Change
-from autobid.schema.errors import Conflict, UnknownCampaign
+from autobid.schema.errors import Conflict, OtherVersion, UnknownCampaign
 from autobid.store.ledger.campaigns import READ_TOGETHER, Campaigns, Stored
 from autobid.store.ledger.portfolios import Portfolios
 from autobid.store.redis.connection import Store
@@ -31,17 +31,24 @@ class Admin:
         async with self._memberships.around_write(campaign_id, None, config):
             return await self._campaigns.create(campaign_id, config, POLICIES[config.policy].guarded)
 
-    async def change(self, campaign_id: str, change: Change) -> None:
+    async def change(self, campaign_id: str, change: Change, versions: Collection[str] | None = None) -> None:
+        """With `versions`, the settings must be one of those, or be as the change would leave them."""
         is_done = False
         while not is_done:  # another change may come between the read and the write
             stored = await self._campaigns.read(campaign_id)
             config = change.applied_to(stored.config)
+            if versions is not None and stored.tag not in versions:
+                if config == stored.config:
+                    return
+                raise OtherVersion(campaign_id)
             async with self._memberships.around_write(campaign_id, stored.config, config):
                 if is_done := await self._campaigns.amend(stored, config):
                     await self._memberships.move_learning(stored, config.portfolio)
 
-    async def delete(self, campaign_id: str) -> None:
+    async def delete(self, campaign_id: str, versions: Collection[str] | None = None) -> None:
         (found,) = await self._campaigns.read_many([campaign_id], 1)
+        if versions is not None and isinstance(found, Stored) and found.tag not in versions:
+            raise OtherVersion(campaign_id)
         config = found.config if isinstance(found, Stored) else None
         async with self._memberships.around_write(campaign_id, config, None):
             await self._campaigns.delete(campaign_id)

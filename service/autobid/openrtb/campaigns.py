@@ -5,12 +5,13 @@ from typing import Any
 
 from autobid.openrtb import native
 from autobid.schema import limits
-from autobid.schema.creatives import Creative, OpenRtbSettings
+from autobid.schema.creatives import Creative, OpenRtbSettings, vast_tracker_places
 from autobid.schema.labels import plain
 from autobid.schema.opportunity import CampaignVersion
 from autobid.schema.targeting import OF_THE_BID, factors_by_label
 
 _BID_BYTES = 3_000  # at most, beside the creative and the ids from the request: mostly three URLs
+_PIXEL_BYTES, _MACRO_BYTES = 1_100, 3
 
 
 class IndexedCreative:
@@ -21,6 +22,9 @@ class IndexedCreative:
         self.shape = f"{spec.format}/{spec.size}"  # creatives of one shape see an impression alike
         self.segment = self.shape if spec.format == "banner" else spec.format  # its part of a segment
         self.reply_bytes = len(spec.model_dump_json().encode()) + _BID_BYTES
+        self.reply_bytes += _MACRO_BYTES * spec.adm.count("${AUTOBID_")
+        if campaign.settings.billing_pixel:
+            self.reply_bytes += _PIXEL_BYTES * max(len(vast_tracker_places(spec.adm)), 1)
         self.native_markup = native.read(spec.adm) if spec.format == "native" else None
 
 

@@ -32,7 +32,9 @@ def contexts_of(request: BidRequest, exchange: str | None) -> list[Context]:
         system=request.device.os,
         exchange=exchange or _last_seller(request),
     )
-    user = None if _restrictions(request) else _user(request)
+    restrictions = _restrictions(request)
+    common |= restrictions
+    user = None if restrictions else _user(request)
     return [
         Context(
             request, imp, common | _of_imp(imp), page_host, publisher, user_of(imp.ext.autobid.user) or user

@@ -38,6 +38,7 @@ class CampaignIndex:
         self.ids: dict[int, str] = {}  # by a campaign's bit. An entry never changes, so tallies can keep bits
         self.by_bit: dict[int, IndexedCampaign] = {}  # of those with OpenRTB settings
         self.with_deal_factor: Postings[str] = Postings()
+        self.rotating = 0  # the creatives of the campaigns whose rotation is even
         self.shortlist = shortlist
         self._bit_of: dict[str, int] = {}
         self.values = Values(self._bit_of)
@@ -141,6 +142,8 @@ class CampaignIndex:
         change = Postings.add if is_added else Postings.remove
         creatives, sign = campaign.creative_bits, 1 if is_added else -1
         self._creatives ^= creatives
+        if campaign.settings.rotation == "even":
+            self.rotating ^= creatives
         for one in self._filters:
             (one.add if is_added else one.remove)(campaign)
         (self.values.add if is_added else self.values.remove)(campaign)

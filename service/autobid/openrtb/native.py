@@ -174,3 +174,13 @@ def _with_trackers(markup: Markup, asked: NativeRequest) -> dict[str, Any]:
     if not offered and any(pixels) and not ad.get("imptrackers"):
         ad["imptrackers"] = [url for url in pixels if url]
     return ad
+
+
+def add_pixel(ad: dict[str, Any], asked: NativeRequest, url: str) -> None:
+    """Add it as an event tracker if the request offers those, or else to the older field."""
+    if any(offer.event == _IMPRESSION and _PIXEL in offer.methods for offer in asked.eventtrackers):
+        field, tracker = "eventtrackers", {"event": _IMPRESSION, "method": _PIXEL, "url": url}
+        ad[field] = [*ad.get(field, ()), tracker]
+    else:
+        others = ad.get("imptrackers") or []
+        ad["imptrackers"] = [*others, url] if isinstance(others, list) else [others, url]

@@ -4,6 +4,7 @@ The last reasons to leave a campaign out are found here, as they take a look at 
 """
 
 import math
+import random
 import secrets
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -81,7 +82,7 @@ class Offers:
         reasons: dict[IndexedCampaign, list[Skip]] = defaultdict(list)
         for lot, creatives in self._lots_worth_a_look(eligible.lots, among):
             impressions: _Impressions = {}
-            for creative in self._in_order(self._index.creatives_in(creatives)):
+            for creative in self._in_order(creatives):
                 campaign = creative.campaign
                 if campaign in best and campaign.values_creatives_alike and best[campaign].lot is lot:
                     continue
@@ -110,8 +111,13 @@ class Offers:
                 unplaced[lot.is_guaranteed] &= ~creatives | with_factor
                 yield lot, creatives
 
-    def _in_order(self, creatives: list[IndexedCreative]) -> list[IndexedCreative]:
+    def _in_order(self, among: int) -> list[IndexedCreative]:
         """An interstitial takes a smaller ad only where none has its very size."""
+        creatives = self._index.creatives_in(among & ~self._index.rotating)
+        if rotating := among & self._index.rotating:
+            shuffled = self._index.creatives_in(rotating)
+            random.shuffle(shuffled)
+            creatives += shuffled
         imp = self._context.imp
         if imp.instl != 1 or not (slot := imp.banner):
             return creatives

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from autobid.openrtb.cpm import as_cpm
+from autobid.openrtb.markup import markup_of
 from autobid.openrtb.notices import TEST_AUCTION, notice_urls
 from autobid.openrtb.offers import Offer
 from autobid.openrtb.request import BidRequest, Imp
@@ -36,6 +37,9 @@ def response(request: BidRequest, bids: Sequence[Bid], base_url: str, version: s
 
 def _entry(request: BidRequest, bid: Bid, base_url: str, version: str) -> dict[str, Any]:
     imp, lot, campaign, creative = bid.imp, bid.offer.lot, bid.offer.campaign, bid.offer.creative
+    auction_id = TEST_AUCTION if request.test else bid.auction_id
+    urls = notice_urls(base_url, campaign, auction_id)
+    pixel = urls.get("burl", urls["nurl"]) if bid.settings.billing_pixel else None
     details = {
         "dealid": lot.deal and lot.deal.id,
         "adomain": creative.adomain,
@@ -60,9 +64,9 @@ def _entry(request: BidRequest, bid: Bid, base_url: str, version: str) -> dict[s
         "cid": campaign.id,
         "crid": creative.id,
         "mtype": _MARKUP_TYPES[creative.format],
-        "adm": bid.offer.native_adm or creative.adm,
+        "adm": markup_of(bid.offer, imp, bid.auction_id, pixel),
         "exp": max(int(campaign.config.remembered_s), imp.exp, 1),
-        **notice_urls(base_url, campaign, TEST_AUCTION if request.test else bid.auction_id),
+        **urls,
         **{name: entry for name, entry in details.items() if entry},
     }
 

@@ -85,7 +85,10 @@ ReportBy = Annotated[
     AfterValidator(_each_once),
 ]
 CREATIVE = "creative"  # it can be reported by, as a feature is
-REPORTED_ON_EXCHANGES = "exchange", "publisher", "domain", "app", "country", "deal", CREATIVE
+
+
+def usual_report_by(openrtb: OpenRtbSettings | None) -> list[str]:
+    return ["exchange", "publisher", "domain", "app", "country", "deal", CREATIVE] if openrtb else []
 
 
 class CampaignConfig(Strict):
@@ -146,9 +149,7 @@ class CampaignConfig(Strict):
     @field_validator("report_by")
     @classmethod
     def _usual_if_null(cls, names: list[str] | None, others: ValidationInfo) -> list[str]:
-        if names is None:
-            return list(REPORTED_ON_EXCHANGES) if others.data.get("openrtb") else []
-        return names
+        return usual_report_by(others.data.get("openrtb")) if names is None else names
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -203,6 +204,8 @@ class CampaignState(BaseModel):
 
     id: str
     config: CampaignConfig
+    version: str
+    """Of its settings, for `If-Match`."""
     warnings: list[SettingWarning]
     auctions: int
     bids: int

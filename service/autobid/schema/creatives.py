@@ -1,6 +1,7 @@
 """A campaign's `openrtb` settings: its creatives, and how to deal with an exchange."""
 
 import json
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -13,6 +14,12 @@ from autobid.schema.targeting import Targeting, ValueFactors
 Format = Literal["banner", "video", "audio", "native"]
 Label = Annotated[str, Field(min_length=1, max_length=limits.TEXT_CHARS)]
 Count = Annotated[int, Field(ge=1, le=10**6), WHOLE]
+
+_VAST_PARTS = re.compile(
+    r"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)"
+    r"|(?P<start><(?:InLine|Wrapper)\b)|(?P<place><Creatives\b|</(?:InLine|Wrapper)\b)",
+    re.DOTALL,
+)
 
 
 def unwrapped(native: Any) -> tuple[dict[str, Any] | None, bool]:
@@ -34,15 +41,27 @@ def native_response(adm: str) -> dict[str, Any] | None:
     return response if isinstance(link, dict) and link.get("url") else None
 
 
+def vast_tracker_places(adm: str) -> list[int]:
+    """Return where an Impression belongs in each ad of a VAST document: before its Creatives."""
+    places, is_in_ad = [], False
+    for found in _VAST_PARTS.finditer(adm):
+        if found["start"]:
+            is_in_ad = True
+        elif found["place"] and is_in_ad:
+            places.append(found.start())
+            is_in_ad = False
+    return places
+
+
 class Creative(Strict):
-    """An ad. The first one that an impression allows is offered."""
+    """An ad."""
 
     id: Label
     format: Format
     w: Count | None = None
     h: Count | None = None
     adm: Annotated[str, Field(min_length=1)]
-    """The markup, sent as it is. A native one is JSON, and is arranged as each request asks."""
+    """The markup. A native one is JSON, and is arranged as each request asks."""
     adomain: list[Label] = []
     cat: list[Label] = []
     cattax: Count | None = None
@@ -98,6 +117,10 @@ class OpenRtbSettings(Strict):
     deals: Annotated[list[Label], Field(max_length=limits.TARGETED_LABELS)] | None = None
     """The deals that it may join; by default any."""
     creatives: Annotated[list[Creative], Field(min_length=1, max_length=limits.CREATIVES)]
+    rotation: Literal["first", "even"] = "first"
+    """Among the creatives that fit equally well."""
+    billing_pixel: bool = False
+    """Put the notice that books a win into the markup too, for a seller that calls none."""
     seat: Label | None = None
     assume_first_price: bool = False
     """Take a missing `at`, or one of 500 and up, to mean first price."""

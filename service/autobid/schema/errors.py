@@ -83,6 +83,13 @@ class Conflict(Refusal):
     status, code = 409, "conflict"
 
 
+class OtherVersion(Refusal):
+    status, code = 412, "precondition_failed"
+
+    def __init__(self, campaign_id: str) -> None:
+        super().__init__(f"If-Match: campaign {campaign_id!r} was changed since that version; read it again")
+
+
 class RequestTimeout(Refusal):
     status, code = 408, "request_timeout"
 

@@ -190,6 +190,13 @@ def _size(text: str) -> Reading:
     return Reading(f"{int(size[1])}x{int(size[2])}") if size else _unmatchable(text, "write it as 300x250")
 
 
+def _flag(text: str) -> Reading:
+    """A request has the label 1, or none."""
+    if text.casefold() in ("1", "true", "yes"):
+        return Reading("1")
+    return _unmatchable(text, "the only label is 1, so to leave such requests out, block 1")
+
+
 _READERS: dict[str, Callable[[str], Reading]] = {
     "publisher": _name_or_domain,
     "domain": _domain,
@@ -203,4 +210,7 @@ _READERS: dict[str, Callable[[str], Reading]] = {
     "exchange": _name_or_domain,
     "format": _one_of(_FORMATS, "use banner, video, audio or native"),
     "size": _size,
+    "coppa": _flag,
+    "gdpr": _flag,
+    "lmt": _flag,
 }

@@ -19,6 +19,8 @@ class PortfolioState(BaseModel):
     campaigns: int
     auctions_learned: int
     """That its price model has seen, past auctions included."""
+    currency: str | None = Field(default=None, exclude_if=lambda given: given is None)
+    """In which its campaigns buy, once one has `openrtb`."""
 
 
 class PortfolioPage(BaseModel):

@@ -10,7 +10,7 @@ from itertools import islice
 from autobid.figures import amount
 from autobid.schema import limits
 from autobid.schema.campaign import CREATIVE, CampaignConfig, SettingWarning
-from autobid.schema.creatives import Creative, OpenRtbSettings, native_response
+from autobid.schema.creatives import Creative, OpenRtbSettings, native_response, vast_tracker_places
 from autobid.schema.labels import canonical, plain, read
 from autobid.schema.targeting import FEATURES, OWN, Rule, allowed_labels, blocked_labels
 
@@ -137,6 +137,31 @@ def _of_exchange(settings: OpenRtbSettings) -> Found:
     for number, creative in enumerate(settings.creatives):
         for field, detail in _of_creative(creative):
             yield f"creatives.{number}.{field}", detail
+        if (
+            settings.billing_pixel
+            and creative.format in ("video", "audio")
+            and not vast_tracker_places(creative.adm)
+        ):
+            yield (
+                f"creatives.{number}.adm",
+                "is no VAST with an InLine or a Wrapper, so it gets no billing pixel",
+            )
+    if settings.rotation == "first":
+        yield from _of_twins(settings.creatives)
+
+
+def _of_twins(creatives: list[Creative]) -> Found:
+    """Find a banner that fits only where an earlier one does."""
+    first_like: dict[tuple[str, ...], str] = {}
+    for number, creative in enumerate(creatives):
+        terms = creative.model_dump_json(exclude={"id", "adm", "adid", "iurl", "ext"})
+        tags = sorted(set(re.findall(r"<(script|iframe|img)", creative.adm.lower())))
+        first = first_like.setdefault((terms, *tags), creative.id)
+        if creative.format == "banner" and first != creative.id:
+            yield (
+                f"creatives.{number}",
+                f"is never offered, as {first!r} fits wherever it does; set rotation to even",
+            )
 
 
 def _of_rule(feature: str, rule: Rule, creatives: list[Creative]) -> Iterator[str]:

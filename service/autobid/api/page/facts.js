@@ -1,14 +1,29 @@
 // The lists of figures about the chosen campaign.
 
+const BINDING = {roi: "ROI target", none: "nothing", holds: "open bids"};
+
+function headline(campaign) {
+  const {config, binding, opens_at, planned_today} = campaign, ofCap = (cap) => cap === null ? "no budget" : `of ${amount(cap)}`;
+  const opens = opens_at && `opens ${new Clock(config.timezone).text(Date.parse(opens_at)).slice(0, 16)}`;
+  return [
+    card(`Spend ${config.openrtb?.currency ?? ""}`, amount(campaign.spend), ofCap(config.budget)),
+    card("Today", amount(campaign.spend_today), planned_today === null ? ofCap(config.daily_budget) : `plan so far ${amount(planned_today)}`),
+    card("Value", amount(campaign.value)),
+    card("ROI", amount(campaign.roi), `target ${amount(config.target_roi)}`),
+    card("Wins", count(campaign.wins), `of ${counted(campaign.auctions, "auction")}`),
+    card("Held back by", BINDING[binding] ?? binding.replace("_", " "), opens ?? ""),
+  ];
+}
+
 function facts(campaign) {
   const {openrtb, max_bid} = campaign.config;
   const withCpm = (price) => `${amount(price)} (${amount(1000 * price)} ${openrtb.currency} CPM)`;
   return [
-    ...campaign.warnings.map(({field, detail}) => [`Warning: ${field}`, detail, "bad"]),
     ["Highest bid", openrtb ? withCpm(max_bid) : amount(max_bid)],
     ...(openrtb?.default_value ? [["Default value", withCpm(openrtb.default_value)]] : []),
     ["Policy, and goal", `${campaign.config.policy}, ${campaign.config.goal}`],
-    ["Bids held down by", {roi: "ROI target", none: "nothing", holds: "holds of open bids"}[campaign.binding] ?? campaign.binding.replace("_", " ")],
+    ["Portfolio", campaign.config.portfolio ?? "none"],
+    ["Schedule", scheduleText(campaign.config.schedule)],
     ["ROI slack", amount(campaign.roi_slack)],
     ["Open bids", `${count(campaign.pending)}, holding ${amount(campaign.reserved)}`],
     ["Wins, and predicted", `${count(campaign.wins)}, ${count(campaign.expected_wins)}`],

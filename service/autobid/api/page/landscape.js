@@ -12,14 +12,13 @@ function loadLandscape({id}) {
 }
 
 function plotLandscape({curve, envelope}) {
-  const plot = new Plot($("chart"));
-  if (!curve.length) return plot.say("Nothing learned yet");
+  if (!curve.length) return sayInChart($("prices"), "Nothing learned yet");
   const enough = 0.97 * curve.at(-1).win_probability;
   const widest = 1.15 * curve.find((point) => point.win_probability >= enough).bid || 1;
-  const shown = (points) => points.filter((point) => point.bid !== null && point.bid <= widest);
-  plot.axes([0, widest], [0, 1], numberTicks, () => multiples(0.25, 0, 1).map((chance) => [chance, `${100 * chance}%`]));
-  // Between two candidates nothing is known to rise, so the curve is drawn in steps.
-  plot.line(shown(curve).flatMap((point, i) => [point.bid, Math.min(curve[i + 1]?.bid ?? widest, widest)]
-    .map((bid) => [bid, point.win_probability])));
-  for (const {bid, win_probability} of shown(envelope)) plot.dot([bid, win_probability], `bid ${amount(bid)}`);
+  const shown = (points) => points.filter(({bid}) => bid !== null && bid <= widest).map((point) => [point.bid, 100 * point.win_probability]);
+  drawChart($("prices"), {
+    x: "bid",
+    series: [{label: "chance, %", points: shown(curve), kind: "line"}, {label: "envelope", points: shown(envelope), kind: "dots"}],
+    caption: "The line is the learned curve. Dots are the bids worth making.",
+  });
 }

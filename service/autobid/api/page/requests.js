@@ -1,27 +1,41 @@
 // Asking the API.
 
-async function get(path, query = {}) {
+const TIMEOUT_MS = 20000;
+
+async function call(method, path, {body, headers = {}} = {}) {
   const key = sessionStorage.getItem("key");
-  const headers = key ? {Authorization: `Bearer ${key}`} : {};
-  const given = new URLSearchParams(Object.entries(query).filter(([, value]) => value));
-  const reply = await fetch(`${path}?${given}`, {headers, signal: AbortSignal.timeout(10000)});
-  const body = await reply.json();
-  if (!reply.ok) throw Object.assign(new Error(body.detail), {status: reply.status});
-  return body;
+  if (key) headers.Authorization = `Bearer ${key}`;
+  const reply = await fetch(path, {method, headers, body, signal: AbortSignal.timeout(TIMEOUT_MS)});
+  const content = JSON.parse(await reply.text(), withEveryDigit);
+  if (!reply.ok) throw Object.assign(new Error(content.detail), {status: reply.status});
+  return content;
 }
 
-async function getAll(path, after) {
-  const {items, next} = await get(path, {limit: 1000, after});
-  return next ? [...items, ...await getAll(path, next)] : items;
+// An id in a list may have more digits than a number holds here, and the list may be sent back.
+function withEveryDigit(name, value, context) {
+  const isLongEntry = Array.isArray(this) && Number.isInteger(value) && !Number.isSafeInteger(value);
+  return isLongEntry ? context?.source ?? value : value;
 }
 
-// Repeats `load`'s answer for a minute, unless it failed or is asked with other arguments.
-function seldom(load) {
+function get(path, query = {}) {
+  return call("GET", `${path}?${new URLSearchParams(Object.entries(query).filter(([, value]) => value))}`);
+}
+
+// With a version, it is refused if someone else has changed the campaign since.
+function patch(id, changes, version) {
+  const headers = {"Content-Type": "application/merge-patch+json", ...version && {"If-Match": `"${version}"`}};
+  return call("PATCH", `campaigns/${id}`, {body: JSON.stringify(changes), headers});
+}
+
+const causeOf = (error) => error.status ? error.message : "the service does not answer";
+
+// Repeats `load`'s answer for so long, unless it failed or is asked with other arguments.
+function seldom(load, milliseconds = MINUTE) {
   let kept = {};
   const ask = (...args) => {
     const key = JSON.stringify(args);
     if (key !== kept.key || Date.now() > kept.until) {
-      kept = {key, until: Date.now() + MINUTE, answer: load(...args)};
+      kept = {key, until: Date.now() + milliseconds, answer: load(...args)};
       kept.answer.catch(ask.forget);
     }
     return kept.answer;

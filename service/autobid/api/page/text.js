@@ -18,3 +18,26 @@ function element(tag, className, ...children) {
   made.append(...children);
   return made;
 }
+
+function button(text, key, onclick) {
+  const made = Object.assign(element("button", "", text), {type: "button", onclick});
+  made.dataset.key = key;
+  return made;
+}
+
+const number = (text, className = "") => element("td", `number ${className}`, text);
+const card = (title, figure, remark = "") => element("div", "", element("span", "quiet", title), element("strong", "", figure), remark);
+
+// Whoever works by keyboard stays on the element with the same key.
+function refill(parent, children) {
+  const focused = parent.contains(document.activeElement) && document.activeElement.dataset.key;
+  parent.replaceChildren(...children);
+  [...parent.querySelectorAll("[data-key]")].find((one) => one.dataset.key === focused)?.focus({preventScroll: true});
+}
+
+// The options are left alone unless they differ, as replacing them would close an open menu.
+function offer(menu, values, nameOfEmpty) {
+  if (menu.length === values.length && values.every((value, i) => menu.options[i].value === value)) return;
+  const chosen = menu.value;
+  menu.replaceChildren(...values.map((value) => new Option(value || nameOfEmpty, value, false, value === chosen)));
+}

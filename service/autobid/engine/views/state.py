@@ -48,6 +48,7 @@ def state_of(stored: Stored) -> CampaignState:
     return CampaignState(
         id=stored.id,
         config=config,
+        version=stored.tag,
         warnings=stored.warnings,
         auctions=int(books.auctions),
         bids=int(books.bids),

@@ -90,5 +90,9 @@ class Views:
 def _portfolio_state(stored: StoredPortfolio) -> PortfolioState:
     learned = int(stored.learning.auctions)
     return PortfolioState(
-        id=stored.id, config=PortfolioConfig(), campaigns=stored.members, auctions_learned=learned
+        id=stored.id,
+        config=PortfolioConfig(),
+        campaigns=stored.members,
+        auctions_learned=learned,
+        currency=stored.currency,
     )

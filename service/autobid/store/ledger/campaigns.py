@@ -82,6 +82,11 @@ class Stored:
     traffic: NDArray[np.float32]  # its turns in each quarter hour before that of the books
 
     @property
+    def tag(self) -> str:
+        """Return what callers know as the version of its settings."""
+        return f"{int(self.terms.stamp):x}"
+
+    @property
     def version(self) -> CampaignVersion:
         return CampaignVersion(self.id, self.config, wire.short_stamp(self.terms.stamp), self.secret)
 
