@@ -142,8 +142,8 @@ def test_one_campaigns_money_explanations_and_changes(service, http, page, width
         page,
         "Target ROI: 1 → 2",
         "Daily budget: none → 1500",
-        "Schedule: all hours → mon tue wed thu fri sat 08:00–20:00",
-    )  # noqa: RUF001
+        "Schedule: all hours → mon tue wed thu fri sat 08:00\N{EN DASH}20:00",
+    )
     expect(page.locator("#headline")).to_contain_text("target 2")
     (config,) = exchange.figures("config")
     assert (config["daily_budget"], len(config["schedule"][0]["days"])) == (1_500, 6)

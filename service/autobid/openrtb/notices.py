@@ -14,7 +14,8 @@ from autobid.schema.opportunity import UNKNOWN_LOSS, CampaignVersion, Ending, Ou
 Kind = Literal["win", "billing", "loss"]
 TEST_AUCTION = "test"
 
-_MACROS = "price=${AUCTION_PRICE}&min_to_win=${%s}&currency=${AUCTION_CURRENCY}"
+# It is `cur`, as HTML reads `&curren` as a sign. URLs of earlier releases have `currency`.
+_MACROS = "price=${AUCTION_PRICE}&min_to_win=${%s}&cur=${AUCTION_CURRENCY}"
 _TOKEN = re.compile(r"([\w.:-]{1,128})~(\w{1,64})~(win|billing|loss)~([0-7])~[0-9a-f]{32}", re.ASCII)
 _DECIMAL = re.compile(r"(\d{1,30}\.?\d{0,40}|\.\d{1,40})([eE][+-]?\d{1,2})?", re.ASCII)
 _BOOKS, _IGNORES_AMOUNTS, _FREES_WIN = 1, 2, 4  # the flags in a token
@@ -51,7 +52,7 @@ async def take_notice(engine: Engine, kind: Kind, query: Mapping[str, str]) -> N
 def _outcome(
     campaign: CampaignVersion, auction_id: str, kind: Kind, flags: int, query: Mapping[str, str]
 ) -> Outcome:
-    currency, settings = query.get("currency", "").upper(), campaign.config.openrtb
+    currency, settings = query.get("cur", query.get("currency", "")).upper(), campaign.config.openrtb
     is_foreign = settings is not None and len(currency) == 3 and currency != settings.currency
     price = minimum = None
     if not is_foreign and not flags & _IGNORES_AMOUNTS:

@@ -9,7 +9,7 @@ const COLUMNS = {
   Campaign: {key: (one) => one.id},
   State: {key: (one) => condition(one)[0]},
   Spend: {key: (one) => one.spend, kind: "number"},
-  ROI: {key: (one) => one.roi, kind: "number"},
+  ROI: {key: (one) => one.roi, kind: "number minor"},
   Target: {key: (one) => one.target_roi, kind: "number minor"},
   Budget: {key: (one) => Math.max(-1, ...budgets(one).map(({share}) => share)), kind: "minor"},
   Pace: {key: paceShare, kind: "number minor"},
@@ -77,7 +77,7 @@ function row(one) {
   pause.ariaLabel = `${pause.textContent} ${one.id}`;
   return element("tr", "",
     element("td", "", link), element("td", tone, words, ...warned), number(amount(one.spend)),
-    element("td", "number", amount(one.roi), ...real), number(amount(one.target_roi), "minor"),
+    element("td", "number minor", amount(one.roi), ...real), number(amount(one.target_roi), "minor"),
     element("td", "minor", ...budgets(one).map(budgetBar)), number(pace === null ? "–" : `${Math.round(100 * pace)}%`, "minor"),
     number(amount(one.value), "minor"), number(count(one.wins), "minor"), element("td", "number", pause));
 }
