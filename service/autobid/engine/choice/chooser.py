@@ -45,6 +45,7 @@ class Chooser:
     ) -> None:
         self._store = store
         self._campaigns = caches.campaigns
+        self._load = caches.load
         # A call with no bids brings the books, and has the ledger count the choices that passed it over.
         self._candidates = CandidateCache(caches, read_books=lambda cached: bids.queue.submit(cached, []))
         self._bids = bids
@@ -76,6 +77,7 @@ class Chooser:
 
     async def _serve(self, batch: _Batch) -> None:
         """It is a task of its own, as a caller that goes away must not cut the others' choices short."""
+        await self._load.linger(lambda: len(batch.decisions), self._bids.queue.codec.linger_ms)
         if batch is self._next:
             self._next = None
         try:

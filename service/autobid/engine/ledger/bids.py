@@ -33,6 +33,7 @@ class Declined(Refusal):
 
 class BidCodec:
     script = scripts.BID
+    linger_ms = 5
 
     def __init__(self, trainer: Trainer) -> None:
         self._trainer = trainer

@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from autobid.engine.cache.caches import Caches
 from autobid.engine.cache.campaign import CachedCampaign
+from autobid.engine.cache.load import FULL_BATCH
 from autobid.schema import limits
 from autobid.schema.errors import Refusal, StoreUnavailable
 from autobid.store import wire
@@ -24,6 +25,7 @@ class Codec(Protocol[Item, Result]):
     """One kind of call to the ledger."""
 
     script: Script
+    linger_ms: int
 
     def is_ready(self, cached: CachedCampaign) -> bool: ...
 
@@ -73,6 +75,7 @@ class LedgerQueue(Generic[Item, Result]):
         queue = self._queues[name]
         try:
             while queue:
+                await self._caches.load.linger(lambda: _waiting(queue), self.codec.linger_ms)
                 jobs = _next_jobs(queue)
                 try:
                     await self._round_trip(jobs)
@@ -114,6 +117,11 @@ class LedgerQueue(Generic[Item, Result]):
             else:
                 self._caches.invalidate(cached)
                 _share(jobs_of[cached], [])
+
+
+def _waiting(queue: deque[_Job[Item, Result]]) -> int:
+    """A job of several items is a batch already."""
+    return len(queue) if len(queue[-1].items) == 1 else FULL_BATCH
 
 
 def _next_jobs(queue: deque[_Job[Item, Result]]) -> list[_Job[Item, Result]]:

@@ -23,6 +23,7 @@ _BOOKED = Ending.WON, Ending.BILLED
 
 class ReportCodec:
     script = scripts.SETTLE
+    linger_ms = 10  # no auction waits for a report
 
     def __init__(self, trainer: Trainer) -> None:
         self._trainer = trainer
