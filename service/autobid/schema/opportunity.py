@@ -43,7 +43,7 @@ class Impression(Struct, gc=False):
     @classmethod
     def of(cls, query: BidQuery | Choice | Example) -> Self:
         labels = labels_of(query.get("features"), query.get("segment"))
-        return cls(query.get("floor") or 0.0, labels, user_of(query.get("user")))
+        return cls(query.get("floor") or 0.0, labels, user_of(query.get("user")) if "user" in query else None)
 
 
 class Opportunity(Struct, gc=False):

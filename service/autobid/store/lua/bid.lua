@@ -90,7 +90,7 @@ local function place(key, request)
     books.binding = binding
   end
 
-  local answers, made, auctions = {}, {}, books.auctions
+  local answers, made, auctions, bids, turns = {}, {}, books.auctions, books.bids, 0
   for i = 1, count do
     local id = fields[i]
     local _, value, bid, probability, fallback, fallback_probability, step, reason, hours, user, label_bytes, labels_at =
@@ -118,7 +118,7 @@ local function place(key, request)
           refused = objection(books, terms, record)
         end
         if refused ~= 0 then reason = refused end
-        count_turns(books, 1, reason == 0 and 1 or 0)
+        turns = turns + 1
       end
       if reason == 0 then
         books.bids = books.bids + 1
@@ -139,6 +139,7 @@ local function place(key, request)
     answers[i] = struct.pack(ANSWER, reason, record.bid, record.shift, reason == 0 and record.probability or 0, kind)
   end
 
+  if turns > 0 then count_turns(books, turns, books.bids - bids) end
   books.version = books.version + books.auctions - auctions
   return DONE .. save_with_queues(campaign) .. table.concat(answers)
 end

@@ -19,13 +19,19 @@ local function add_limbs(total, high, low)
 end
 
 local function add(total, ticks, shift)
-  add_limbs(total, limbs(ticks, shift))
+  local low = total[2] + ticks
+  if shift == 0 and 0 <= low and low < LIMB then -- as is usual. It spares each auction a dozen calls
+    total[2] = low
+  else
+    add_limbs(total, limbs(ticks, shift))
+  end
 end
 
 local ZERO = {0, 0}
 
 -- cap - a - b - ticks. Its sign is always right.
 local function left(cap, a, b, ticks, shift)
+  if cap[1] == math.huge then return math.huge end
   local high, low = limbs(ticks, shift)
   return (cap[1] - a[1] - b[1] - high) * LIMB + (cap[2] - a[2] - b[2] - low)
 end

@@ -35,21 +35,27 @@ local function unpack_record_1(packed)
   }
 end
 
+local function unpack_last_fields(packed)
+  local more = math.min(#packed, LONG_RECORD_BYTES) - RECORD_BYTES
+  local renewed = more >= 5 and struct.unpack(RENEWED, packed, RECORD_BYTES + 1) or 0
+  local factor = more % 5 == 2 and struct.unpack(FACTOR, packed, RECORD_BYTES + more - 1) or FACTOR_UNIT
+  if #packed <= LONG_RECORD_BYTES then return renewed, factor, false, false end
+  local user, labels_at = struct.unpack('<Bc0', packed, LONG_RECORD_BYTES + 1)
+  return renewed, factor, user ~= '' and user, labels_at <= #packed and packed:sub(labels_at)
+end
+
 local function unpack_record(packed)
   if #packed == RECORD_1_BYTES then return unpack_record_1(packed) end
   local state, kind, bid, probability, value, rate, time, day, tag, queue, place =
     struct.unpack(RECORD, packed)
-  local more = math.min(#packed, LONG_RECORD_BYTES) - RECORD_BYTES
-  local user, labels_at = '', #packed + 1
-  if #packed > LONG_RECORD_BYTES then user, labels_at = struct.unpack('<Bc0', packed, LONG_RECORD_BYTES + 1) end
+  local renewed, factor, user, labels = 0, FACTOR_UNIT, false, false
+  if #packed > RECORD_BYTES then renewed, factor, user, labels = unpack_last_fields(packed) end
   return {
     outcome = state % 4, late = state % 8 >= 4, held = state % 16 >= 8, closed = state % 32 >= 16,
     told_lost = state % 128 >= 64, freed = state >= 128,
     reason = kind % 16, shift = (kind - kind % 16) / 16, bid = bid, probability = probability, value = value,
     rate = rate, time = time, day = day, tag = tag, queue = queue, place = state % 64 < 32 and place,
-    renewed = more >= 5 and struct.unpack(RENEWED, packed, RECORD_BYTES + 1) or 0,
-    factor = more % 5 == 2 and struct.unpack(FACTOR, packed, RECORD_BYTES + more - 1) or FACTOR_UNIT,
-    user = user ~= '' and user, labels = labels_at <= #packed and packed:sub(labels_at),
+    renewed = renewed, factor = factor, user = user, labels = labels,
   }
 end
 
@@ -71,7 +77,7 @@ local function new_record(campaign, value, reason)
   return {
     outcome = UNREPORTED, held = false, reason = reason, shift = terms.shift, bid = 0, probability = 0,
     value = value, rate = terms.rate, time = campaign.clock % TIME_WRAP, day = campaign.books.day_serial % DAY_WRAP,
-    tag = 0, queue = 0, place = 0, renewed = 0, factor = FACTOR_UNIT,
+    tag = 0, queue = 0, place = 0, renewed = 0, factor = FACTOR_UNIT, user = false, labels = false,
   }
 end
 

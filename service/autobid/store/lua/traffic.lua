@@ -10,7 +10,7 @@ local function count_turns(books, count, bids)
 end
 
 local function count_capped(books, is_capped)
-  local weight = 1 / math.min(books.turns + books.frequency_cap + 1, RECENT)
+  local weight = 1 / math.min(books.auctions + 1, RECENT)
   books.capped_rate = books.capped_rate + ((is_capped and 1 or 0) - books.capped_rate) * weight
 end
 
