@@ -60,7 +60,7 @@ def main(auctions, seeds):
                     [stage, told, f"{worth.mean():.1f}", f"{worth.max():.1f}", names[worth.argmax()]]
                 )
                 print(*table[-1], flush=True)
-    publish("algorithms.md", "ablation", table)
+    publish("ablation", table)
 
 
 if __name__ == "__main__":

@@ -28,6 +28,6 @@ function response(status, headers, body)
 end
 
 function done(summary, latency)
-  print(threads[1]:get("settled") / summary.duration * 1e6, latency:percentile(99),
+  print(threads[1]:get("settled") / summary.duration * 1e6, latency:percentile(99), latency:percentile(50),
     summary.errors.timeout + threads[1]:get("refused"))
 end

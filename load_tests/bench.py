@@ -1,32 +1,51 @@
-"""Speed and memory beside an empty FastAPI route. Needs wrk. Rewrites the tables in docs/performance.md."""
+"""Speed and memory beside an empty FastAPI route. Needs wrk. Rewrites the tables in docs/measurements.md."""
 
 import shutil
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import contextmanager
 from functools import partial
 from statistics import median
+from typing import NamedTuple
 
 import click
+import httpx
 import redis
 
 from autobid.store.layout import campaign_key
-from load_tests import seat
+from load_tests import cost, seat
 from load_tests.figures import publish
 from load_tests.traffic import Player, ask, batch, bid_request, buyer, choice
-from load_tests.wrk import HERE, wrk
-from tests.support.processes import Process, Service, free_port
+from load_tests.wrk import HERE, Measured, wrk
+from tests.support.processes import Process, Service, eventually, free_port
 
 ROUNDS = 5
+
+
+class EmptyRoute(NamedTuple):
+    """Each runs a load once."""
+
+    busy: Callable[[], Measured]
+    alone: Callable[[], Measured]
+    seconds: Callable[[], float]
 
 
 @contextmanager
 def empty_route(folder):
     port = free_port()
     options = "--app-dir", HERE, "--port", port, "--log-level", "warning"
-    with Process(f"{folder}/baseline", [sys.executable, "-m", "uvicorn", "baseline:app", *options]):
-        yield wrk(folder, port, "/bid", lambda row: {"campaign_id": "c", "auction_id": "@", "value": row})
+    with Process(
+        f"{folder}/baseline", [sys.executable, "-m", "uvicorn", "baseline:app", *options]
+    ) as process:
+        eventually(lambda: httpx.get(f"http://127.0.0.1:{port}", trust_env=False))
+        load = partial(
+            wrk, folder, port, "/bid", lambda row: {"campaign_id": "c", "auction_id": "@", "value": row}
+        )
+        yield EmptyRoute(
+            load(), load(connections=1), partial(cost.seconds_an_auction, process, port, cost.empty)
+        )
 
 
 @contextmanager
@@ -56,18 +75,6 @@ def batches(player, load):
     return load("/bid/batch", lambda number: batch(number, names), "batches.lua", 1_000)
 
 
-def whole_auctions():
-    """Processor time for an exchange's request and its notice, with the default report_by and with none."""
-    with bench() as (plain, *_), bench() as (labelled, *_):
-        for player, names in (plain, []), (labelled, None):
-            player.campaigns(
-                "web", 100, lambda number, names=names: buyer(number, False) | {"report_by": names}
-            )
-            player.play_exchange("web", 500)
-        rounds = [[one.seconds_an_auction("web", 1_000) for one in (plain, labelled)] for _ in range(ROUNDS)]
-    return median(with_labels / without for without, with_labels in rounds)
-
-
 def exchange(player, load, everywhere=False):
     player.campaigns("web", 100, partial(buyer, everywhere=everywhere))
     player.play_exchange("web", 2_000)
@@ -89,7 +96,7 @@ def speed(name, empty):
     with bench() as (player, load, _, _):
         run = LOADS[name](player, load)
         run()  # fills the caches
-        rounds = [(*run(), empty()[0]) for _ in range(ROUNDS)]
+        rounds = [(*run()[:2], empty.busy().rate) for _ in range(ROUNDS)]
     rates, tails, empties = zip(*rounds, strict=True)
     ratio = median(ours / theirs for ours, theirs in zip(rates, empties, strict=True))
     return [
@@ -99,6 +106,35 @@ def speed(name, empty):
         f"{median(empties):,.0f}",
         f"{ratio:.2f}",
     ]
+
+
+def whole_auction(empty, case):
+    with bench() as (player, *_):
+        before, play = empty.seconds(), case(player)
+        return (
+            cost.seconds_an_auction(player.service, player.service.port, play)
+            * 2
+            / (before + empty.seconds())
+        )
+
+
+def latency(empty):
+    with bench() as (player, load, *_):
+        alone = single(player, partial(load, connections=1))
+        return median(alone().median_ms / empty.alone().median_ms for _ in range(ROUNDS))
+
+
+def costs(empty):
+    cases = {
+        "processor time of a bid and its report": cost.bids,
+        "of a choice among five and its report": cost.choices,
+        "of an exchange's request of 2 kB and its notice": cost.exchange,
+        "the same with no `report_by`": partial(cost.exchange, report_by=[]),
+    }
+    yield ["measure", "ratio"]
+    for name, case in cases.items():
+        yield [name, f"{whole_auction(empty, case):.2f}"]
+    yield ["median latency on one connection", f"{latency(empty):.2f}"]
 
 
 def memory_of(store, pattern):
@@ -142,30 +178,24 @@ def tenfold():
 
 
 @click.command(help=__doc__)
-@click.option(
-    "--only", metavar="TEXT", help="Only `seat`, `labels`, or the speeds whose names have this text."
-)
+@click.option("--only", metavar="TEXT", help="Only `seat`, `cost`, or the speeds whose names have this text.")
 def main(only):
     if not shutil.which("wrk"):
         sys.exit("install wrk first")
     if only in (None, "seat"):
-        publish("performance.md", "bench-seat", list(seat.table()))
-    if only in (None, "labels"):
-        rows = [
-            ["an exchange's whole auction", "ratio"],
-            ["with the default `report_by`, against none", f"{whole_auctions():.2f}"],
-        ]
-        publish("performance.md", "bench-labels", rows)
+        publish("bench-seat", list(seat.table()))
     with tempfile.TemporaryDirectory() as folder, empty_route(folder) as empty:
+        if only in (None, "cost"):
+            publish("bench-cost", list(costs(empty)))
         rows = [speed(name, empty) for name in LOADS if (only or "") in name]
     if only:
         print(*rows, sep="\n")
         return
     header = ["load", "a second", "99th percentile", "the empty route", "ratio"]
-    publish("performance.md", "bench", [header, *rows])
-    publish("performance.md", "bench-memory", [["in the store", "each"], *memory_per_auction()])
+    publish("bench", [header, *rows])
+    publish("bench-memory", [["in the store", "each"], *memory_per_auction()])
     header = ["ten times as many", "time to bid and settle", "time to scrape", "memory in the store"]
-    publish("performance.md", "bench-growth", [header, *tenfold()])
+    publish("bench-growth", [header, *tenfold()])
 
 
 if __name__ == "__main__":

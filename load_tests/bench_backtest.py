@@ -1,4 +1,4 @@
-"""Time and memory of `autobid backtest` with one policy. Rewrites the table in docs/performance.md."""
+"""Time and memory of `autobid backtest` with one policy. Rewrites the table in docs/measurements.md."""
 
 import os
 import subprocess
@@ -29,4 +29,4 @@ def measure(folder, rows):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         table = [measure(scratch, rows) for rows in (100_000, 1_000_000)]
-    publish("performance.md", "bench-backtest", [["rows", "time", "peak memory"], *table])
+    publish("bench-backtest", [["rows", "time", "peak memory"], *table])

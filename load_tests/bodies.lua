@@ -17,6 +17,6 @@ end
 
 function done(summary, latency)
   local errors = summary.errors
-  print(summary.requests / summary.duration * 1e6, latency:percentile(99),
+  print(summary.requests / summary.duration * 1e6, latency:percentile(99), latency:percentile(50),
     errors.status + errors.timeout + errors.connect + errors.read + errors.write)
 end

@@ -1,4 +1,4 @@
-"""Every policy and baseline on every synthetic market. Rewrites the tables in docs/results.md."""
+"""Every policy and baseline on every synthetic market. Rewrites the tables in docs/measurements.md."""
 
 import asyncio
 from concurrent.futures import ProcessPoolExecutor
@@ -68,9 +68,9 @@ def cells(row):
 @click.option("--auctions", type=click.IntRange(1_000, 10**7), default=AUCTIONS)
 @click.option("--only-pacing", is_flag=True)
 def main(auctions, only_pacing):
-    publish("results.md", "compare-week", list(pacing.week()))
-    publish("results.md", "compare-holds", list(pacing.holds()))
-    publish("results.md", "compare-limit", list(hold_limit.table(TARGET)))
+    publish("compare-week", list(pacing.week()))
+    publish("compare-holds", list(pacing.holds()))
+    publish("compare-limit", list(hold_limit.table(TARGET)))
     if only_pacing:
         return
     with ProcessPoolExecutor() as pool:
@@ -78,7 +78,7 @@ def main(auctions, only_pacing):
     labels = [name + ", budget" * bool(budget) + ", silent losses" * silent for name, budget, silent in CASES]
     table = [[label, *cells(row)] for label, row in zip(labels, rows, strict=True)]
     table.append(["mean", *(f"{100 * share:.1f}" for share in np.mean(rows, axis=0)[:, 0])])
-    publish("results.md", "compare", [["market", *POLICIES, *BASELINES], *table])
+    publish("compare", [["market", *POLICIES, *BASELINES], *table])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The real ROI and the share of the optimum over 30 simulated days.
 
-Rewrites the table in docs/conversions.md.
+Rewrites the table in docs/measurements.md.
 """
 
 import asyncio
@@ -97,7 +97,7 @@ def main(auctions, seeds):
             )
             cells = [(f"{one.mean():.3f} ± {one.std(ddof=1):.3f}", f"{one.min():.3f}") for one in runs.T]
             table.append([name, *cells[0], *cells[1]])
-    publish("conversions.md", "conversions", table)
+    publish("conversions", table)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How far forecasts are from what the campaign then wins. Rewrites the table in docs/results.md."""
+"""How far forecasts are from what the campaign then wins. Rewrites the table in docs/measurements.md."""
 
 import asyncio
 import itertools
@@ -47,7 +47,7 @@ def main():
         [name, ", ".join(told), ", ".join(untold)]
         for name, told, untold in zip(synthetic.MARKETS, runs[::2], runs[1::2], strict=True)
     ]
-    publish("results.md", "forecast", [["market", "prices told", "win or loss"], *rows])
+    publish("forecast", [["market", "prices told", "win or loss"], *rows])
 
 
 if __name__ == "__main__":

@@ -13,10 +13,11 @@ from autobid.backtest import synthetic
 from autobid.backtest.hindsight import Hindsight
 from autobid.backtest.score import Score
 from autobid.backtest.scratch import replay_on_scratch
+from load_tests import explore_commit_stages
 from load_tests.figures import DOCS, publish
 
-HORIZONS = np.array([1_000, 3_000, 10_000, 30_000, 100_000, 300_000])
-SEEDS = range(3)
+HORIZONS = np.array([1_000, 5_000, 30_000, 150_000])
+SEEDS = range(6)
 POLICIES = {"known_prices": ("full", 0.5), "staged": ("full", 0.5), "explore_commit": ("bandit", 0.75)}
 PLOT = DOCS / "img/regret.svg"
 
@@ -40,15 +41,25 @@ def one_run(run):
     return best - score.value, score.spend - score.value
 
 
-def draw(axis, means, rate, name):
+def slope_of(figures):
+    """They are by horizon and seed."""
+    return np.polyfit(np.log(HORIZONS), np.log(np.abs(figures.mean(1))), 1)[0]
+
+
+def interval(figures):
+    draws = np.random.default_rng(1).integers(len(SEEDS), size=(1_000, len(SEEDS)))
+    return np.quantile([slope_of(figures[:, seeds]) for seeds in draws], [0.05, 0.95])
+
+
+def draw(axis, figures, rate, name):
     """A negative figure, such as ROI to spare, is drawn by its size. Returns cells for the table."""
+    means, slope, (low, high) = figures.mean(1), slope_of(figures), interval(figures)
     size = np.abs(means)
-    slope = np.polyfit(np.log(HORIZONS), np.log(size), 1)[0]
     (line,) = axis.loglog(HORIZONS, size, label=f"{name}: slope {slope:.2f}")
     faces = [line.get_color() if mean > 0 else "white" for mean in means]
     axis.scatter(HORIZONS, size, facecolors=faces, edgecolors=line.get_color(), zorder=3)
     axis.loglog(HORIZONS, size[-1] * (HORIZONS / HORIZONS[-1]) ** rate, ":", color=line.get_color())
-    return f"{means[-1]:,.0f}", f"{slope:.2f}"
+    return f"{means[-1]:,.0f}", f"{slope:.2f} ({low:.2f} to {high:.2f})"
 
 
 def main():
@@ -60,13 +71,14 @@ def main():
         for name, axes in zip(MARKETS, rows, strict=True):
             for policy, (_, rate) in POLICIES.items():
                 runs = list(pool.map(one_run, product([name], [policy], HORIZONS.tolist(), SEEDS)))
-                means = np.reshape(runs, (len(HORIZONS), -1, 2)).mean(1).T
-                cells = [draw(axis, mean, rate, policy) for axis, mean in zip(axes, means, strict=True)]
+                both = np.reshape(runs, (len(HORIZONS), -1, 2)).transpose(2, 0, 1)
+                cells = [draw(axis, figures, rate, policy) for axis, figures in zip(axes, both, strict=True)]
                 table.append([name, f"`{policy}`", rate, *cells[0], *cells[1]])
             for axis, title in zip(axes, ("optimum - value", "spend - value"), strict=True):
                 axis.set(title=f"{name}: {title}", xlabel="auctions (T)")
                 axis.legend()
-    publish("results.md", "regret", table)
+    publish("regret", table)
+    publish("regret-stages", list(explore_commit_stages.table()))
     figure.supxlabel("Dotted: the paper's rate. Open markers: negative, drawn by size.", fontsize=9)
     figure.savefig(PLOT, metadata={"Date": None})
 

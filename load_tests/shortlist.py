@@ -1,6 +1,6 @@
 """What a bounded choice costs: 1,000 campaigns with budgets, on a shortlist and with all of them scored.
 
-Rewrites the table in docs/performance.md.
+Rewrites the table in docs/measurements.md.
 """
 
 import asyncio
@@ -96,9 +96,7 @@ def main(campaigns, auctions, seed):
             ["all", *(f"a shortlist, run {run}" for run in (1, 2))], runs, strict=True
         )
     ]
-    publish(
-        "performance.md", "shortlist", [["scored", "value", "budgets spent", "campaigns that won"], *rows]
-    )
+    publish("shortlist", [["scored", "value", "budgets spent", "campaigns that won"], *rows])
 
 
 if __name__ == "__main__":

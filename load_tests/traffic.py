@@ -31,8 +31,8 @@ def batch(number, campaigns):
 
 
 def choice(row, campaigns):
-    values = (MARKET.value[row] * _rng.lognormal(0, 0.25, 10)).round(4).tolist()
-    places = _rng.choice(len(campaigns), 10, replace=False)
+    places = _rng.choice(len(campaigns), min(len(campaigns), 10), replace=False)
+    values = (MARKET.value[row] * _rng.lognormal(0, 0.25, len(places))).round(4).tolist()
     candidates = [{"campaign_id": campaigns[at], "value": v} for at, v in zip(places, values, strict=True)]
     return {"auction_id": "@", "candidates": candidates, "features": MARKET.features_at(row)}
 
@@ -111,11 +111,11 @@ class Player:
     """Makes campaigns, and plays the market against them in batches."""
 
     def __init__(self, service):
-        self._service, self._row = service, 0
+        self.service, self._row = service, 0
 
     def campaigns(self, name, count=None, settings=lambda number: {}):
         """One on its own, or so many in a portfolio."""
-        put = self._service.http.put
+        put = self.service.http.put
         if count:
             put(f"/portfolios/{name}", json={}).raise_for_status()
         names = [f"{name}-{number}" for number in range(count or 1)]
@@ -126,7 +126,7 @@ class Player:
 
     def play(self, campaigns, auctions, size=500, make=ask, alter=lambda item: item):
         """Returns auctions per second, counting only the time that it waits for the service."""
-        self._connection, self._waited = HTTPConnection("127.0.0.1", self._service.port), 0.0
+        self._connection, self._waited = HTTPConnection("127.0.0.1", self.service.port), 0.0
         for _ in range(auctions // size):
             rows = np.arange(self._row, self._row + size) % len(MARKET)
             self._row += size
@@ -143,15 +143,10 @@ class Player:
 
     def play_exchange(self, portfolio, auctions):
         """After a warm start on 60,000 auctions. It tells of each auction's end by its notice URL."""
-        http = self._service.http
+        http = self.service.http
         for start in range(20_000, 80_000, 1_000):
             examples = [example(row) for row in range(start, start + 1_000)]
             http.post(f"/portfolios/{portfolio}/prices", json={"items": examples}).raise_for_status()
-        self.seconds_an_auction(portfolio, auctions)
-
-    def seconds_an_auction(self, portfolio, auctions):
-        """Of the worker's and the store's processor time, for a request and its notice."""
-        http, before = self._service.http, self._service.processor_seconds()
         for row in range(auctions):
             request, price = bid_request(row) | {"id": str(row)}, float(MARKET.price[row])
             reply = http.post(f"/openrtb/portfolios/{portfolio}", json=request).raise_for_status()
@@ -159,7 +154,6 @@ class Player:
                 bid = reply.json()["seatbid"][0]["bid"][0]
                 url = bid["burl" if bid["price"] >= price else "lurl"]
                 http.get(url.replace("${AUCTION_MIN_TO_WIN}", str(price))).raise_for_status()
-        return (self._service.processor_seconds() - before) / auctions
 
     def _post(self, path, items):
         body, started = json.dumps({"items": items}), time.perf_counter()

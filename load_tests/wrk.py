@@ -13,6 +13,7 @@ SECONDS = 3
 class Measured(NamedTuple):
     rate: float
     tail_ms: float  # the 99th percentile
+    median_ms: float
 
     @property
     def requests(self):
@@ -28,8 +29,8 @@ def wrk(folder, port, path, make, script="bodies.lua", bodies=10_000, connection
     def run():
         command = ["wrk", *options, f"http://127.0.0.1:{port}{path}", "--", file, uuid.uuid4().hex]
         printed = subprocess.check_output(command, text=True)
-        rate, tail_us, errors = map(float, printed.splitlines()[-1].split())
+        rate, tail_us, median_us, errors = map(float, printed.splitlines()[-1].split())
         assert not errors, printed
-        return Measured(rate, tail_us / 1000)
+        return Measured(rate, tail_us / 1000, median_us / 1000)
 
     return run

@@ -2,8 +2,10 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 from typing import get_args
 
@@ -14,79 +16,71 @@ from autobid.cli.serve import serve
 from autobid.openrtb.filters.base import Skip
 from autobid.schema.campaign import CampaignConfig, CampaignState
 from autobid.schema.creatives import Creative, OpenRtbSettings
+from docs import generate
+from load_tests.figures import as_markdown
 from tests.support.campaigns import HttpCampaign
-from tests.support.processes import Service, autobid, needs
+from tests.support.processes import Service, environment, needs
 
 ROOT = Path(__file__).parent.parent
 
 
-def block(page, containing):
-    blocks = re.findall(r"```\w+\n(.*?)```", (ROOT / page).read_text(), re.S)
-    return next(text for text in blocks if containing in text)
+README = (ROOT / "README.md").read_text()
+PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
 
 
-def paste(script, service):
+def examples_in_order():
+    """Yield the page, the language and the text of each. The README's list of pages gives the order."""
+    for page in dict.fromkeys(["README.md", *re.findall(r"\]\((docs/[\w/-]+\.md)\)", README)]):
+        for language, text in re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(), re.S):
+            if not text.startswith("make "):
+                yield Path(page).stem, language, text
+
+
+def test_the_examples_run_in_order_with_the_files_of_a_fresh_clone(tmp_path):
     needs("curl")
-    script = script.replace("localhost:8000", f"localhost:{service.port}")
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "AUTOBID_URL": service.url}
-    done = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, cwd=ROOT, env=environment)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    printed = defaultdict(str)
+    with Service(tmp_path / "service") as service:
+        variables = environment(
+            PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}", AUTOBID_URL=service.url
+        )
+        for page, language, text in examples_in_order():
+            script = text.replace("localhost:8000", f"localhost:{service.port}")
+            command = ["sh", "-ec", script] if language == "sh" else [sys.executable, "-c", script]
+            done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=variables)
+            assert (done.returncode, '"code":' in done.stdout) == (0, False), (
+                script,
+                done.stdout,
+                done.stderr,
+            )
+            printed[page] += done.stdout
+        spend, no_bids = HttpCampaign(service.http, "boots").figures("spend", "no_bids")
+        assert HttpCampaign(service.http, "bags").figures("predicted_value", "converted_value") == [0.012, 60]
 
-
-def test_the_trial(tmp_path):
-    script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/trial.md").read_text(), re.S))
-    with Service(tmp_path) as service:
-        assert re.search(r"your bids.*It would bid.*label +news +1 ", paste(script, service), re.S)
-
-
-def test_the_readmes_calls_and_the_openrtb_exchange(tmp_path):
-    with Service(tmp_path) as service:
-        printed = paste(block("README.md", "curl"), service)
-        assert re.search(r"`(\{.*?\})`", (ROOT / "README.md").read_text())[1] in printed
-        assert HttpCampaign(service.http, "shoes").figures("spend", "value") == [0.9, 1.8]
-        printed = paste(block("docs/openrtb.md", "curl"), service)
-        assert '"price":4.0' in printed and '"spend":0.004' in printed
-
-
-def test_the_step_from_one_campaign_to_a_portfolio(tmp_path):
-    page = "docs/portfolios.md"
-    with Service(tmp_path) as service:
-        paste(block("README.md", "curl"), service)
-        printed = paste(block(page, "/choose"), service)
-        assert re.search(r"`(\{.*?\})`", (ROOT / page).read_text())[1] in printed
-        shoes, hats = (HttpCampaign(service.http, name) for name in ("shoes", "hats"))
-        assert (shoes.figures("spend", "bids"), hats.figures("wins", "value")) == ([0.9, 1], [1, 3.6])
-        assert '"campaigns":2' in paste(block(page, "/landscape"), service)
-        paste(block(page, "DELETE"), service)
-        assert service.http.get("/portfolios").json()["items"] == []
-
-
-def test_the_target_roas(http, service):
-    assert '"counted"' in paste(block("docs/conversions.md", "curl"), service)
-    assert HttpCampaign(http, "bags").figures("predicted_value", "converted_value") == [0.012, 60]
-
-
-def test_the_readmes_backtest(tmp_path, monkeypatch):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    monkeypatch.chdir(tmp_path)
-    assert "hindsight optimum" in autobid(*block("README.md", "backtest").split()[1:]).stdout
-    assert "Other targets" in (tmp_path / "report.html").read_text()
-    assert "adaptive" in subprocess.check_output(
-        [sys.executable, "-c", block("docs/backtest.md", "import")], text=True
+    guide = printed["first-campaign"]
+    assert (float(re.search(r"invoice: (\S+)", guide)[1]), no_bids["frequency_cap"] > 0) == (spend, True)
+    assert re.search(
+        r"label +games.example.*does not allow the domain 'spam.example'.*schedule: ", guide, re.S
     )
+    for page, name in ("README.md", "README"), ("docs/guides/portfolios.md", "portfolios"):
+        assert re.search(r"`(\{.*?\})`", (ROOT / page).read_text())[1] in printed[name]
+    assert '"price":4.0' in printed["exchanges"] and '"spend":0.004' in printed["exchanges"]
+    assert "Other targets" in (tmp_path / "report.html").read_text()
+
+
+def test_the_generated_tables_are_current():
+    for page, rows in generate.tables().items():
+        assert as_markdown(rows) in (ROOT / "docs" / page).read_text(), "run make docs"
 
 
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("api.md", [*CampaignConfig.model_fields, *CampaignState.model_fields]),
-        ("openrtb.md", [*OpenRtbSettings.model_fields, *Creative.model_fields, *get_args(Skip)]),
-        (
-            "operating.md",
-            [*(family.name for family in FAMILIES), *(option.opts[0] for option in serve.params)],
-        ),
+        ("reference/api.md", [*CampaignConfig.model_fields, *CampaignState.model_fields]),
+        ("reference/openrtb.md", [*OpenRtbSettings.model_fields, *Creative.model_fields, *get_args(Skip)]),
+        ("operating/monitoring.md", [family.name for family in FAMILIES]),
+        ("operating/running.md", [option.opts[0] for option in serve.params]),
     ],
 )
 def test_every_name_is_documented(page, names):
@@ -95,9 +89,13 @@ def test_every_name_is_documented(page, names):
 
 
 def test_every_link_leads_somewhere():
-    for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M) if anchor else [""]
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in anchors, (page.name, target, anchor)
 
 
 def test_every_file_that_the_docs_name_exists():

@@ -1,4 +1,4 @@
-"""The file that an export writes and an import reads. Its format is in docs/upgrading.md."""
+"""The file that an export writes and an import reads. Its format is in docs/internals/format.md."""
 
 import hashlib
 import json
