@@ -2,7 +2,7 @@ campaigns:
   boots:
     target_roi: 1.5
     max_bid: 0.02 # for one impression: 20 dollars CPM
-    daily_budget: 50
+    budget: 50
     timezone: Europe/Oslo
     frequency_cap: {wins: 2, window_s: 86400}
     openrtb:

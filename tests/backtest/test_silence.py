@@ -46,3 +46,12 @@ def test_the_usual_timeout_outlasts_the_delay():
 def test_a_timeout_that_cannot_work_is_refused(feedback, cause):
     with pytest.raises(ValueError, match=f"timeout: {cause}"):
         backtest(LOG, target_roi=1, feedback=feedback, timeout=100)
+
+
+def test_fair_prices_are_bid_until_enough_outcomes_are_known():
+    """Early wins alone say nothing of prices, as the bids beside them may yet be reported."""
+    market = synthetic.market("lognormal", 1_500, seed=1)
+    log = {"value": market.value, "price": market.competing_bid}
+    result = backtest(log, target_roi=2, policies="adaptive", feedback="silent", delay=400)
+    is_fair = np.isclose(result.scores["adaptive"].bids, market.value / 2, rtol=1e-4)
+    assert is_fair[:800].mean() > 0.95 and is_fair[-300:].mean() < 0.5

@@ -60,7 +60,7 @@ def test_the_features_are_those_listed_and_nothing_personal():
 
 def test_every_feature_can_be_targeted(route):
     labels = LABELS | {"format": "banner", "size": "300X250", "deal": "d1", "position": 1}
-    assert {*labels, "app"} == set(FEATURES)
+    assert {*labels, "app", "coppa", "gdpr", "lmt"} == set(FEATURES)  # test_markup.py has the three flags
     exchange = route(targeting={name: {"allow": [label]} for name, label in labels.items()})
     assert (exchange.bid(SLOT, **REQUEST)["dealid"], price(exchange, SLOT)) == ("D1", "targeting")
     for name, label in labels.items():

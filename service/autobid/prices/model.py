@@ -248,9 +248,7 @@ def _mass_in_reach(
     bids: FloatArray, win_rate: FloatArray, cells: Cells, fair: FloatArray, reach: FloatArray
 ) -> FloatArray:
     """The share of the winnable value in each gap between bids. Far above a band's reach, little is."""
-    value, reach = (
-        np.bincount(cells.cell, fair, len(win_rate))[:, None],
-        np.tile(reach, len(cells.keys))[:, None],
-    )
-    mass = (value * np.diff(win_rate) / (1 + np.minimum(bids[:-1] / (2 * reach), 1e9) ** 3)).sum(0)
+    value = np.bincount(cells.cell, fair, len(win_rate))[:, None]
+    in_reach = 1 / (1 + np.minimum(bids[:-1] / (2 * reach[:, None]), 1e9) ** 3)  # by band and gap
+    mass = (value * np.diff(win_rate) * np.tile(in_reach, (len(cells.keys), 1))).sum(0)
     return np.asarray(mass / max(mass.sum() + (value[:, 0] @ win_rate[:, 0]), 1e-300))

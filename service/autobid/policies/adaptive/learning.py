@@ -24,6 +24,7 @@ from autobid.prices.model import PriceState, refit
 from autobid.prices.window import Rows
 
 KEPT_TARGETS = 32
+FIRST_OUTCOMES, FIRST_SHARE = 200, 0.2  # the first model needs so many outcomes, or this share of the bids
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,10 @@ def learn(
     if not prices or prices is last:
         return Fit(model if prices else {}, state)
     rows = price_state.window.rows().part(slice(-RECENT, None))
-    sample, max_bid = (
-        sample_of(prices, rows, amount_codes.middle(rows.fair), SAMPLE),
-        observations.highest_bid,
-    )
+    if not last and not _has_enough_outcomes(rows):
+        return Fit({}, state)
+    sample = sample_of(prices, rows, amount_codes.middle(rows.fair), SAMPLE)
+    max_bid = observations.highest_bid
     expected = expected_outcomes(sample, max_bid, HoldPrices(*data.hold_prices))
     share = (
         fair_price_share(expected, sample, max_bid, price_state.window.written)
@@ -97,6 +98,12 @@ def learn(
     mean_log = float(np.log(fair).mean()) if len(fair) else 0.0
     outlook = _Outlook(np.array(expected), share, mean_log, rhythm_of(rhythm))
     return Fit(prices.arrays() | outlook.arrays(), state)
+
+
+def _has_enough_outcomes(rows: Rows) -> bool:
+    """While reports are awaited, a model is only its prior, which wins a fifth of what fair prices do."""
+    bids = np.count_nonzero(~np.isnan(rows.bid))
+    return bool(np.count_nonzero(rows.usable) >= min(FIRST_SHARE * bids, FIRST_OUTCOMES))
 
 
 def sample_of(prices: PriceModel, rows: Rows, fair: FloatArray, most: int) -> WeightedSample:
