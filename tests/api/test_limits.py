@@ -1,10 +1,14 @@
+import gzip
 import json
 import socket
+import sys
 
 import pytest
 
 from autobid.schema import limits
 from tests.support.campaigns import fixed_price
+from tests.support.exchange import IMP, Exchange
+from tests.support.processes import Service
 
 FLOODS = {
     "past auctions": ("POST", "/campaigns/any/prices", {"items": [{}] * 250_000}),
@@ -25,6 +29,20 @@ def test_a_body_is_counted_before_it_is_validated(http, flood):
     assert len(json.dumps(body)) < limits.BODY_BYTES
     reply = http.request(method, path, json=body)
     assert (reply.status_code, reply.json()["code"]) == (413, "too_large")
+
+
+def test_refusals_take_little_memory(server, tmp_path):
+    cap = f"import resource; resource.setrlimit(resource.RLIMIT_DATA, ({400 << 20},) * 2)"
+    capped = [sys.executable, "-c", f"{cap}; from autobid.cli import main; main()"]
+    bomb = gzip.compress(bytes(500 << 20), compresslevel=4)
+    with Service(tmp_path, "--redis-url", server.url, program=capped) as service:
+        http, exchange = service.http, Exchange(service.http)
+        replies = [http.request(method, path, json=body) for method, path, body in FLOODS.values()]
+        replies.append(http.post("/bid", content=bomb, headers={"Content-Encoding": "gzip"}))
+        replies.append(http.post("/bid", content=(bytes(1 << 20) for _ in range(500))))
+        assert {reply.status_code for reply in replies} == {413}
+        impressions = [IMP | {"id": str(number)} for number in range(1_001)]
+        assert (exchange.ask(imp=impressions).status_code, exchange.bid()["price"]) == (400, 4)
 
 
 def test_text_is_not_counted_and_the_longest_price_distribution_fits(http):
