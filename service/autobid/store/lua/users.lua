@@ -54,22 +54,22 @@ end
 
 local function pack_user(user)
   if user.open_bids == 0 and #user.groups == 0 then return '' end
-  local parts = {struct.pack(USER, user.digest, user.open_bids, #user.groups)}
-  for i, group in ipairs(user.groups) do parts[i + 1] = struct.pack(GROUP, group.time, group.wins) end
-  return table.concat(parts)
+  local packed = struct.pack(USER, user.digest, user.open_bids, #user.groups)
+  for _, group in ipairs(user.groups) do packed = packed .. struct.pack(GROUP, group.time, group.wins) end
+  return packed
 end
 
--- Returns the user, the number of its page, and where in that page it starts and ends.
-local function find_user(campaign, digest)
+-- Returns the page that has or would have this user, and its number.
+local function page_of(campaign, digest)
   local number = page_number(math.max(campaign.books.user_pages, 1), digest, 1)
-  local page = read_page(campaign, number)
-  local at = page:find(digest, 1, true)
-  if not at then return {digest = digest, open_bids = 0, groups = {}}, number, #page + 1, #page + 1 end
-  return unpack_user(campaign, page, at), number, at, end_of_user(page, at)
+  return read_page(campaign, number), number
 end
 
 local function places_taken(campaign, digest)
-  local user = find_user(campaign, digest)
+  local page = page_of(campaign, digest)
+  local at = page:find(digest, 1, true)
+  if not at then return 0 end
+  local user = unpack_user(campaign, page, at)
   local taken = user.open_bids
   for _, group in ipairs(user.groups) do taken = taken + group.wins end
   return taken
@@ -103,12 +103,17 @@ end
 
 -- Adds to a user's open bids, and a win if there is one. A win counts from now, as its ad was shown by now.
 local function change_user(campaign, digest, open_bids, has_won)
-  local books, user, number, first, after = campaign.books, find_user(campaign, digest)
+  local books, page, number = campaign.books, page_of(campaign, digest)
+  local at = page:find(digest, 1, true)
+  local user = at and unpack_user(campaign, page, at) or {digest = digest, open_bids = 0, groups = {}}
   user.open_bids = user.open_bids + open_bids
   if has_won and campaign.terms.cap_wins > 0 then table.insert(user.groups, {time = campaign.clock, wins = 1}) end
   if #user.groups > MOST_GROUPS then merge_two(user.groups) end
-  local page = read_page(campaign, number)
-  write_page(campaign, number, page:sub(1, first - 1) .. pack_user(user) .. page:sub(after))
+  if at then
+    write_page(campaign, number, page:sub(1, at - 1) .. pack_user(user) .. page:sub(end_of_user(page, at)))
+  else
+    write_page(campaign, number, page .. pack_user(user))
+  end
   books.user_pages = math.max(books.user_pages, 1)
   if books.user_bytes > books.user_pages * PAGE_BYTES then add_page(campaign) end
 end
