@@ -264,16 +264,12 @@ def test_by_a_setting_a_loss_frees_a_win_in_any_order(http, notices, books):
 def test_a_loss_teaches_the_winning_price_however_it_is_spelled(http, settings, macros, is_learned):
     exchange = Exchange(http, settings, seed=1)
     for _ in range(3):
-        imps = [
-            IMP | {"id": str(n), "ext": {"autobid": {"value": 0.004 + 0.006 * (n == 0)}}} for n in range(25)
-        ]
-        reply = exchange.ask(imp=imps)
+        reply = exchange.ask(imp=[IMP | {"id": str(n)} for n in range(25)])
         for bid in reply.json()["seatbid"][0]["bid"] if reply.content else []:
-            if bid["price"] < 6:
-                exchange.notify(bid["lurl"], loss=102, **macros)
+            exchange.notify(bid["lurl"], loss=102, **macros)
     curve = http.get(f"{exchange.campaign.path}/landscape?value=0.01").json()["curve"]
     chance_at_8 = max(point["win_probability"] for point in curve if point["bid"] <= 0.008)
-    assert chance_at_8 > 0.7 if is_learned else chance_at_8 < 0.3
+    assert chance_at_8 > 0.7 if is_learned else chance_at_8 < 0.3, chance_at_8
 
 
 @pytest.mark.parametrize(

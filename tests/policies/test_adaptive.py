@@ -100,7 +100,7 @@ def test_any_mix_of_feedback_gives_the_true_win_rate(world, teller):
 
 def test_feedback_that_is_later_than_the_history_is_long_still_teaches(world):
     market = synthetic.market("two-crowds", 135_000, seed=3)
-    campaign = adaptive(world, market)
+    campaign = adaptive(world, market, campaign_id="late")  # the id decides which auctions are sampled
     campaign.play(market, delay=45_000)
     campaign.play(market.part(slice(1_100)), prefix="more")
     assert [chance(campaign, bid) for bid in (0.2, 1.5)] == pytest.approx([0, 0.35], abs=0.03)

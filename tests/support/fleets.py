@@ -36,13 +36,17 @@ def cluster(folder, *settings, replicas=0, **more):
             node.client.execute_command("CLUSTER", "SET-CONFIG-EPOCH", third + 1)
         for node in nodes[1:]:
             node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", nodes[0].port, buses[0])
-        eventually(
-            lambda: all(b"cluster_state:ok" in n.client.execute_command("CLUSTER", "INFO") for n in nodes)
-        )
+        eventually(lambda: all(map(knows_every_slot, nodes)))
         for primary, replica in zip(cycle(nodes[:3]), nodes[3:]):
             eventually(lambda p=primary, r=replica: r.client.execute_command("CLUSTER", "REPLICATE", p.id))
         eventually(lambda: all(is_in_step(replica) for replica in nodes[3:]))
         yield nodes
+
+
+def knows_every_slot(node):
+    """Without `cluster-require-full-coverage`, its state is ok before it does."""
+    info = node.client.execute_command("CLUSTER", "INFO")
+    return b"cluster_state:ok" in info and b"cluster_slots_ok:%d" % SLOTS in info
 
 
 def owner(nodes, key):

@@ -114,7 +114,7 @@ class Cluster(_Changing):
         self._probe_keys: dict[Shard, str] = {}
 
     async def look(self) -> None:
-        """BidQueries the URL's nodes as well as those last seen, as its names may lead to new addresses."""
+        """Ask the URL's nodes as well as those last seen, as its names may lead to new addresses."""
         nodes = list(self._members.union(self._address.nodes))
         random.shuffle(nodes)  # so that a hung or cut-off node is not always the one asked
         failure: Exception = exceptions.ClusterDownError("no node has any slots")
