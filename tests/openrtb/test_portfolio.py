@@ -229,5 +229,6 @@ def test_20_campaigns_with_late_bills_and_no_loss_notices_do_nearly_as_well_as_b
             assert value >= Decimal(settings["target_roi"]) * invoice
             funnel_after(campaign, AUCTIONS)
         chosen = sum(twin.figures("value")[0] for twin in twins)
-    # Only the exchange's bills come late, and its slack with them. Over runs that costs 1.7%, give or take 0.5.
+    # Only the exchange's bills come late, and its slack with them.
+    # Over runs that costs 1.7%, give or take 0.5.
     assert float(sum(values.values())) / chosen == pytest.approx(0.983, abs=0.02)
