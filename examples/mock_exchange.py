@@ -6,7 +6,7 @@ import sys
 
 import httpx
 
-AUCTIONS, USERS = 2_000, 600
+AUCTIONS, USERS = 3_000, 900
 USUAL_CPM = {"news.example": 3.5, "recipes.example": 2.0, "games.example": 1.2, "spam.example": 0.3}
 
 

@@ -63,6 +63,7 @@ def test_the_examples_run_in_order_with_the_files_of_a_fresh_clone(tmp_path):
     assert re.search(
         r"label +games.example.*does not allow the domain 'spam.example'.*schedule: ", guide, re.S
     )
+    assert "spend_per_1000_auctions" in guide
     for page, name in ("README.md", "README"), ("docs/guides/portfolios.md", "portfolios"):
         assert re.search(r"`(\{.*?\})`", (ROOT / page).read_text())[1] in printed[name]
     assert '"price":4.0' in printed["exchanges"] and '"spend":0.004' in printed["exchanges"]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -10,6 +10,7 @@ from autobid.days import DAY, WEEK
 from autobid.schema.schedule import Daypart
 
 _A_MONDAY = 4 * DAY
+LAST_MOMENT = datetime(9999, 12, 30, tzinfo=UTC).timestamp()  # that has a date in every zone
 
 
 class Span(NamedTuple):
@@ -44,6 +45,9 @@ class Schedule:
         # It takes two weeks, as summer time may skip the only open hour of one.
         return next((span for span in self.spans(now - DAY, now + 2 * WEEK) if span.end > now), NEVER)
 
+    def first_open(self, earliest: float) -> float:
+        return max(earliest, self.next_span(earliest).start)
+
     def _spans_within(self, part: Span) -> Iterator[Span]:
         """The zone's offset is the same throughout this part."""
         first_monday = _A_MONDAY - self._offset(part.start)
@@ -72,7 +76,7 @@ class Schedule:
         return after
 
     def _offset(self, moment: float) -> float:
-        offset = datetime.fromtimestamp(math.floor(moment), self._zone).utcoffset()
+        offset = datetime.fromtimestamp(math.floor(min(moment, LAST_MOMENT)), self._zone).utcoffset()
         return offset.total_seconds() if offset else 0.0
 
 

@@ -18,6 +18,17 @@ def explain(campaign, **body):
         ({}, {}, None, "would bid 1"),
         ({}, {"floor": 3}, "below_floor", "floor of 3"),
         ({}, {"floor": 7, "value": 99}, "below_floor", "max_bid of 5"),
+        ({"daily_budget": 30}, {}, None, "starts low to make today's budget last"),
+        (
+            {
+                "schedule": [{"from": "08:00", "to": "09:00"}],
+                "starts_at": "2100-01-01T10:00:00Z",
+                "ends_at": "2100-01-01T11:00:00Z",
+            },
+            {},
+            "not_running",
+            "no open hours",
+        ),
         ({"daily_budget": 0}, {}, "budget_exhausted", "daily budget"),
         ({"starts_at": "2100-01-01T00:00:00Z"}, {}, "not_running", "opens at 2100"),
         (

@@ -1,7 +1,7 @@
 import pytest
 
 from autobid.schema.campaign import CampaignConfig
-from autobid.schema.warnings import warnings_of
+from autobid.setting_warnings import warnings_of
 from tests.support.exchange import BANNER, Exchange
 from tests.support.processes import autobid
 
@@ -35,6 +35,21 @@ CASES = [
     ("budget", {"budget": 0}, {"budget": None}),
     ("daily_budget", {"budget": 10, "daily_budget": 300}, {"budget": 300, "daily_budget": 10}),
     ("ends_at", {"ends_at": "2020-01-01T00:00:00Z"}, {"ends_at": "2040-01-01T00:00:00Z"}),
+    (
+        "schedule",
+        {
+            "schedule": [{"from": "08:00", "to": "09:00"}],
+            "starts_at": "2040-01-01T09:00:00Z",
+            "ends_at": "2040-01-02T08:00:00Z",
+        },
+        {
+            "schedule": [{"from": "08:00", "to": "09:00"}],
+            "starts_at": "2040-01-01T09:00:00Z",
+            "ends_at": "2040-01-02T08:01:00Z",
+        },
+    ),
+    ("report_by", {"report_by": ["publisher,size"]}, {"report_by": ["publisher", "size"]}),
+    ("report_by", {"report_by": ["user"]}, {"report_by": []}),
     ("horizon", {"horizon": 30}, {"horizon": 300_000}),
     ("feedback_timeout_s", {"feedback_timeout_s": 60_000}, {"feedback_timeout_s": 60}),
     ("conversions.window_s", {"conversions": {"window_s": 7}}, {"conversions": {"window_s": 604_800}}),

@@ -104,3 +104,12 @@ def test_following_outlasts_the_store_and_the_service(tmp_path):
             printed, said = follower.communicate()
         cursor = service.http.get(f"{shop.path}/wins").json()["cursor"]
         assert (follower.returncode, printed, f"--after {cursor}\n" in said) == (130, "", True)
+
+
+def test_wins_keep_their_labels_after_report_by_changes(run, shop):
+    shop.http.patch(shop.path, json={"report_by": ["site"]})
+    shop.bid("a", features={"site": "news"})
+    win(shop, "a")
+    shop.http.patch(shop.path, json={"report_by": ["size"]})
+    (row,) = csv.DictReader(io.StringIO(run("wins", "--csv").stdout))
+    assert (row["feature_site"], row["feature_size"]) == ("news", "")

@@ -47,3 +47,15 @@ def test_from_win_or_loss_it_gives_no_figure_for_bids_that_were_never_tried(worl
     assert forecast(campaign).per_1000_auctions.spend > 0
     bold = forecast(campaign, target_roi=0.5)
     assert (bold.per_1000_auctions, "has tried" in bold.note) == (None, True)
+
+
+def test_with_under_an_hour_of_traffic_a_daily_budget_binds_only_by_the_auctions_so_far(world):
+    campaign = world.campaign(target_roi=1, max_bid=25, seed=1)
+    campaign.play(PAST.part(slice(2_000)))
+    ample, tight = (forecast(campaign, daily_budget=budget) for budget in (100_000, 100))
+    assert (ample.binding, ample.per_day) == ("roi", None)
+    assert (tight.binding, tight.per_1000_auctions.spend, "so far" in tight.note) == (
+        "daily_budget",
+        50,
+        True,
+    )

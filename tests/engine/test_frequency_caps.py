@@ -121,3 +121,11 @@ def test_a_cap_that_refuses_most_auctions_binds_and_can_be_cleared(world):
     assert (campaign.state.binding, campaign.state.no_bids["frequency_cap"]) == ("frequency_cap", 4)
     campaign.change(frequency_cap=None)
     assert win_for(campaign, ["ann"], "free") == 1
+
+
+def test_a_repeat_cannot_move_a_bid_to_another_user(world):
+    campaign = capped(world)
+    campaign.ask("a", user="one")
+    (refusal,) = campaign.ask_many([{"auction_id": "a", "value": 2, "user": "two"}])
+    assert "another value or user" in str(refusal)
+    assert campaign.ask("a", user="one")["bid"] == 1

@@ -76,3 +76,21 @@ def test_a_choice_goes_to_a_campaign_that_is_open(world):
 def test_a_schedule_that_cannot_be_meant_is_refused(schedule, cause):
     with pytest.raises(InvalidRequest, match=f"schedule.*{cause}"):
         CampaignConfig.of(target_roi=1, max_bid=1, schedule=schedule)
+
+
+@pytest.mark.parametrize("timezone", ["Pacific/Kiritimati", "Pacific/Pago_Pago"])
+@pytest.mark.parametrize("field", ["starts_at", "ends_at"])
+@pytest.mark.parametrize("time", ["0001-01-01T00:00:00Z", "9999-12-31T23:59:59Z"])
+def test_the_first_and_the_last_date_are_dates_like_any_other(world, timezone, field, time):
+    world.set_time("2030-06-05T23:00:00Z")
+    dates = {"schedule": OFFICE, "timezone": timezone, field: time}
+    campaign = world.campaign(target_roi=2, max_bid=5, budget=1e9, daily_budget=1e6, **dates)
+    is_running = (field == "starts_at") == time.startswith("0001")
+    assert campaign.ask("a")["reason"] == (None if is_running else "not_running")
+    assert campaign.state.opens_at is None
+
+
+def test_a_schedule_that_opens_only_after_the_end_is_what_binds(world):
+    world.set_time("2030-06-01T12:00:00Z")
+    campaign = world.campaign(**fixed_price(schedule=OFFICE, ends_at="2030-06-03T00:00:00Z"))
+    assert (campaign.state.binding, campaign.state.opens_at) == ("schedule", None)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from autobid.backtest import backtest
+from tests.support.campaigns import fixed_price
 
 STEP_S, STEPS_AN_HOUR, BUDGET = 900, 4, 250
 TERMS = {"target_roi": 1, "max_bid": 50, "daily_budget": BUDGET}
@@ -122,3 +123,14 @@ def test_a_backtest_keeps_to_the_schedule_and_the_cap_in_every_strategy():
             **TERMS,
             frequency_cap={"wins": 1, "window_s": 60},
         )
+
+
+@pytest.mark.parametrize("budget", ["budget", "daily_budget"])
+def test_a_budget_with_no_room_for_a_usual_bid_is_what_binds(world, budget):
+    campaign = world.campaign(**fixed_price(**{budget: 1.5}))
+    campaign.ask("a")
+    assert campaign.state.binding == "holds"
+    campaign.report_many([{"auction_id": "a", "won": True}])
+    assert campaign.state.binding == budget
+    campaign.change(**{budget: 10})
+    assert campaign.state.binding == "roi"

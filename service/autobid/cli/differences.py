@@ -16,7 +16,7 @@ from autobid.schema.campaign import CampaignConfig, CampaignState
 from autobid.schema.changes import CampaignChange
 from autobid.schema.errors import InvalidRequest, describe
 from autobid.schema.portfolio import PortfolioConfig, PortfolioState
-from autobid.schema.warnings import warnings_of
+from autobid.setting_warnings import warnings_of
 
 State = TypeVar("State")
 

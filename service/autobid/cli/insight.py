@@ -101,7 +101,8 @@ def forecast(campaign_id: str, url: str, as_json: bool, as_csv: bool, **query: A
         click.echo(json.dumps(reply))
         return
     rows = [_flat(scenario) for scenario in reply["curve"]]
-    Listing(list(rows[0]), form).write(rows)
+    if as_csv or any(scenario["per_1000_auctions"] for scenario in reply["curve"]):
+        Listing(list(rows[0]), form).write(rows)
     for note in dict.fromkeys(scenario["note"] for scenario in reply["curve"] if scenario["note"]):
         click.echo(f"autobid: {note}", err=True)
 

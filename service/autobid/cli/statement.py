@@ -29,7 +29,6 @@ def wins(campaign_id: str, after: str, follow: bool, url: str, as_json: bool, as
     """List wins in the order of booking. The cursor to go on from goes to standard error."""
     form, cursor = form_of(as_json, as_csv), None
     names = [] if as_json else CAMPAIGNS.call(url, "GET", campaign_id)["config"].get("report_by", [])
-    listing = Listing([*_WIN, *(FEATURE + name for name in names)], form)
 
     async def read() -> None:
         nonlocal cursor
@@ -43,8 +42,9 @@ def wins(campaign_id: str, after: str, follow: bool, url: str, as_json: bool, as
                 json.dumps({"items": items, "cursor": cursor, "missed": sum(p["missed"] for p in whole)})
             )
         else:
+            listing = _WinListing(names, form)
             async for page in pages:
-                listing.write(page["items"] if as_json else list(map(_flat, page["items"])))
+                listing.write(page["items"])
                 cursor = page["cursor"]
 
     try:
@@ -86,6 +86,24 @@ def adjustments(campaign_id: str, url: str, as_json: bool, as_csv: bool) -> None
     """List adjustments in the order of booking."""
     form = form_of(as_json, as_csv)
     _print(all_pages(url, f"{CAMPAIGNS.path(campaign_id)}/adjustments"), _ADJUSTMENT, form)
+
+
+class _WinListing:
+    """Its columns are the present `report_by`, and the features that the first page of wins has besides."""
+
+    def __init__(self, report_by: Sequence[str], form: Form) -> None:
+        self._names, self._form = list(report_by), form
+        self._listing = Listing((), form) if form == "json" else None
+
+    def write(self, wins: list[Record]) -> None:
+        found = dict.fromkeys(name for win in wins for name in win.get("features", {}))
+        new = [name for name in found if name not in self._names]
+        self._names += new
+        if not self._listing:
+            self._listing = Listing([*_WIN, *(FEATURE + name for name in self._names)], self._form)
+        elif new and self._form != "json":
+            click.echo(f"autobid: later wins have the features {new}, which only --json shows", err=True)
+        self._listing.write(wins if self._form == "json" else list(map(_flat, wins)))
 
 
 def _flat(win: Record) -> Record:

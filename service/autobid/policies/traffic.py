@@ -80,9 +80,7 @@ class Forecast:
 
 
 def _gaps(counts: FloatArray) -> list[tuple[int, int]]:
-    """Return where each run of quarters without a turn starts and ends, if it is long enough for a
-    silence.
-    """
+    """Return the start and the end of each run of empty quarters that is long enough for a silence."""
     edges = np.flatnonzero(np.diff(np.concatenate([[False], counts == 0, [False]]))).reshape(-1, 2)
     return [(start, end) for start, end in edges.tolist() if (end - start) * QUARTER >= SILENCE_S]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from autobid.arrays import FloatArray
-from autobid.days import QUARTER, day_at
+from autobid.days import QUARTER, QUARTERS_A_DAY, day_at
 from autobid.policies.traffic import HOURS, Forecast, Turns
 from autobid.schedules import NEVER, Schedule, Span
 from autobid.store.layout import TRAFFIC_QUARTERS, Books
@@ -38,9 +38,7 @@ class Pace:
         self._span, self._span_is_valid = NEVER, NEVER
 
     def hear(self, books: Books) -> None:
-        """Close the quarter hours that the ledger has closed, as `record_turns` of
-        store/lua/traffic.lua does.
-        """
+        """Close the quarter hours that `record_turns` of store/lua/traffic.lua has closed."""
         passed = int(books.quarter - self._books.quarter)
         if passed > 0 and self._is_timed:
             closed = np.zeros(min(passed, TRAFFIC_QUARTERS + 1), np.float32)
@@ -68,16 +66,23 @@ class Pace:
         passed = expected.rate * (now - expected.valid.start)
         return max(expected.today - passed, 0), min(max(expected.in_flight - passed, 0), by_horizon)
 
+    def turns_of_last_day(self, now: float) -> float:
+        return float(self._turns_by_quarter(now)[-QUARTERS_A_DAY:].sum())
+
     def forecast(self, now: float, rhythm: FloatArray) -> Forecast:
-        books = self._books
-        silent = np.zeros(int(min(max(now // QUARTER - books.quarter, 0), TRAFFIC_QUARTERS)))
-        by_quarter = np.concatenate([self._by_quarter, [books.turns - books.earlier_turns], silent])
-        turns = Turns(by_quarter[-TRAFFIC_QUARTERS:], now, books.resumed_at / 1000)
+        turns = Turns(self._turns_by_quarter(now), now, self._books.resumed_at / 1000)
         return Forecast(turns, rhythm, self.schedule)
 
     def even_forecast(self, now: float) -> Forecast:
         """Return one that counts on every open hour alike."""
         return Forecast(Turns(np.ones(1), now, now), np.ones(HOURS), self.schedule)
+
+    def _turns_by_quarter(self, now: float) -> FloatArray:
+        books = self._books
+        silent = np.zeros(int(min(max(now // QUARTER - books.quarter, 0), TRAFFIC_QUARTERS)))
+        return np.concatenate([self._by_quarter, [books.turns - books.earlier_turns], silent])[
+            -TRAFFIC_QUARTERS:
+        ]
 
     def _expect(self, now: float, rhythm: FloatArray) -> _Expected:
         books, forecast = self._books, self.forecast(now, rhythm)

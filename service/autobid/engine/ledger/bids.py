@@ -130,7 +130,8 @@ def _answer(
     """Read one answer of the ledger, and note a new auction for the model."""
     auction_id = opportunity.auction_id
     if code == wire.OTHER_VALUE:
-        return Conflict(f"value: auction {auction_id!r} was first sent with another value")
+        what = "value or user" if cached.config.frequency_cap else "value"
+        return Conflict(f"value: auction {auction_id!r} was first sent with another {what}")
     if code == wire.ONLY_A_REPEAT:
         return SettingsChanged()
     reason = _REASON_BY_CODE[code]

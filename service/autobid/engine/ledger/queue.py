@@ -114,7 +114,7 @@ class LedgerQueue(Generic[Item, Result]):
             if reply[0] in (wire.Verdict.DONE, wire.Verdict.BEHIND):
                 cached.hear(wire.books_in(reply, 1))
                 _share(jobs_of[cached], self.codec.decode(cached, items_of[cached], reply))
-            else:
+            else:  # the settings have CHANGED, the campaign is MISSING, or it has an OTHER_FORMAT
                 self._caches.invalidate(cached)
                 _share(jobs_of[cached], [])
 

@@ -3,7 +3,7 @@
 import math
 
 from autobid.engine.cache.campaign import CachedCampaign
-from autobid.engine.views.plan import opens_at
+from autobid.engine.views.plan import is_closed_by_schedule, opens_at
 from autobid.figures import amount
 from autobid.policies.base import Plan, Proposal
 from autobid.schema.campaign import Constraint
@@ -34,7 +34,7 @@ def explanation_of(
         reason=outcome.reason,
         fair_price=float(f"{words.fair:.9g}"),
         multiplier=float(f"{words.multiplier:.4g}"),
-        binding=plan.binding,
+        binding=words.binding(outcome),
         explanation=f"{sentence} {_PAUSED}" if cached.config.paused else sentence,
         creative=opportunity.creative,
     )
@@ -51,9 +51,21 @@ class _Words:
         elif self._config.policy != "adaptive":
             self.multiplier += math.exp(-cached.books.log_dual)
 
+    def binding(self, outcome: Proposal) -> Constraint:
+        match outcome.reason:
+            case "budget_exhausted":
+                return self._shorter_budget()
+            case "frequency_cap":
+                return "frequency_cap"
+            case "not_running" if is_closed_by_schedule(self._cached.stored):
+                return "schedule"
+        return self._plan.binding
+
     def of_bid(self, bid: float, chance: float) -> str:
         start = f"It would bid {self._price(bid)}"
         if self._config.policy == "adaptive" and not self._plan.multiplier:
+            if self._plan.binding != "roi":
+                return f"{start}. It has yet to learn prices, and starts low {_BECAUSE[self._plan.binding]}."
             limit = f"value / target, which is {self._price(self.fair)}"
             return f"{start}. It has yet to learn prices, so it bids no more than {limit}."
         if self._impression.is_fixed_price:
@@ -67,8 +79,7 @@ class _Words:
     def of_no_bid(self, outcome: Proposal) -> str:
         match outcome.reason:
             case "not_running":
-                opens = opens_at(self._cached.stored)
-                return f"It does not run now. It opens at {opens.isoformat()}." if opens else "It has ended."
+                return self._closed()
             case "frequency_cap":
                 return self._capped()
             case "budget_exhausted":
@@ -91,6 +102,13 @@ class _Words:
         worth = f"it counts a win at {self.multiplier:.3g} times that"
         return f"Value / target is {self._price(self.fair)}, and {worth}, {because}."
 
+    def _closed(self) -> str:
+        if opens := opens_at(self._cached.stored):
+            return f"It does not run now. It opens at {opens.isoformat()}."
+        if is_closed_by_schedule(self._cached.stored):
+            return "Its schedule has no open hours before its end."
+        return "It has ended."
+
     def _capped(self) -> str:
         cap = self._config.frequency_cap
         assert cap
@@ -99,9 +117,13 @@ class _Words:
         most = f"{cap.wins} in {cap.window_s:,.12g} seconds"
         return f"This user's wins and open bids have reached the frequency cap of {most}."
 
+    def _shorter_budget(self) -> Constraint:
+        balances = self._cached.balances(self._cached.now())
+        return "daily_budget" if balances.daily_budget_left < balances.budget_left else "budget"
+
     def _spent(self) -> str:
         balances = self._cached.balances(self._cached.now())
-        which = "daily budget" if balances.daily_budget_left < balances.budget_left else "budget"
+        which = self._shorter_budget().replace("_", " ")
         left = f"Its {which} has {amount(max(balances.least_budget_left, 0))} left, which is too little"
         return f"{left}; open bids hold {amount(balances.reserved)}." if balances.reserved else f"{left}."
 

@@ -35,8 +35,6 @@ def state_of(stored: Stored) -> CampaignState:
     won_unadjusted = won - joined(adjusted.value_high, adjusted.value_low)
     predicted = won_unadjusted - joined(totals.correction_high, totals.correction_low)
 
-    opens_at = plan.opens_at(stored)
-
     def roi(ticks: int) -> float | None:
         return (
             float(ticks * 10**stored.price.decimals / (spend * 10**stored.value.decimals)) if spend else None
@@ -45,6 +43,8 @@ def state_of(stored: Stored) -> CampaignState:
     def left(cap: float | None, used: int) -> float | None:
         return None if cap is None else price(max(stored.price.at_most(cap) - used, 0))
 
+    budget_left = left(config.budget, spend + reserved)
+    daily_budget_left = left(config.daily_budget, today + reserved_today)
     return CampaignState(
         id=stored.id,
         config=config,
@@ -60,15 +60,15 @@ def state_of(stored: Stored) -> CampaignState:
         roi=roi(won),
         roi_slack=value(joined(books.slack_high, books.slack_low)),
         roi_slack_held=value(joined(books.held_high, books.held_low)),
-        budget_left=left(config.budget, spend + reserved),
-        daily_budget_left=left(config.daily_budget, today + reserved_today),
+        budget_left=budget_left,
+        daily_budget_left=daily_budget_left,
         spend_today=price(today),
         spend_yesterday=price(yesterday),
         planned_today=plan.planned_today(stored, price(spend - today)),
-        opens_at=opens_at,
+        opens_at=plan.opens_at(stored),
         dual=math.exp(books.log_dual),
         stage=POLICIES[config.policy].stage(config, int(books.turns)),
-        binding=plan.binding(stored, opens_at),
+        binding=plan.binding(stored, {"budget": budget_left, "daily_budget": daily_budget_left}),
         no_bids=_refused(stored) | _skipped(stored),
         timeouts=int(books.timeouts),
         late_wins=int(books.late_wins),

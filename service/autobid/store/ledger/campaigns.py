@@ -23,7 +23,7 @@ from autobid.schema.errors import (
     describe,
 )
 from autobid.schema.opportunity import CampaignVersion
-from autobid.schema.warnings import warnings_of
+from autobid.setting_warnings import warnings_of
 from autobid.store import scripts, wire
 from autobid.store.layout import (
     ADJUSTED,

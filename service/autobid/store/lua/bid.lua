@@ -99,7 +99,8 @@ local function place(key, request)
     local kind = NEW
     if record and record.reason ~= FORGOTTEN then
       kind = record.reason == 0 and REPEAT_OF_BID or REPEAT_OF_NO_BID
-      reason = record.value == value and record.reason or OTHER_VALUE
+      local is_other_user = record.user and user ~= NO_USER and user ~= record.user
+      reason = (record.value ~= value or is_other_user) and OTHER_VALUE or record.reason
       if reason == 0 and record.outcome < UNBILLED then reason = hold_again(campaign, id, record, stopped) end
     elseif reason == ONLY_A_REPEAT then
       record = new_record(campaign, value, FORGOTTEN) -- for the answer alone

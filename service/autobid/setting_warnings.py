@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
 from autobid.figures import amount
+from autobid.schedules import Schedule
 from autobid.schema import limits
 from autobid.schema.campaign import CREATIVE, CampaignConfig, SettingWarning
 from autobid.schema.creatives import Creative, OpenRtbSettings, native_response, vast_tracker_places
@@ -43,20 +44,28 @@ def warnings_of(
 def _all(config: CampaignConfig, now: float, earlier: list[SettingWarning] | None) -> Found:
     yield from _of_money(config)
     yield from _of_times(config, now)
+    for name in config.report_by or ():
+        if doubt := _of_reported(name, config):
+            yield "report_by", f"{name!r} {doubt}"
     if not config.openrtb:
         return
     yield from _of_prices(config, config.openrtb)
-    for name in config.report_by or ():
-        if plain(name) not in (*FEATURES, CREATIVE, "segment") and not plain(name).startswith(OWN):
-            yield (
-                "report_by",
-                f"{name!r} is no feature of an exchange's requests; one of your own is {OWN}NAME",
-            )
     if earlier is not None and len(earlier) < limits.WARNINGS:
         of_exchange = [one for one in earlier if one.field.startswith("openrtb.")]
         yield from ((one.field, one.detail) for one in of_exchange if one.field != "openrtb.default_value")
     else:
         yield from ((f"openrtb.{field}", detail) for field, detail in _of_exchange(config.openrtb))
+
+
+def _of_reported(name: str, config: CampaignConfig) -> str | None:
+    if name != name.strip() or "," in name:
+        return "is taken as one name, with any comma or space; give each name as an entry of the list"
+    if name == "user":
+        return "matches only a feature of that name, as a user's id is never stored"
+    is_of_exchanges = plain(name) in (*FEATURES, CREATIVE, "segment") or plain(name).startswith(OWN)
+    if config.openrtb and not is_of_exchanges:
+        return f"is no feature of an exchange's requests; one of your own is {OWN}NAME"
+    return None
 
 
 def _of_money(config: CampaignConfig) -> Found:
@@ -80,6 +89,10 @@ def _of_money(config: CampaignConfig) -> Found:
 def _of_times(config: CampaignConfig, now: float) -> Found:
     if config.ends_at and config.ends_at.timestamp() <= now:
         yield "ends_at", "has passed, so the campaign makes no bids"
+    elif config.ends_at and config.schedule:
+        earliest = max(now, config.starts_at.timestamp() if config.starts_at else now)
+        if Schedule(config.schedule, config.timezone).first_open(earliest) >= config.ends_at.timestamp():
+            yield "schedule", "has no open hours before ends_at, so the campaign makes no bids"
     if config.horizon and config.horizon < 100:
         yield "horizon", f"counts auctions, not days, so the budget is paced over {config.horizon} auctions"
     if config.feedback_timeout_s > 6 * 3_600:
