@@ -179,6 +179,8 @@ def _of_twins(creatives: list[Creative]) -> Found:
 
 def _of_rule(feature: str, rule: Rule, creatives: list[Creative]) -> Iterator[str]:
     yield from _of_entries(feature, [*(rule.allow or []), *rule.block])
+    if "allow" in rule.model_fields_set and rule.allow is None and not rule.block:
+        yield "has no entries, so it allows everything"
     allowed = allowed_labels(feature, rule.allow or [])
     blocked = blocked_labels(feature, rule.block)
     if both := allowed & blocked:

@@ -89,3 +89,14 @@ def test_a_generated_client_changes_one_field_and_leaves_the_others(http, servic
     before = create.sync("generated", client=client, body=body).config.to_dict()
     after = update.sync("generated", client=client, body=models.CampaignChange(budget=50)).config.to_dict()
     assert settings.items() <= before.items() and after == before | {"budget": 50}
+
+
+def test_a_merge_patch_finds_a_name_in_any_of_its_spellings(http):
+    stored = {
+        "targeting": {"Domain": {"block": ["a.example"]}},
+        "value_factors": {"country": {"DE": 2, "FR": 3}},
+    }
+    campaign = Exchange(http, stored).campaign
+    patch = {"targeting": {"domain": None}, "value_factors": {"country": {"DEU": None, "France": 4}}}
+    settings = merge(http, campaign, {"openrtb": patch}).json()["config"]["openrtb"]
+    assert (settings["targeting"], settings["value_factors"]) == ({}, {"country": {"FR": 4}})

@@ -1,8 +1,10 @@
 import asyncio
+import json
 import subprocess
 import sys
 import threading
 import uuid
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
@@ -105,3 +107,25 @@ def test_a_report_outlasts_a_restart_and_a_bid_ends_at_its_deadline(tmp_path):
     with Client(f"http://127.0.0.1:{free_port()}") as autobid, pytest.raises(AutobidError) as failure:
         autobid.bid("shoes", 2, deadline_s=0.1)
     assert (failure.value.code, failure.value.is_temporary) == ("unreachable", True)
+
+
+def test_a_report_is_repeated_after_a_gateways_error_and_a_key_may_end_a_line():
+    replies = [(503, {"message": "Unavailable"}), (200, {"auction_id": "a", "status": "settled"})]
+    keys = []
+
+    class Gateway(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            keys.append(self.headers["Authorization"])
+            status, body = replies.pop(0)
+            self.send_response(status)
+            self.send_header("Content-Type", "application/json")
+            self.end_headers()
+            self.wfile.write(json.dumps(body).encode())
+
+    with HTTPServer(("127.0.0.1", 0), Gateway) as gateway:
+        threading.Thread(target=gateway.serve_forever, daemon=True).start()
+        with Client(f"http://127.0.0.1:{gateway.server_port}", key="secret\n") as autobid:
+            assert autobid.feedback("shoes", "a", won=True).status == "settled"
+        gateway.shutdown()
+    assert keys == ["Bearer secret"] * 2

@@ -81,6 +81,23 @@ CASES = [
         rule("country", allow=["DE"], block=["DEU"]),
         rule("country", allow=["DE"]),
     ),
+    ("openrtb.targeting.country", rule("country", allow=None), rule("country", allow=["DE"])),
+    ("openrtb.targeting.app", rule("app", block=["1.23457E+08"]), rule("app", block=["123456789"])),
+    (
+        "openrtb.targeting.domain",
+        rule("domain", block=["spam"]),
+        rule("domain", block=["spam.example", "ru"]),
+    ),
+    (
+        "openrtb.targeting.domain",
+        rule("domain", block=["a.example\tBlocked"]),
+        rule("domain", block=["a.example"]),
+    ),
+    (
+        "openrtb.targeting.system",
+        rule("system", block=["Android,iOS"]),
+        rule("system", block=["Android", "iOS"]),
+    ),
     ("openrtb.targeting.size", rule("size", allow=["728x90"]), rule("size", allow=["300x250"])),
     ("openrtb.targeting.format", rule("format", block=["display"]), rule("format", block=["video"])),
     ("openrtb.deals", exchange(deals=["a, b"]), exchange(deals=["a", "b"])),

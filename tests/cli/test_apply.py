@@ -72,12 +72,18 @@ BOMB = "x-0: &a0 [1, 1]\n" + "".join(f"x-{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" fo
     ("text", "fault"),
     [
         ("campaigns: {a: {target_roi: 1, max_bid: 1, budgte: 5}}", "campaign a: budgte: unknown field"),
+        (
+            "x-a: &a {max_bid: 1}\ncampaigns: {a: {<<: *a, budget: 1, budget: 2}}",
+            "line 2: budget: is given twice",
+        ),
+        ("campaigns: {a: {budget: !!bool x}}", "is not valid YAML"),
+        ("%YAML 1.3\n---\ncampaigns: {}", "is not valid YAML"),
         ("campaigns: {a: {target_roi: 1, max_bid: 1, portfolio: p}}", "campaign a: portfolio: there is no"),
         (
             "campaigns: {live: {target_roi: 1, max_bid: 1, timezone: CET}}",
             "campaign live: timezone: cannot change",
         ),
-        ("campaigns: {a: {budget: 1, budget: 2}}", "line 1: found duplicate key"),
+        ("campaigns: {a: {budget: 1, budget: 2}}", "line 1: budget: is given twice"),
         ("campaigns: {a: {}}\n---\ncampaigns: {a: {}}", "campaign a: is also in"),
         ("campaign: {}", "campaign: unknown field"),
         ("campaigns: !!python/object:os.system {}", "line 1"),
@@ -102,3 +108,29 @@ def test_a_change_since_the_plan_is_not_undone_and_the_next_run_goes_on(own_serv
         assert client.campaign("busy").config.target_roi == 3
         apply._carry_out(client, plan_for(client, path))
         assert client.campaign("busy").config.target_roi == 2
+
+
+def test_a_file_with_versions_undoes_no_later_change(own_service, tmp_path):
+    def edit():
+        dumped = autobid("dump", "gloves", "--versions", "--url", own_service.url).stdout
+        (tmp_path / "gloves.yaml").write_text(dumped.replace("max_bid: 5", "max_bid: 4"))
+
+    def apply_it():
+        return autobid("apply", tmp_path, "--url", own_service.url)
+
+    with Client(own_service.url) as client:
+        client.create_campaign("gloves", target_roi=2, max_bid=5)
+        edit()
+        client.update_campaign("gloves", budget=9)
+        assert "version: the campaign has changed" in apply_it().stderr
+        edit()
+        assert (apply_it().returncode, plan_for(client, tmp_path).faults) == (0, [])
+        config = client.campaign("gloves").config
+    assert (config.max_bid, config.budget) == (4, 9)
+
+
+def test_an_anchor_that_merges_another_may_override_it(tmp_path):
+    text = "x-a: &a {budget: 1}\nx-b: {c: {d: &b {<<: *a, budget: 2}}}\ncampaigns: {one: {<<: *b}, two: *b}"
+    (tmp_path / "a.yaml").write_text(text)
+    files = campaign_files.read([tmp_path])
+    assert [one.settings for one in files.campaigns.values()] == [{"budget": 2}] * 2

@@ -11,17 +11,26 @@ SAME = {
         "xn--bcher-kva.example",
         "https://www.Bücher.example/",
         "*.bücher.example",
+        "site:bücher.example",
+        "www.www.xn--bcher-kva.example",
         ".xn--bcher-kva.example.",
         "//bücher.example:8443#top",
         "http://bücher.example/*",
     ],
-    "app": ["123456789", "id123456789", 123456789, "https://apps.apple.com/de/app/boots/id123456789?mt=8"],
+    "app": [
+        "123456789",
+        "id123456789",
+        123456789,
+        "\ufeff123456789",
+        "mobileapp::1-123456789",
+        "https://apps.apple.com/de/app/boots/id123456789?mt=8",
+    ],
     "device_type": [3, "3", "CTV", "Connected TV"],
     "position": [1, "above the fold", "ATF"],
     "system": ["macOS", "Mac OS X"],
     "format": ["banner", "Display"],
     "size": ["300x250", "300 X 250", "300\N{MULTIPLICATION SIGN}250", "300px x 250px"],
-    "publisher": ["news.example", "https://www.news.example/"],
+    "publisher": ["news.example", "https://www.news.example/", "news.example/"],
 }
 
 

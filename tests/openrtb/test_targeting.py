@@ -160,3 +160,9 @@ def test_a_rule_that_cannot_be_meant_is_refused_on_save(http, exchange, settings
     ):
         assert (reply.status_code, said in reply.json()["detail"]) == (422, True), reply.text
     assert exchange.figures("config") == before
+
+
+def test_a_publisher_is_blocked_by_its_domain_though_it_has_an_id(route):
+    exchange = route(targeting={"publisher": {"block": ["spam.example"]}})
+    assert price(exchange, site={"publisher": {"id": "77", "domain": "www.spam.example"}}) == "targeting"
+    assert price(exchange, site={"publisher": {"id": "78", "domain": "news.example"}}) > 0

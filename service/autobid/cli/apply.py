@@ -8,7 +8,7 @@ import click
 
 from autobid.cli import options, terminal
 from autobid.cli.managing import url
-from autobid.schema.campaign import CampaignConfig, usual_report_by
+from autobid.schema.campaign import CampaignState, usual_report_by
 from autobid.schema.errors import UsageError
 
 if TYPE_CHECKING:
@@ -68,9 +68,10 @@ def _carry_out(service: "Client", plan: "Plan") -> None:
 @click.command()
 @click.argument("ids", metavar="[ID]...", nargs=-1)
 @click.option("--portfolio", metavar="ID", help="Only this portfolio and its campaigns.")
+@click.option("--versions", is_flag=True, help="Add versions, so that `apply` undoes no later change.")
 @url
 @options.as_json
-def dump(ids: tuple[str, ...], portfolio: str | None, url: str, as_json: bool) -> None:
+def dump(ids: tuple[str, ...], portfolio: str | None, versions: bool, url: str, as_json: bool) -> None:
     """Print the live settings in the form that `apply` takes, without their defaults."""
     from autobid.cli import campaign_files
     from autobid.cli.managing import PORTFOLIOS
@@ -79,13 +80,13 @@ def dump(ids: tuple[str, ...], portfolio: str | None, url: str, as_json: bool) -
     if ids and portfolio:
         raise click.UsageError("give either ids or --portfolio")
     with service_at(url) as service:
-        configs = {name: service.campaign(name).config for name in ids} or _all(service, portfolio)
-    named = {portfolio, *(config.portfolio for config in configs.values())}
+        states = [service.campaign(name) for name in ids] or _all(service, portfolio)
+    named = {portfolio, *(state.config.portfolio for state in states)}
     if not ids and not portfolio:
         named.update(state["id"] for state in PORTFOLIOS.states(url))
     content = {
         "portfolios": {name: {} for name in sorted(filter(None, named))},
-        "campaigns": {name: _without_defaults(config) for name, config in configs.items()},
+        "campaigns": {state.id: _written(state, versions) for state in states},
     }
     if as_json:
         click.echo(json.dumps(content, indent=2))
@@ -93,20 +94,21 @@ def dump(ids: tuple[str, ...], portfolio: str | None, url: str, as_json: bool) -
         campaign_files.write(content)
 
 
-def _all(service: "Client", portfolio: str | None) -> dict[str, CampaignConfig]:
-    configs: dict[str, CampaignConfig] = {}
+def _all(service: "Client", portfolio: str | None) -> list[CampaignState]:
+    states: list[CampaignState] = []
     after = None
     while True:
         page = service.campaigns(after=after, limit=_PAGE, portfolio=portfolio)
         if page.partial:
             raise UsageError("some campaigns cannot be read now, as a shard of the store is down")
-        configs |= {state.id: state.config for state in page.items}
+        states += page.items
         if not (after := page.next):
-            return configs
+            return states
 
 
-def _without_defaults(config: CampaignConfig) -> dict[str, Any]:
+def _written(state: CampaignState, with_version: bool) -> dict[str, Any]:
+    config = state.config
     settings = config.model_dump(mode="json", exclude_defaults=True)
     if config.report_by == usual_report_by(config.openrtb):
         del settings["report_by"]
-    return settings
+    return {"version": state.version} | settings if with_version else settings

@@ -42,11 +42,14 @@ class _Constructor(SafeConstructor):
     def whole_number(self, node: Any) -> Any:
         return int(node.value) if re.fullmatch(r"[-+]?(0|[1-9](_?[0-9]){0,30})", node.value) else node.value
 
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        for name, _ in node.value:
-            if name.id == "scalar" and not name.tag.endswith(":merge"):
-                name.tag = "tag:yaml.org,2002:str"
-        return super().construct_mapping(node, deep)
+    def flatten_mapping(self, node: Any) -> Any:
+        """The library looks for no repeated name in a mapping that has a merge."""
+        names = [name for name, _ in node.value if name.id == "scalar" and not name.tag.endswith(":merge")]
+        for name in names:
+            name.tag = "tag:yaml.org,2002:str"
+        if node.merge is None:  # it is yet to be flattened
+            _each_name_once([(name.value, None) for name in names], f"line {node.start_mark.line + 1}: ")
+        return super().flatten_mapping(node)
 
 
 _Constructor.add_constructor("tag:yaml.org,2002:timestamp", _Constructor.as_written)
@@ -94,14 +97,17 @@ def _documents(path: Path) -> Iterator[Any]:
         return
     yaml = YAML(typ="safe", pure=True)
     yaml.Constructor = _Constructor
-    yield from (document for document in yaml.load_all(content) if document is not None)
+    try:
+        yield from (document for document in yaml.load_all(content) if document is not None)
+    except (AssertionError, KeyError) as fault:  # as the library has for a version or a tagged value
+        raise ValueError(f"is not valid YAML 1.2: {fault}") from None
 
 
-def _each_name_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _each_name_once(pairs: list[tuple[str, Any]], where: str = "") -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name, content in pairs:
         if name in found:
-            raise ValueError(f"{name}: is given twice in one object")
+            raise ValueError(f"{where}{name}: is given twice in one object")
         found[name] = content
     return found
 

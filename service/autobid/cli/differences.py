@@ -81,16 +81,18 @@ class Planner:
 
     def _add(self, name: str, where: str, written: Written) -> None:
         live = _if_there(self._service.campaign, name)
+        settings = {"paused": bool(live and live.config.paused)} | written.settings
+        version = settings.pop("version", None)
         try:
-            config = CampaignConfig.model_validate(
-                {"paused": bool(live and live.config.paused)} | written.settings
-            )
+            config = CampaignConfig.model_validate(settings)
         except ValidationError as error:
             raise InvalidRequest(describe(error.errors())) from None
         config.model_fields_set.intersection_update(written.settings)
         if len(config.model_dump_json().encode()) > limits.BODY_BYTES:
             raise InvalidRequest(f"its settings are over {limits.BODY_BYTES:,} bytes")
         step = Step(name, where, live, config)
+        if version is not None and step.changes() and (not live or str(version) != live.version):
+            raise InvalidRequest("version: the campaign has changed since; dump it, and make your edit again")
         if live:
             CampaignChange.model_construct(**step.changes()).applied_to(live.config)
             if Scale.fitting(live.config.max_bid).shift_for(config.max_bid) > MOST_SHIFT:

@@ -103,20 +103,22 @@ class Tries(Generic[Result]):
             return None
         if outcome.is_success and "version=0.0.4" in kind:  # the metrics
             return outcome.text
-        if (outcome.is_server_error or status == 429) and "json" not in kind:  # a proxy's
-            raise AutobidError(
-                "unreachable", f"{self._place} answers {status}; is autobid running there?", status
-            )
         try:
             content = outcome.json()
             refusal = None if outcome.is_success else AutobidError(content["code"], content["detail"], status)
         except (ValueError, KeyError, TypeError):
-            refusal = AutobidError(
-                "unexpected_reply", f"{self._place} does not answer as autobid does", status
-            )
+            refusal = self._of_a_stranger(outcome)
         if refusal:
             raise refusal
         return content
+
+    def _of_a_stranger(self, reply: httpx.Response) -> AutobidError:
+        status = reply.status_code
+        if reply.is_server_error or status == 429:  # a proxy's
+            return AutobidError(
+                "unreachable", f"{self._place} answers {status}; is autobid running there?", status
+            )
+        return AutobidError("unexpected_reply", f"{self._place} does not answer as autobid does", status)
 
 
 def _plain(given: Any) -> Any:

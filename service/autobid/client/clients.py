@@ -25,6 +25,9 @@ class _Configured(Operations):
         A report is repeated for `report_retry_s`, a bid until its deadline, and other calls for `retry_s`.
         """
         self._timeout_s, self._retry_s, self._report_retry_s = timeout_s, retry_s, report_retry_s
+        key = key and key.strip()
+        if key and not (key.isascii() and key.isprintable()):
+            raise ValueError("key: must be printable ASCII")
         self._connect(base_url=url, headers={"Authorization": f"Bearer {key}"} if key else {})
 
     def _connect(self, **settings: Any) -> None:

@@ -16,6 +16,7 @@ class Context(NamedTuple):
     labels: dict[str, str]  # each is canonical
     page_host: str  # which may belie the domain that the seller names
     publisher: str  # as it was written
+    publisher_domain: str  # likewise; a block list may name it in place of the id
     user: str | None  # for frequency caps alone
 
 
@@ -37,7 +38,13 @@ def contexts_of(request: BidRequest, exchange: str | None) -> list[Context]:
     user = None if restrictions else _user(request)
     return [
         Context(
-            request, imp, common | _of_imp(imp), page_host, publisher, user_of(imp.ext.autobid.user) or user
+            request,
+            imp,
+            common | _of_imp(imp),
+            page_host,
+            publisher,
+            venue.publisher.domain,
+            user_of(imp.ext.autobid.user) or user,
         )
         for imp in request.imp
     ]

@@ -22,6 +22,7 @@ from autobid.schema.campaign import (
 from autobid.schema.conversion import ConversionSettings
 from autobid.schema.creatives import OpenRtbSettings
 from autobid.schema.errors import InvalidRequest, describe
+from autobid.schema.labels import canonical, plain
 from autobid.schema.schedule import Dayparts, FrequencyCap
 from autobid.schema.strict import Amount, Seconds, Strict
 
@@ -79,17 +80,30 @@ class MergePatch:
 Change = CampaignChange | MergePatch
 
 
-def _merged(target: Any, patch: Any) -> Any:
+def _merged(target: Any, patch: Any, parent: str = "") -> Any:
     if not isinstance(patch, dict):
         return patch
     merged = dict(target) if isinstance(target, BaseModel | dict) else {}
+    if isinstance(target, dict):
+        patch = _spelt_as_stored(target, patch, feature=plain(parent))
     for name, change in patch.items():
         is_misspelt = isinstance(target, BaseModel) and name not in merged
         if change is None and not is_misspelt:  # a misspelt name stays, for validation to refuse
             merged.pop(name, None)
         else:
-            merged[name] = _merged(merged.get(name), change)
+            merged[name] = _merged(merged.get(name), change, name)
     return merged
+
+
+def _spelt_as_stored(target: dict[str, Any], patch: dict[str, Any], feature: str) -> dict[str, Any]:
+    """A patch of `DEU` is one of a stored `DE`, and `domain` of `Domain`."""
+    if patch.keys() <= target.keys():
+        return patch
+    stored = {canonical(feature, name): name for name in target if name not in patch}
+    return {
+        name if name in target else stored.pop(canonical(feature, name), name): change
+        for name, change in patch.items()
+    }
 
 
 def _checked(old: CampaignConfig, settings: dict[str, Any]) -> CampaignConfig:

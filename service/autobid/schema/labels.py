@@ -15,6 +15,11 @@ import idna
 
 from autobid.schema import limits
 
+_INVISIBLE = " \ufeff\u200b\u200e\u200f"  # such as the byte order mark before a file's first entry
+_SHEETS_NUMBER = re.compile(r"\d{5,}\.0+|\d[.,]\d+E\+\d+", re.IGNORECASE)
+_SEPARATOR = re.compile(r"[\n\t,]")
+_LONGEST_USUAL_TLD = 3
+
 
 class Reading(NamedTuple):
     """What an entry of a list means."""
@@ -33,6 +38,7 @@ def read(feature: str, entry: str | int) -> Reading:
     text = str(entry).strip()
     if not text.isascii():
         text = text.encode(errors="replace").decode()  # JSON can carry lone surrogates, and UTF-8 cannot
+        text = text.strip(_INVISIBLE)
     reading = _READERS.get(feature, _name)(text)
     if len(reading.label) > limits.TEXT_CHARS:
         return reading._replace(label=reading.label[: limits.TEXT_CHARS])
@@ -41,7 +47,13 @@ def read(feature: str, entry: str | int) -> Reading:
 
 def plain(text: str | int) -> str:
     """Return the text without what never tells two names apart."""
-    return str(text).strip().casefold().removeprefix("www.")
+    return _without_www(str(text).strip().casefold())
+
+
+def _without_www(name: str) -> str:
+    while name.startswith("www."):
+        name = name.removeprefix("www.")
+    return name
 
 
 def _unmatchable(text: str, advice: str) -> Reading:
@@ -52,14 +64,19 @@ def _name(text: str) -> Reading:
     """Read an id or a name, which may be any text."""
     if "*" in text:
         return Reading(plain(text), "is compared as it is; * is no wildcard")
-    if "\n" in text or ", " in text:
+    if _SEPARATOR.search(text):
         return Reading(plain(text), "is compared as it is; give each entry as an item of the list")
+    if _SHEETS_NUMBER.fullmatch(text):
+        return Reading(
+            plain(text), "is compared as it is, and looks like an id that a spreadsheet has changed"
+        )
     return Reading(plain(text))
 
 
 def _name_or_domain(text: str) -> Reading:
     """Read a publisher or an exchange, which a request names by an id or by a domain."""
-    is_address = "://" in text or (not text.isascii() and "." in text and " " not in text)
+    may_be_host = "." in text and " " not in text
+    is_address = "://" in text or (may_be_host and (text.endswith("/") or not text.isascii()))
     return _domain(text) if is_address else _name(text)
 
 
@@ -69,9 +86,11 @@ _HOST = re.compile(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*")
 def _domain(text: str) -> Reading:
     # Nearly every label is a bare host, and urlsplit takes five times as long as this.
     if _HOST.fullmatch(text):
-        return Reading(text.removeprefix("www."))
-    host = host_of(text).removeprefix("*.").removeprefix("www.")
-    if not _HOST.fullmatch(host) or "\n" in text:
+        is_word = "." not in text and len(text) > _LONGEST_USUAL_TLD
+        return Reading(_without_www(text), f"covers only domains that end in .{text}" if is_word else None)
+    text = text.removeprefix("site:")  # as in a search
+    host = _without_www(host_of(text).removeprefix("*."))
+    if not _HOST.fullmatch(host) or "\n" in text or "\t" in text:
         return _unmatchable(text, "use a domain such as news.example, which covers its subdomains")
     address = _split(text)
     if address.path.strip("/*") or address.query or address.username:
@@ -100,6 +119,7 @@ def _split(address: str) -> SplitResult:
 
 
 _APPLE_ID = re.compile(r"id(\d{6,12})", re.IGNORECASE | re.ASCII)
+_GOOGLE_ADS_APP = re.compile(r"mobileapp::\d+-(\S+)", re.IGNORECASE)
 
 
 def _app(text: str) -> Reading:
@@ -110,7 +130,9 @@ def _app(text: str) -> Reading:
         return Reading(plain(found)) if found else _unmatchable(text, advice)
     if apple := _APPLE_ID.fullmatch(text):
         return Reading(apple[1])
-    return _unmatchable(text, advice) if re.search(r"[\s*,]", text) else Reading(plain(text))
+    if placement := _GOOGLE_ADS_APP.fullmatch(text):
+        return Reading(plain(placement[1]))
+    return _unmatchable(text, advice) if re.search(r"[\s*,]", text) else _name(text)
 
 
 def _app_in_store(url: str) -> str | None:

@@ -12,6 +12,10 @@ EVENT_JSON = "eventvalue"  # AppsFlyer's column, which has the order's id inside
 REFUND_OR_FLAG = "refunded refund refunds"  # these hold either an amount, or yes and no
 _OTHER_NAMES = {  # for a role that no usual name fills: what its name has, and what it must not have
     "currency": (r"currency", r"cost|fee|tax|shipping|converted|rate|amount$|value$|total$"),
+    "refunded": (
+        r"refund\w*(amount|total|value|sum)$|(amount|total|value|sum)\w*refund(ed|s)?$",
+        r"tax|shipping|fee|item|converted|net|after|less|minus|excl|without|refundable",
+    ),
     "status": (
         r"status$",
         r"fulfil|ship|deliver|item|dispute|refund|return|card|cvc|avs|customer|email|marketing|tax|stock",

@@ -9,6 +9,7 @@ from autobid.auction_log.orders.columns import OrdersLayout
 from autobid.auction_log.orders.lines import Lines
 
 _SCALES = {"cents": 0.01, "micros": 1e-6, "CPM": 0.001}
+_STRIPE_IDS = "ch_", "py_", "pi_", "cs_", "txn_"
 
 
 class _Evidence(NamedTuple):
@@ -74,7 +75,15 @@ def _evidence(lines: Lines, layout: OrdersLayout) -> list[_Evidence]:
 
 
 def _unit(lines: Lines) -> str:
-    """Stripe's API, whose records say which `object` they are, counts in cents without saying so."""
-    names = set(map(plain_name, lines.table.names))
-    is_from_stripe = {"object", "livemode"} <= names and lines.headers["value"].startswith("amount")
-    return "cents" if is_from_stripe else units.in_name(lines.headers["value"])
+    return "cents" if _is_from_stripes_api(lines) else units.in_name(lines.headers["value"])
+
+
+def _is_from_stripes_api(lines: Lines) -> bool:
+    """It counts in cents without saying so. Stripe's dashboard has capitals in its names, and no cents."""
+    if not lines.headers["value"].startswith("amount"):
+        return False
+    if {"object", "livemode"} <= set(map(plain_name, lines.table.names)):
+        return True
+    return bool(lines.good) and all(
+        line.id.startswith(_STRIPE_IDS) and not line.value % 1 for line in lines.good
+    )

@@ -60,6 +60,7 @@ class Lines:
         self._times = times.Times(layout, self.headers.get("auction_time", ""))
         for number, row in rows:
             self._add(number, row)
+        self.statuses.check_unread(table.names)
         self._settle(notes)
 
     def cell(self, number: int, role: str, content: object) -> str:

@@ -1,6 +1,7 @@
 """What a line's status, and columns such as "Cancelled at", say about whether it was a sale."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -54,6 +55,13 @@ _OTHER_STATUS = re.compile(r"(order|payment|financial|fulfill?ment|shipping|deli
 _TYPE_COLUMNS = "type kind transactiontype ordertype reportingcategory eventname"
 _REFUND_TYPES = "refund paymentrefund shoporderrefund return chargeback afrefund"
 _TYPES_OF_NO_SALE = "payout topup fee stripefee adjustment payoutfailure payoutcancel"
+_STEPS_BEFORE_A_SALE = (  # events of Google Analytics and of AppsFlyer
+    "viewitem viewitemlist selectitem addtowishlist addtocart removefromcart viewcart begincheckout "
+    "addshippinginfo addpaymentinfo afcontentview aflistview afaddtowishlist afaddtocart "
+    "afinitiatedcheckout afaddpaymentinfo"
+)
+_PURCHASES = "purchase", "afpurchase"
+_MOST_STATUSES = 30  # a column with more different cells is no status
 
 
 def _key(word: Any) -> str:
@@ -106,6 +114,7 @@ _FLAGS = [
     _Flag(_TYPE_COLUMNS, _is_one_of("authorization"), "authorized"),
     _Flag(_TYPE_COLUMNS, _is_one_of("void"), "voided"),
     _Flag(_TYPE_COLUMNS, _is_one_of(_TYPES_OF_NO_SALE), "no sale"),
+    _Flag(_TYPE_COLUMNS, _is_one_of(_STEPS_BEFORE_A_SALE), "unpaid"),
 ]
 
 
@@ -120,6 +129,10 @@ class Statuses:
         self._others = [at for at, name in plain if at != place and _OTHER_STATUS.fullmatch(name)]
         if layout.columns.get("status") == NO_COLUMN:
             self._others = []
+        self._cells_of_unread: dict[int, Counter[str]] = {}
+        if place is None and "status" not in layout.columns:
+            read = {*self._types, *self._others, *(at for at, _ in self._flags)}
+            self._cells_of_unread = {at: Counter() for at, _ in plain if at not in read}
         self._kinds = dict(_KINDS)
         if place is not None and _OF_PAYMENTS.search(plain[place][1]):
             self._kinds["processing"] = Kind.UNPAID  # an order is processed once paid, a payment before
@@ -133,10 +146,15 @@ class Statuses:
 
     def of(self, row: Sequence[Any]) -> Status | None:
         """Returns None if no cell says anything."""
+        self._count_unread(row)
         found = [status for status in self._objections(row) if status.kind != Kind.PAID]
         if self._place is not None and not is_unset(cell := row[self._place]):
             self._is_filled = True
             found.insert(0, self._status(parsing.text_of(cell), self._place, cell))
+        if not found:  # or it would take the status of an earlier step of its order
+            found = [
+                Status(Kind.PAID, "paid", at, row[at]) for at in self._types if _key(row[at]) in _PURCHASES
+            ]
         return max(found, key=lambda status: status.kind, default=None)
 
     def of_blank(self) -> Status | None:
@@ -153,6 +171,23 @@ class Statuses:
 
     def notes(self) -> list[str]:
         return [f"No order has the status {quoted(word)}." for word in self._unseen.values()]
+
+    def check_unread(self, names: Sequence[str]) -> None:
+        """Refuses a file whose statuses are under a name that is not known."""
+        for place, cells in self._cells_of_unread.items():
+            kinds = [_KINDS[_key(cell)] for cell in cells.elements() if _key(cell) in _KINDS]
+            if 2 * len(kinds) > cells.total() and max(kinds) != Kind.PAID:
+                raise LogError(
+                    f"column {place + 1} ({quoted(names[place].strip())}) looks like the orders' status; "
+                    "name it with --status-column, or give `none` to count every order"
+                )
+
+    def _count_unread(self, row: Sequence[Any]) -> None:
+        for place, cells in list(self._cells_of_unread.items()):
+            if not is_unset(row[place]):
+                cells[parsing.text_of(row[place])] += 1
+            if len(cells) > _MOST_STATUSES:
+                del self._cells_of_unread[place]
 
     def _objections(self, row: Sequence[Any]) -> Iterator[Status]:
         for place in self._others:

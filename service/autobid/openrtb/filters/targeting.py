@@ -10,7 +10,7 @@ from autobid.openrtb.lists import ListIndex
 from autobid.openrtb.lots import Lot
 from autobid.openrtb.postings import Postings
 from autobid.schema.creatives import Creative, OpenRtbSettings
-from autobid.schema.labels import plain
+from autobid.schema.labels import canonical, plain
 from autobid.schema.targeting import OF_THE_BID, Rule, allowed_labels, blocked_labels
 
 
@@ -92,8 +92,13 @@ class Targeting(_Rules):
 
     def _rejected_by(self, feature: str, context: Context) -> int:
         labels = list(covering(feature, context.labels.get(feature)))
-        page = covering(feature, context.page_host) if feature == "domain" else ()
-        return self.by_feature[feature].rejected(labels, also_blocked=page)
+        return self.by_feature[feature].rejected(labels, also_blocked=_other_names(feature, context))
+
+
+def _other_names(feature: str, context: Context) -> Iterable[str]:
+    if feature == "publisher" and context.publisher_domain:
+        return [canonical(feature, context.publisher_domain)]
+    return covering(feature, context.page_host) if feature == "domain" else ()
 
 
 class DealTargeting(_Rules, LotFilter):
