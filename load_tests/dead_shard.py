@@ -2,7 +2,7 @@
 
 from itertools import count
 
-from autobid.store.layout import campaign_key, portfolio_key
+from autobid.store.layout import INDEX_KEY, campaign_key, portfolio_key
 from tests.support import fleets
 from tests.support.exchange import PortfolioExchange, filled
 from tests.support.processes import Service, eventually
@@ -17,6 +17,7 @@ def run(folder):
             dead = fleets.shard_of(portfolio_key(exchange.portfolio.id))
             names = (f"c{n}" for n in count() if fleets.shard_of(campaign_key(f"c{n}")) != dead)
             first, second = (exchange.member(cpm, campaign_id=next(names)) for cpm in (5, 4))
+            deleted = exchange.member(1, campaign_id=next(names))
             open_bid = exchange.bid()
             assert open_bid["cid"] == first.id
 
@@ -30,8 +31,13 @@ def run(folder):
             on_cold = cold.http.post("/bid", json={"campaign_id": second.id, "value": 0.004})
             assert on_cold.json()["bid"] == 0.004
 
+            assert cold.http.patch(second.path, json={"portfolio": None}).status_code == 503
+            has_the_index = fleets.shard_of(INDEX_KEY) == dead
+            assert cold.http.delete(deleted.path).status_code == (503 if has_the_index else 204)
+
             nodes[dead].start()
             eventually(lambda: cold.http.get(exchange.portfolio.path).status_code == 200)
+            cold.http.delete(deleted.path)
             learned = exchange.portfolio.state["auctions_learned"]
 
             def learns_again():
@@ -39,6 +45,7 @@ def run(folder):
                 return exchange.portfolio.state["auctions_learned"] > learned + 20
 
             eventually(learns_again)
+            eventually(lambda: exchange.portfolio.state["campaigns"] == 2)
             cold.http.patch(first.path, json={"paused": False}).raise_for_status()
             assert "Traceback" not in warm.log() + cold.log()
             books = first.figures("wins", "spend")

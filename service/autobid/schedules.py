@@ -1,8 +1,10 @@
 """When a schedule is open, in Unix seconds. It follows the clocks on the wall, whatever they do."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
+from operator import attrgetter
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -54,7 +56,10 @@ class Schedule:
         first_week, last_week = ((moment - first_monday) // WEEK for moment in part)
         for week in range(int(first_week) - 1, int(last_week) + 1):
             monday = first_monday + week * WEEK
-            for start, end in self._weekly:
+            # A search for the spans in reach spares walking through all of a long schedule.
+            first = bisect_right(self._weekly, part.start - monday, key=attrgetter("end"))
+            last = bisect_left(self._weekly, part.end - monday, key=attrgetter("start"))
+            for start, end in self._weekly[first:last]:
                 span = Span(max(monday + start, part.start), min(monday + end, part.end))
                 if span.start < span.end:
                     yield span

@@ -134,7 +134,10 @@ def _of_exchange(settings: OpenRtbSettings) -> Found:
     if not pycountry.currencies.get(alpha_3=settings.currency):
         yield "currency", f"{settings.currency} is no ISO 4217 code, so no exchange will take it"
     if settings.network_ms >= 100:
-        yield "network_ms", "is taken off tmax, and leaves no time for most requests"
+        yield (
+            "network_ms",
+            "is taken off tmax, and leaves no time for most requests, also those of its whole portfolio",
+        )
     if settings.loss_frees_win and settings.book_on == "win":
         yield "loss_frees_win", "does nothing, as with book_on `win` no win awaits its bill"
     if settings.value_factors and not settings.default_value:

@@ -100,3 +100,13 @@ def test_a_merge_patch_finds_a_name_in_any_of_its_spellings(http):
     patch = {"targeting": {"domain": None}, "value_factors": {"country": {"DEU": None, "France": 4}}}
     settings = merge(http, campaign, {"openrtb": patch}).json()["config"]["openrtb"]
     assert (settings["targeting"], settings["value_factors"]) == ({}, {"country": {"FR": 4}})
+
+
+def test_merge_patches_cannot_grow_settings_past_what_can_be_sent_back(http):
+    def block(name, count):
+        rule = {"block": list(range(count))}
+        return merge(http, campaign, {"openrtb": {"targeting": {f"ext.{name}": rule}}}).status_code
+
+    campaign = Exchange(http).campaign
+    assert [block(name, 10_000) for name in "abcd"] + [block("d", 9_000)] == [200, 200, 200, 422, 200]
+    assert http.patch(campaign.path, json=campaign.figures("config")[0]).status_code == 200

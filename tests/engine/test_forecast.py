@@ -59,3 +59,17 @@ def test_with_under_an_hour_of_traffic_a_daily_budget_binds_only_by_the_auctions
         50,
         True,
     )
+
+
+def test_a_campaign_that_leaves_is_not_forecast_by_the_values_of_others(world):
+    world.run(world.engine.admin.create_portfolio("left"))
+    rich, poor = (
+        world.campaign(target_roi=target, max_bid=25, seed=1, portfolio="left") for target in (0.5, 1.5)
+    )
+    rich.play(PAST.part(slice(3_000)))
+    assert poor.ask("tiny", value=1e-310)["auction_id"] == "tiny"
+    poor.change(portfolio=None)
+    assert forecast(poor).per_1000_auctions is None
+    market = FUTURE.part(slice(3_000))
+    bids = poor.play(market)
+    assert forecast(poor).per_1000_auctions.spend == pytest.approx(bids[market.wins(bids)].sum() / 3, rel=0.2)

@@ -12,6 +12,7 @@ ANN = {"user": {"id": "ann"}}
         ({}, ANN, True),
         ({}, {"user": {"buyeruid": "ann", "id": "bo"}}, True),
         ({}, {"device": {"ifa": "ann"}}, True),
+        ({}, {"device": {"ifa": "ANN"}}, True),
         ({"ext": {"autobid": {"user": "ann"}}}, {"user": {"id": "bo"}, "regs": {"gdpr": 1}}, True),
         ({}, {"user": {"id": "bo"}, "device": {"ifa": "ann"}}, False),
         ({}, ANN | {"regs": {"coppa": 1}}, False),

@@ -14,6 +14,7 @@ from ruamel.yaml.error import YAMLError
 
 from autobid.schema import limits
 from autobid.schema.campaign import CAMPAIGN_ID_PATTERN
+from autobid.schema.changes import count_of_values
 from autobid.schema.errors import UsageError
 
 SUFFIXES = ".yaml", ".yml", ".json"
@@ -144,14 +145,8 @@ def _check_id(noun: str, name: str) -> None:
 
 def _check_size(name: str, settings: Any) -> None:
     """A few aliases can stand for billions of values."""
-    waiting, count = [settings], 0
-    while waiting:
-        part = waiting.pop()
-        inner = list(part.values()) if isinstance(part, dict) else part if isinstance(part, list) else []
-        waiting += inner
-        count += len(inner)
-        if count > limits.BODY_VALUES:
-            raise ValueError(f"campaign {name}: has over {limits.BODY_VALUES:,} values")
+    if count_of_values(settings, most=limits.BODY_VALUES) > limits.BODY_VALUES:
+        raise ValueError(f"campaign {name}: has over {limits.BODY_VALUES:,} values")
 
 
 def _cause(fault: Exception) -> str:

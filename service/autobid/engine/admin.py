@@ -81,6 +81,7 @@ class Admin:
     async def sweep(self, pause: float) -> None:
         """Free the memory of campaigns that get no calls. Any number of workers may do so at once."""
         self._caches.tidy()
+        await self._memberships.correct_lists()
         after = None
         while ids := await self._campaigns.ids(after, READ_TOGETHER):
             after = ids[-1]

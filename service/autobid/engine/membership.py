@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
 from autobid.engine.cache.caches import Caches
-from autobid.policies.adaptive.rhythm import RhythmState
+from autobid.policies.adaptive.learning import copy_for_member
 from autobid.schema import limits
 from autobid.schema.campaign import CampaignConfig
 from autobid.schema.creatives import OpenRtbSettings
@@ -17,6 +17,8 @@ from autobid.store.models.fits import NO_LIMIT, Fits, Gone
 from autobid.store.redis.connection import Store
 from autobid.store.upgrades.format_1 import latest_fit
 
+MOST_UNCORRECTED = 20_000  # pairs of ids, so under 10 MB. Past it, a list keeps too many members
+
 
 class Memberships:
     def __init__(self, store: Store, caches: Caches) -> None:
@@ -24,6 +26,7 @@ class Memberships:
         self._caches = caches
         self._campaigns = Campaigns(store)
         self._portfolios = Portfolios(store)
+        self._uncorrected: set[tuple[str, str]] = set()
 
     @asynccontextmanager
     async def around_write(
@@ -32,15 +35,23 @@ class Memberships:
         """Keep the lists of members true around a write of settings, whether or not that succeeds."""
         if after and after.portfolio and _terms_of_membership(after) != _terms_of_membership(before):
             await self._admit(campaign_id, after.portfolio, after.openrtb)
+        if before and before.portfolio and after and not after.portfolio:
+            with suppress(UnknownPortfolio):  # it leaves only if it can take a copy of the model
+                await self._portfolios.read(before.portfolio)
         try:
             yield
         finally:
             self._caches.campaign_changed(campaign_id)
             for portfolio_id in {one.portfolio for one in (before, after) if one and one.portfolio}:
-                # A pause must not need the portfolio's shard. Workers' indexes find what this misses.
-                with suppress(StoreUnavailable):
-                    await self._correct_list(portfolio_id, campaign_id)
+                await self._correct_list_or_wait(portfolio_id, campaign_id)
                 await self._caches.member_changed(portfolio_id, campaign_id)
+
+    async def correct_lists(self) -> None:
+        """Make the corrections that an outage has held up. One portfolio's failure ends this round for it."""
+        down = set()
+        for portfolio_id, campaign_id in list(self._uncorrected):
+            if portfolio_id not in down and not await self._correct_list_or_wait(portfolio_id, campaign_id):
+                down.add(portfolio_id)
 
     async def move_learning(self, before: Stored, portfolio_id: str | None) -> None:
         """Call this once the campaign has joined or left."""
@@ -50,7 +61,7 @@ class Memberships:
             if portfolio_id and not former:
                 await self._bring_model(own, portfolio_id)
             elif former and not portfolio_id:
-                await self._take_copy(own, former)
+                await self._take_copy(own, former, before.config.target_roi)
 
     async def _admit(self, campaign_id: str, portfolio_id: str, settings: OpenRtbSettings | None) -> None:
         currency = (await self._portfolios.read(portfolio_id)).currency
@@ -71,13 +82,22 @@ class Memberships:
             await shared.append(ours.log, unread, int(ours.learning.outcomes_unread), NO_LIMIT)
         await own.replace(b"", b"")
 
-    async def _take_copy(self, own: Fits, portfolio_id: str) -> None:
+    async def _take_copy(self, own: Fits, portfolio_id: str, target_roi: float) -> None:
         portfolio = await self._portfolios.read(portfolio_id)
         theirs = await Fits(self._store, portfolio_key(portfolio_id), portfolio.secret).whole_snapshot()
-        state = packing.unpack(b"".join(theirs.pages))
-        for name in RhythmState.stored_names().values():  # the portfolio's traffic is not the campaign's
-            state.pop(name, None)
+        state = copy_for_member(packing.unpack(b"".join(theirs.pages)), target_roi)
         await own.replace(theirs.model, packing.pack(state))
+
+    async def _correct_list_or_wait(self, portfolio_id: str, campaign_id: str) -> bool:
+        """A pause must not need the portfolio's shard. Return False if that is down."""
+        self._uncorrected.discard((portfolio_id, campaign_id))
+        try:
+            await self._correct_list(portfolio_id, campaign_id)
+        except StoreUnavailable:
+            if len(self._uncorrected) < MOST_UNCORRECTED:
+                self._uncorrected.add((portfolio_id, campaign_id))
+            return False
+        return True
 
     async def _correct_list(self, portfolio_id: str, campaign_id: str) -> None:
         if not await self._list_if_member(portfolio_id, campaign_id):

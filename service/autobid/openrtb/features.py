@@ -62,7 +62,8 @@ def _restrictions(request: BidRequest) -> dict[str, str]:
 
 
 def _user(request: BidRequest) -> str | None:
-    return user_of(request.user.buyeruid) or user_of(request.user.id) or user_of(request.device.ifa)
+    device = str(request.device.ifa or "").lower()  # a UUID, which has no letter case
+    return user_of(request.user.buyeruid) or user_of(request.user.id) or user_of(device)
 
 
 def _of_imp(imp: Imp) -> dict[str, str]:

@@ -1,9 +1,12 @@
 """The two ways to change a campaign's settings, and what no change may do."""
 
+import math
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
 
+from autobid.schema import limits
 from autobid.schema.campaign import (
     CampaignConfig,
     CampaignId,
@@ -74,10 +77,35 @@ class MergePatch:
         self._patch = patch
 
     def applied_to(self, config: CampaignConfig) -> CampaignConfig:
-        return _checked(config, _merged(config, self._patch))
+        merged = _checked(config, _merged(config, self._patch))
+        if (
+            "openrtb" in self._patch
+            and (size := _share_of_a_body(merged)) > 1
+            and size > _share_of_a_body(config)
+        ):
+            most = f"{limits.BODY_VALUES:,} values or {limits.BODY_BYTES:,} bytes"
+            raise InvalidRequest(f"openrtb: would take the settings over {most}; shorten a list")
+        return merged
 
 
 Change = CampaignChange | MergePatch
+
+
+def _share_of_a_body(config: CampaignConfig) -> float:
+    """Settings must fit into one body, or they could not be sent back."""
+    settings = config.model_dump(mode="json", exclude_defaults=True)
+    return max(count_of_values(settings) / limits.BODY_VALUES, len(to_json(settings)) / limits.BODY_BYTES)
+
+
+def count_of_values(content: Any, most: float = math.inf) -> int:
+    """Count those in all its lists and objects, and stop once there are more than `most`."""
+    waiting, count = [content], 0
+    while waiting and count <= most:
+        part = waiting.pop()
+        inner = list(part.values()) if isinstance(part, dict) else part if isinstance(part, list) else []
+        waiting += [one for one in inner if isinstance(one, dict | list)]
+        count += len(inner)
+    return count
 
 
 def _merged(target: Any, patch: Any, parent: str = "") -> Any:

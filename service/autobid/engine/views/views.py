@@ -1,5 +1,6 @@
 """Reading campaigns and portfolios, one or a page at a time. Pages leave out those of dead shards."""
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from functools import partial
 
@@ -46,7 +47,10 @@ class Views:
         ids, last = await page_of_ids(listed, after, limit, search)
         states: list[CampaignState] = []
         for start in range(0, len(ids), READ_TOGETHER):
-            states += map(state_of, await self._read(ids[start : start + READ_TOGETHER], portfolio))
+            for stored in await self._read(ids[start : start + READ_TOGETHER], portfolio):
+                states.append(state_of(stored))
+                if stored.config.daily_budget is not None or stored.config.ends_at:
+                    await asyncio.sleep(0)  # its plan may have taken milliseconds
         return CampaignPage(items=states, next=last, partial=self._shards.misses > misses)
 
     async def all_states(self) -> AsyncIterator[list[CampaignState]]:

@@ -31,6 +31,7 @@ MEMORY = 1_500  # samples. Fewer would follow rivals sooner, and shake the pace 
 PEERS_WEIGHT = 200  # samples
 RATES, ENOUGH = (1 / 32, 1 / 4), 100  # the rate of sampling is ENOUGH over the samples so far, within these
 BUSY_RATE = 1 / 64  # while the worker keeps callers waiting
+LONGEST_LOG_GAP = 50  # between its values and the usual ones, so that no scale overflows
 _MULTIPLIERS = COMMON_MULTIPLIERS.tolist()
 
 
@@ -132,6 +133,7 @@ class Demand:
             self._logs = min(self._logs + 1, MEMORY)
             self._mean_log += (math.log(fair) - self._mean_log) / self._logs
             gap, chance = self._mean_log - usual_log, 0.1 + 2.5 / math.sqrt(self._logs)
+            gap = min(max(gap, -LONGEST_LOG_GAP), LONGEST_LOG_GAP)
             self.to_common_scale = math.exp(chance**2 / gap - gap) if abs(gap) > chance else 1.0
 
     def guess(self, pooled: Sequence[Sequence[float]], usual_log: float, fairs: Sequence[float]) -> None:

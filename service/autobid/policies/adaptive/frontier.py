@@ -39,15 +39,20 @@ class Frontier(NamedTuple):
     def of_window(cls, prices: PriceModel, state: Arrays, config: CampaignConfig) -> Self | None:
         """Return None if the window has too few auctions."""
         window, target = SlidingWindow.among(state), config.target_roi
-        if window is None or np.count_nonzero((rows := window.rows()).usable) < LEAST_AUCTIONS:
+        if window is None:
             return None
+        targets = Targets.of(state, target)
         numbers = np.arange(window.written - len(window), window.written, dtype=float)
-        fair = amount_codes.middle(rows.fair) * Targets.of(state, target).at(numbers) / target
+        is_own = numbers >= targets.first_own_row
+        rows = window.rows().part(is_own)
+        if np.count_nonzero(rows.usable) < LEAST_AUCTIONS:
+            return None
+        fair = amount_codes.middle(rows.fair) * targets.at(numbers[is_own]) / target
         curves, fair, weight = sample_of(prices, rows, fair, SAMPLE)
         sample = WeightedSample(curves._replace(drawn=curves.chance), fair, weight)
         table = expected_outcomes(sample, config.max_bid, HoldPrices())
         return cls.of_table(
-            table, target, most_known_spend(prices, float(np.mean(rows.spend()[-len(window) // 2 :])))
+            table, target, most_known_spend(prices, float(np.mean(rows.spend()[-len(rows.key) // 2 :])))
         )
 
     @property

@@ -1,7 +1,7 @@
 """The adaptive policy's model: prices, the outcomes to expect from them, and the rhythm of traffic."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from autobid.prices import amount_codes
 from autobid.prices.curves import PriceModel
 from autobid.prices.features import FIRST_NAMED
 from autobid.prices.model import PriceState, refit
-from autobid.prices.window import Rows
+from autobid.prices.window import Rows, SlidingWindow
 
 KEPT_TARGETS = 32
 FIRST_OUTCOMES, FIRST_SHARE = 200, 0.2  # the first model needs so many outcomes, or this share of the bids
@@ -41,6 +41,7 @@ class Targets(Record):
 
     targets: FloatArray  # oldest first
     first_rows: FloatArray  # from which each held
+    first_own_row: int = 0  # earlier ones were copied from a portfolio, and have other campaigns' values
 
     @classmethod
     def of(cls, state: Arrays, present: float) -> "Targets":
@@ -49,9 +50,8 @@ class Targets(Record):
     def changed_to(self, target: float, row: int) -> "Targets":
         if target == self.targets[-1]:
             return self
-        return Targets(
-            np.append(self.targets, target)[-KEPT_TARGETS:], np.append(self.first_rows, row)[-KEPT_TARGETS:]
-        )
+        targets, first_rows = np.append(self.targets, target), np.append(self.first_rows, row)
+        return replace(self, targets=targets[-KEPT_TARGETS:], first_rows=first_rows[-KEPT_TARGETS:])
 
     def at(self, rows: FloatArray) -> FloatArray:
         return self.targets[np.maximum(np.searchsorted(self.first_rows, rows, side="right") - 1, 0)]
@@ -98,6 +98,13 @@ def learn(
     mean_log = float(np.log(fair).mean()) if len(fair) else 0.0
     outlook = _Outlook(np.array(expected), share, mean_log, rhythm_of(rhythm))
     return Fit(prices.arrays() | outlook.arrays(), state)
+
+
+def copy_for_member(state: Arrays, target_roi: float) -> Arrays:
+    """Return a portfolio's state for a campaign that leaves it, whose traffic and values are its own."""
+    kept = {name: array for name, array in state.items() if name not in RhythmState.stored_names().values()}
+    window = SlidingWindow.among(state)
+    return kept | Targets(np.array([target_roi]), np.zeros(1), window.written if window else 0).arrays()
 
 
 def _has_enough_outcomes(rows: Rows) -> bool:
