@@ -96,7 +96,7 @@ def test_long_labels_on_every_day_stay_under_five_megabytes(world):
         buy(campaign, [f"{n}-{'é' * 200}" for n in range(220)], f"{day}-", names=names)
     stored = Redis.from_url(world.url, protocol=2).hgetall(campaign_key(campaign.id))
     sizes = [len(content) for field, content in stored.items() if field.startswith(b"labels:")]
-    assert (len(sizes), max(sizes) < 1_530, sum(sizes) < 4.7e6) == (36 * (1 + 7 * 12), True, True)
+    assert (len(sizes), max(sizes) < 3_060, sum(sizes) < 4.7e6) == (36 * (1 + 7 * 6), True, True)
     found = breakdown(campaign, "a")
     assert found.other.wins + sum(row.wins for row in found.items) == 36 * 220
     assert breakdown(campaign, "a", date(2030, 1, 1)).other.wins == found.other.wins + 2 * 220

@@ -14,7 +14,7 @@ from tests.support.campaigns import Campaign, imported
 from tests.support.statements import assert_rows_add_up, breakdown, wins
 
 FORMAT_3 = Path(__file__).with_name("format-3.jsonl.gz")
-BILLING_TOKEN = "hats~a63fa265525693a9bb1c989c~billing~1~7ead47aaf5563e81ab4dbeaf7225542f"
+BILLING_TOKEN = "hats~7fa434acc1cef6b981f7cace~billing~1~8f862e12d9b74ca1fb8dc75e44ac6d92"
 BOOKS = {"shoes": (206, 497.47, 889.0, 0.0), "hats": (194, 470.64, 856.3, 15.2)}
 
 

@@ -24,7 +24,7 @@ QUARTER_MS = 1_000 * QUARTER
 TRAFFIC_QUARTERS = 7 * QUARTERS_A_DAY  # whose turns are kept, for pacing
 ROWS_A_CHUNK = 16  # of history
 QUARTER_CHUNKS = 92 * 96 // ROWS_A_CHUNK  # then they are used again
-BUCKETS = 12  # for a day's labels of one feature
+BUCKETS = 6  # for a day's labels of one feature
 ID_BYTES, USER_BYTES = 12, 8  # of the digests of an auction's id and of a user's
 
 

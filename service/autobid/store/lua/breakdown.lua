@@ -2,12 +2,13 @@
 -- El Abbadi, 2005): a new label evicts the lowest, and inherits its rank but none of its amounts. No row is kept for
 -- `other`, which is the day's history less the rows.
 --
--- A feature's labels are hashed to BUCKETS fields, so a win reads and writes a twelfth of the table. Days form a ring.
+-- A feature's labels are hashed to BUCKETS fields, so a win reads and writes a sixth of the table. Smaller ones would
+-- more often evict a large label in its first minutes. Days form a ring.
 --
 --   labels:SLOT               the day, its credited conversions, their value, and the names of its features as JSON
 --   labels:SLOT:BUCKET:NAME   the count of rows, the rows (see LabelRow in layout.py), and their labels as text
-local ROWS_A_BUCKET, MOST_NAMES = 12, 16
-local TEXT_BYTES, LEAST_TEXT_BYTES, CUT = 800, 40, '\226\128\166' -- a bucket's room for labels, and an ellipsis
+local ROWS_A_BUCKET, MOST_NAMES = 24, 16
+local TEXT_BYTES, LEAST_TEXT_BYTES, CUT = 1600, 40, '\226\128\166' -- a bucket's room for labels, and an ellipsis
 local NO_LABEL = '\255' -- it is no UTF-8, so no label is the same
 
 local function day_field(day) return string.format('labels:%d', day % BREAKDOWN_DAYS) end
@@ -46,8 +47,11 @@ end
 local function row_start(place) return 2 + (place - 1) * LABEL_ROW_BYTES end
 
 local function find_row(bucket, digest)
-  for place = 1, bucket:byte() do
-    if bucket:sub(row_start(place), row_start(place) + #digest - 1) == digest then return place end
+  local at = bucket:find(digest, 1, true)
+  while at and at < row_start(bucket:byte() + 1) do
+    local place = (at - row_start(1)) / LABEL_ROW_BYTES + 1
+    if place % 1 == 0 then return place end
+    at = bucket:find(digest, at + 1, true)
   end
 end
 
