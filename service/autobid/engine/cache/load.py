@@ -3,8 +3,7 @@
 import asyncio
 from collections.abc import Callable
 
-LINGERING, HIGH, CROWDED = 8, 16, 40  # open requests
-FULL_BATCH = 32
+LINGERING, HIGH, FULL_BATCH = 8, 16, 32  # requests
 
 
 class WorkerLoad:
@@ -18,11 +17,10 @@ class WorkerLoad:
         """Let a batch grow while it does, if the worker is busy anyway.
 
         A batch costs about 1 ms however small it is, so this saves a third of an auction's processor time.
-        A crowded worker's batches are large anyway, and waiting would cost it a tenth of its rate.
         """
         before = 0
         for _ in range(most_ms):
-            if not before < waiting() < FULL_BATCH or not LINGERING <= self.open_requests < CROWDED:
+            if not before < waiting() < FULL_BATCH or self.open_requests < LINGERING:
                 return
             before = waiting()
             await asyncio.sleep(0.001)
